@@ -1,6 +1,6 @@
 import { createRoot } from 'react-dom/client';
-import { App } from './frame/app.js';
-import { connect } from './state/session.js';
+import { App } from './layout/app.js';
+import { connect } from './state/socket.js';
 
 connect();
 createRoot(document.getElementById('root')!).render(<App />);

@@ -1,22 +1,23 @@
 import { connect } from 'node:net';
 
-const EVERY_MS = 1500;
-const PATIENCE_MS = 5000;
+const PROBE_INTERVAL_MS = 1500;
+const CONNECT_TIMEOUT_MS = 5000;
 
 /**
- * Tells whether the app's port takes connections, now and at each change, until the returned function is called.
- * It sends no request, which would fill the app's log and count against its rate limits.
+ * Reports whether the app's port accepts connections, at first and on each change, until the returned function is
+ * called. The probe opens a TCP connection only, because requests would fill the app's log and count against its rate
+ * limits.
  */
-export function watchApp(url: URL, onChange: (isUp: boolean) => void): () => void {
+export function probeApp(url: URL, onChange: (isUp: boolean) => void): () => void {
   const host = url.hostname.replace(/^\[|\]$/g, '');
   const port = Number(url.port) || (url.protocol === 'https:' ? 443 : 80);
   let wasUp: boolean | undefined;
-  let isWatching = true;
+  let isProbing = true;
 
-  const look = (): void => {
-    if (!isWatching) return;
+  const probe = (): void => {
+    if (!isProbing) return;
     let isUp = false;
-    const socket = connect({ host, port, timeout: PATIENCE_MS });
+    const socket = connect({ host, port, timeout: CONNECT_TIMEOUT_MS });
     socket.on('connect', () => {
       isUp = true;
       socket.destroy();
@@ -24,10 +25,10 @@ export function watchApp(url: URL, onChange: (isUp: boolean) => void): () => voi
     socket.on('timeout', () => socket.destroy());
     socket.on('error', () => socket.destroy());
     socket.on('close', () => {
-      if (isWatching && isUp !== wasUp) onChange((wasUp = isUp));
-      setTimeout(look, EVERY_MS);
+      if (isProbing && isUp !== wasUp) onChange((wasUp = isUp));
+      setTimeout(probe, PROBE_INTERVAL_MS);
     });
   };
-  look();
-  return () => void (isWatching = false);
+  probe();
+  return () => void (isProbing = false);
 }

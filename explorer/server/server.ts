@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { WebSocketServer } from 'ws';
 import type { StartExplorer } from '../../generator/explorer/contract.js';
 import { Catalog } from './catalog/catalog.js';
-import { Visit } from './visit.js';
+import { PageSession } from './page-session.js';
 
 const FILES = [
   ['/', 'index.html', 'text/html'],
@@ -16,7 +16,7 @@ const FILES = [
 ] as const;
 
 const HEADERS = {
-  // The editor adds its styles inline.
+  // 'unsafe-inline' is needed because CodeMirror adds its styles inline.
   'content-security-policy':
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
   'cross-origin-resource-policy': 'same-origin',
@@ -24,8 +24,11 @@ const HEADERS = {
   'cache-control': 'no-store',
 };
 
-/** A site can point a name of its own at loopback, so the name counts. The port differs behind a forwarded one. */
-function isOwn({ headers: { host = '', origin } }: IncomingMessage): boolean {
+/**
+ * Checks Host and Origin against DNS rebinding and cross-site requests. Any port is allowed, so that port forwarding
+ * works.
+ */
+function isFromOwnPage({ headers: { host = '', origin } }: IncomingMessage): boolean {
   return /^(127\.0\.0\.1|localhost)(:\d+)?$/.test(host) && (origin === undefined || origin === `http://${host}`);
 }
 
@@ -34,26 +37,26 @@ export const start: StartExplorer = async ({ url, port, pageFolder }) => {
     FILES.map(([path, name, type]) => [path, { type, body: readFileSync(join(pageFolder, name)) }]),
   );
   const catalog = new Catalog();
-  const visits = new Set<Visit>();
+  const sessions = new Set<PageSession>();
   const sockets = new WebSocketServer({ noServer: true });
 
   const server = createServer((request, response) => {
     const answer = (status: number, body: string | Buffer, type = 'text/plain'): void =>
       void response.writeHead(status, { ...HEADERS, 'content-type': `${type}; charset=utf-8` }).end(body);
     const file = files.get(request.url?.split('?')[0]);
-    if (!isOwn(request)) answer(403, 'The explorer answers only its own page, at 127.0.0.1 or localhost.');
+    if (!isFromOwnPage(request)) answer(403, 'The explorer answers only its own page, at 127.0.0.1 or localhost.');
     else if (file && (request.method === 'GET' || request.method === 'HEAD')) answer(200, file.body, file.type);
     else answer(404, 'Not found.');
   });
   server.on('upgrade', (request, stream, head) => {
-    if (!isOwn(request) || !request.headers.origin || request.url !== '/socket') {
+    if (!isFromOwnPage(request) || !request.headers.origin || request.url !== '/socket') {
       stream.on('error', () => stream.destroy());
       return void stream.end('HTTP/1.1 403 Forbidden\r\nconnection: close\r\n\r\n', () => stream.destroy());
     }
     sockets.handleUpgrade(request, stream, head, (socket) => {
-      const visit = new Visit(socket, url, catalog);
-      visits.add(visit);
-      socket.on('close', () => visits.delete(visit));
+      const session = new PageSession(socket, url, catalog);
+      sessions.add(session);
+      socket.on('close', () => sessions.delete(session));
     });
   });
   await once(server.listen(port, '127.0.0.1'), 'listening');
@@ -62,7 +65,7 @@ export const start: StartExplorer = async ({ url, port, pageFolder }) => {
     address: `http://127.0.0.1:${(server.address() as AddressInfo).port}/`,
     show(reading) {
       catalog.update(reading);
-      for (const visit of visits) visit.showProject();
+      for (const session of sessions) session.showProject();
     },
   };
 };

@@ -1,46 +1,49 @@
-// What the page and the explorer's server say to each other, as JSON on one socket.
+// The JSON messages that the page and the explorer's server exchange on their socket.
 import type { ProcedureType } from '../../generator/model.js';
 
-/** How many entries of a subscription are kept, on either side. */
+/** How many log entries the page and the server each keep for one subscription. */
 export const KEPT_ENTRIES = 200;
 
 export type Transport = 'ws' | 'http';
 
-export interface Comment {
+export interface DocComment {
   text: string;
-  /** What follows `@deprecated`, which may be nothing. */
+  /** The text after `@deprecated`, which may be empty. */
   deprecated?: string;
 }
 
-export interface Summary extends Comment {
+export interface ProcedureSummary extends DocComment {
   path: string;
   type: ProcedureType;
 }
 
 export interface Project {
-  /** Of the last reading that had no error. */
-  procedures: Summary[];
-  routers: [path: string, comment: Comment][];
+  /** The procedures from the last analysis that had no error. */
+  procedures: ProcedureSummary[];
+  routers: [path: string, comment: DocComment][];
   transformer: boolean;
   problems: { severity: 'error' | 'warning'; place: string; message: string }[];
 }
 
-/** What may be written at one place of an input. Numbers are positions in the list of all hints, the root being 0. */
-export interface Hint {
+/**
+ * The completions for one place in an input. `hint` and `element` are indexes into the list of hints, where the root is
+ * 0.
+ */
+export interface CompletionHint {
   values: string[];
   fields: { key: string; optional: boolean; docs: string; hint: number }[];
   element?: number;
 }
 
-export interface Detail {
+export interface ProcedureDetail {
   path: string;
-  /** Absent if it takes none. */
+  /** The printed input type. Absent if the procedure takes no input. */
   input?: string;
   output: string;
-  errors: (Comment & { reason: string; code?: string; details?: string })[];
+  errors: (DocComment & { reason: string; code?: string; details?: string })[];
   example: string;
-  hints: Hint[];
-  /** Whether the input is a `FormData`, which is written as an object of its entries. */
+  hints: CompletionHint[];
+  /** Whether the input is a `FormData`, which the user writes as an object of its entries. */
   isForm: boolean;
 }
 
@@ -59,7 +62,10 @@ export type Payload =
 export interface CallRequest {
   id: number;
   path: string;
-  /** What the user took it for. A query that has since become a mutation is not run. */
+  /**
+   * The type that the page showed. The server refuses the call if the type has changed since, as from a query to a
+   * mutation.
+   */
   type: ProcedureType;
   transport: Transport;
   input: Payload;
@@ -74,7 +80,7 @@ export interface Issue {
 
 export interface Failure {
   message: string;
-  /** tRPC's code. Absent if the app gave no tRPC answer. */
+  /** tRPC's error code. Absent if the failure is not a tRPC error from the app. */
   code?: string;
   reason?: string;
   issues?: Issue[];
@@ -83,7 +89,7 @@ export interface Failure {
   stack?: string;
 }
 
-export interface Outcome {
+export interface CallResult {
   result?: string;
   failure?: Failure;
   warning?: string;
@@ -91,8 +97,8 @@ export interface Outcome {
   response?: { status: number; headers: [string, string][] };
 }
 
-/** An event if it has a `number`, counted from 1, and else a note on the connection. */
-export interface Entry {
+/** A row in a subscription's log. An event has a `number`, counted from 1; a note about the connection has none. */
+export interface LogEntry {
   key: number;
   at: number;
   number?: number;
@@ -100,13 +106,14 @@ export interface Entry {
   text: string;
 }
 
-export type FeedStatus = 'connecting' | 'live' | 'dropped' | 'reconnecting' | 'completed' | 'stopped' | 'failed';
+export type SubscriptionStatus =
+  'connecting' | 'live' | 'dropped' | 'reconnecting' | 'completed' | 'stopped' | 'failed';
 
-export interface FeedUpdate {
-  status: FeedStatus;
-  /** All events so far, with those that were too many to keep. */
+export interface SubscriptionUpdate {
+  status: SubscriptionStatus;
+  /** The number of events so far, including events that were not kept. */
   total: number;
-  entries: Entry[];
+  entries: LogEntry[];
   failure?: Failure;
   warning?: string;
 }
@@ -119,6 +126,6 @@ export type ToServer =
 export type ToPage =
   | { kind: 'app'; url: string; isUp: boolean }
   | { kind: 'project'; project: Project }
-  | { kind: 'detail'; detail: Detail }
-  | { kind: 'outcome'; id: number; outcome: Outcome }
-  | { kind: 'feed'; id: number; update: FeedUpdate };
+  | { kind: 'detail'; detail: ProcedureDetail }
+  | { kind: 'outcome'; id: number; outcome: CallResult }
+  | { kind: 'subscription'; id: number; update: SubscriptionUpdate };

@@ -10,10 +10,10 @@ function list(open: string, items: string[], close: string): string {
   return `${open}\n${indent(items.join(',\n'))},\n${close}`;
 }
 
-/** Written plainly, this one key would set the prototype. */
+/** Prints `__proto__` as a computed key, because a plain `__proto__:` would set the prototype. */
 const keyOf = (key: string): string => (key === '__proto__' ? `[${quote(key)}]` : printKey(key));
 
-/** A value as the JavaScript that makes it, so that a date, a map or a bigint is seen to be one. */
+/** Prints a value as the JavaScript that creates it, so that dates, maps and bigints are recognisable. */
 export function printValue(value: unknown, parents: unknown[] = []): string {
   if (typeof value === 'string') return quote(value);
   if (typeof value === 'bigint') return `${value}n`;

@@ -1,8 +1,9 @@
-// Between the command and the explorer's server, which is bundled apart with its libraries.
+// The interface between the `explore` command and the explorer's server, which is bundled separately with its
+// libraries.
 import type { ModelReading } from '../watch/watch-model.js';
 
 export interface ExplorerOptions {
-  /** The app's tRPC endpoint, with `http:` or `https:`. Nothing else is ever contacted. */
+  /** The app's tRPC endpoint, with `http:` or `https:`. The explorer contacts no other address. */
   url: URL;
   port: number;
   /** The folder of the built page. */

@@ -1,4 +1,5 @@
-// The compiler holds its thread for seconds, in which calls and events must still flow.
+// The worker thread that analyses the project. The compiler blocks its thread for seconds, and the main thread must
+// keep relaying calls and events.
 import { parentPort, workerData } from 'node:worker_threads';
 import type { GenerateOptions } from '../options.js';
 import { watchModel } from '../watch/watch-model.js';

@@ -5,7 +5,7 @@ import type { ModelReading } from '../watch/watch-model.js';
 
 const RESTART_MS = 10_000;
 
-/** Watches the project on a thread of its own, for as long as the process lives. */
+/** Watches and analyses the project in a worker thread until the process ends. A worker that exits is restarted. */
 export function readInBackground(options: GenerateOptions, onReading: (reading: ModelReading) => void): void {
   const fail = (error: Error): void => {
     const message = `The project could not be read: ${error.message}`;

@@ -1,4 +1,4 @@
-// The command and its server, with a stand-in for the app that notes what reaches it.
+// The command and its server, against a fake app that records the requests it receives.
 import { spawnSync } from 'node:child_process';
 import { on, once } from 'node:events';
 import { chmodSync, readdirSync, readFileSync } from 'node:fs';

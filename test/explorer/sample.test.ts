@@ -123,7 +123,7 @@ describeWithChromium('the explorer on the sample', () => {
     await shows(sse.getByRole('status'), 'Stopped');
     await ui.run(draft('support', 'later'));
     await shows(socket, '3 events, 1 since the pause');
-    expect(await ui.feeds.filter({ hasText: 'later' }).count()).toBe(0);
+    expect(await ui.subscriptions.filter({ hasText: 'later' }).count()).toBe(0);
     await press(socket, 'Continue');
     await shows(socket, 'later');
   });
@@ -152,10 +152,10 @@ describeWithChromium('the explorer on the sample', () => {
   it('says that the app is down, recovers, and never sends a failed mutation later', async () => {
     const ui = await signedIn('chat.onMessage');
     await ui.type("{ roomId: 'random' }");
-    const feed = await ui.subscribe();
+    const subscription = await ui.subscribe();
     await app.stop();
     await shows(ui.alerts, 'The app is down');
-    await shows(feed.getByRole('status'), 'Reconnecting');
+    await shows(subscription.getByRole('status'), 'Reconnecting');
     await ui.go('chat.send');
     for (const transport of ['HTTP', 'WebSocket']) {
       await ui.choose(transport);
@@ -164,9 +164,9 @@ describeWithChromium('the explorer on the sample', () => {
 
     app = await project.startApp(app.port);
     await ui.alerts.filter({ hasText: 'The app is down' }).waitFor({ state: 'detached' });
-    await shows(feed.getByRole('status'), 'Live');
+    await shows(subscription.getByRole('status'), 'Live');
     await ui.run(draft('random', 'in time'));
-    await shows(feed, 'in time');
+    await shows(subscription, 'in time');
     expect(await history('random')).toEqual(['in time']);
   });
 

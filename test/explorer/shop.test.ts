@@ -1,4 +1,4 @@
-// What the sample lacks: superjson, DTOs, declared errors, uploads and a flood of events.
+// The explorer on features that the sample lacks: superjson, DTOs, declared errors, uploads and a flood of events.
 import { describeWithChromium, press, shows, useBrowser } from './support/page.js';
 import { Project } from './support/project.js';
 
@@ -103,9 +103,9 @@ describeWithChromium('the explorer on an app with superjson', () => {
     expect(await ui.page.locator('main img[src=x], main b').count()).toBe(0);
     await ui.go('lab.once');
     await ui.type(JSON.stringify(markup));
-    const feed = await ui.subscribe('Completed');
-    await shows(feed.getByRole('listitem'), markup);
-    expect(await feed.locator('img, b').count()).toBe(0);
+    const subscription = await ui.subscribe('Completed');
+    await shows(subscription.getByRole('listitem'), markup);
+    expect(await subscription.locator('img, b').count()).toBe(0);
   });
 
   it.each(['WebSocket', 'HTTP'])(
@@ -113,11 +113,11 @@ describeWithChromium('the explorer on an app with superjson', () => {
     async (transport) => {
       const ui = await open(explorer, 'lab.flood');
       await ui.choose(transport);
-      const feed = await ui.subscribe();
-      await shows(feed, /last 200 of [\d,]{5,} events/);
-      await press(feed, 'Pause');
-      const rows = await feed.locator('.event code').allTextContents();
-      const newest = Number((await feed.locator('.number').first().textContent()).slice(1));
+      const subscription = await ui.subscribe();
+      await shows(subscription, /last 200 of [\d,]{5,} events/);
+      await press(subscription, 'Pause');
+      const rows = await subscription.locator('.event code').allTextContents();
+      const newest = Number((await subscription.locator('.number').first().textContent()).slice(1));
       expect(rows.join()).toBe(Array.from({ length: 200 }, (_, age) => `{ n: ${newest - age} }`).join());
 
       await ui.page.reload();
@@ -135,7 +135,8 @@ describeWithChromium('the explorer on an app with superjson', () => {
     await page.getByRole('treeitem', { name: 'compare' }).click();
     await ui.run();
     const overflow = (element) => element.scrollWidth - element.clientWidth;
-    for (const part of ['html', 'main', '.feeds']) expect(await page.locator(part).evaluate(overflow)).toBe(0);
+    for (const part of ['html', 'main', '.subscription-cards'])
+      expect(await page.locator(part).evaluate(overflow)).toBe(0);
 
     const red = () =>
       page.locator('html').evaluate((root) => Number(/\d+/.exec(getComputedStyle(root).backgroundColor)));

@@ -1,11 +1,11 @@
 import type { CompletionContext, CompletionResult } from '@codemirror/autocomplete';
 import { syntaxTree } from '@codemirror/language';
 import { printKey } from '../../../generator/print/words.js';
-import type { Hint } from '../../shared/messages.js';
+import type { CompletionHint } from '../../shared/messages.js';
 import type { SyntaxNode } from './syntax.js';
 
 /** Offers the keys and the literals that the input's shape allows at the cursor. */
-export function complete(hints: Hint[], context: CompletionContext): CompletionResult | null {
+export function complete(hints: CompletionHint[], context: CompletionContext): CompletionResult | null {
   const { state, pos } = context;
   const word = context.matchBefore(/['"][^'",]*|[\w$]*/)!;
   const leaf = syntaxTree(state).resolveInner(pos, -1);
@@ -19,13 +19,13 @@ export function complete(hints: Hint[], context: CompletionContext): CompletionR
   for (let node: SyntaxNode | null = leaf; node; node = node.parent) {
     if (holdsValue(node) || /^(Object|Array|New)Expression$/.test(node.name)) around.unshift(node);
   }
-  // The members of a union may each have the key.
-  let here = hints.slice(0, 1);
+  // Several members of a union may have the same key, so one path can lead to several hints.
+  let candidates = hints.slice(0, 1);
   for (const node of around) {
     if (node.name === 'NewExpression') return null;
-    if (node.name === 'ArrayExpression') here = here.flatMap(({ element = -1 }) => hints[element] ?? []);
+    if (node.name === 'ArrayExpression') candidates = candidates.flatMap(({ element = -1 }) => hints[element] ?? []);
     if (node.name !== 'Property') continue;
-    here = here.flatMap(({ fields }) =>
+    candidates = candidates.flatMap(({ fields }) =>
       fields.filter(({ key }) => key === keyOf(node)).map(({ hint }) => hints[hint]!),
     );
   }
@@ -35,14 +35,14 @@ export function complete(hints: Hint[], context: CompletionContext): CompletionR
   const option = (label: string) => ({ label, apply: label });
   if (innermost?.name !== 'ObjectExpression') {
     const typed = word.text.replace(/^['"]/, '');
-    const values = [...new Set(here.flatMap(({ values }) => values))].filter((value) => value.includes(typed));
+    const values = [...new Set(candidates.flatMap(({ values }) => values))].filter((value) => value.includes(typed));
     return { ...span, filter: false, options: values.map(option) };
   }
   const given = innermost
     .getChildren('Property')
     .filter(({ from, to }) => pos < from || pos > to)
     .map(keyOf);
-  const fields = new Map(here.flatMap((hint) => hint.fields).map((field) => [field.key, field]));
+  const fields = new Map(candidates.flatMap((hint) => hint.fields).map((field) => [field.key, field]));
   const options = [...fields.values()]
     .filter(({ key }) => !given.includes(key))
     .map(({ key, optional, docs }) => ({

@@ -1,6 +1,6 @@
 import type { TextFile } from '../../shared/messages.js';
 
-/** A file that is written out in the editor. */
+/** A file whose text is typed in the editor, as `new File([...], name)`. */
 export class Upload {
   constructor(readonly file: TextFile) {}
 }
@@ -23,7 +23,7 @@ function date(...args: unknown[]): Date {
   return value;
 }
 
-/** What `new` can make in an input. */
+/** The constructors that an input may call with `new`. */
 export const CONSTRUCTORS = new Map<string, (...args: unknown[]) => unknown>([
   ['Date', date],
   ['Map', (entries) => new Map(listOf(entries) as [unknown, unknown][])],

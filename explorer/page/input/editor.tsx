@@ -5,19 +5,19 @@ import { setDiagnostics } from '@codemirror/lint';
 import { EditorView, keymap, lineNumbers, placeholder } from '@codemirror/view';
 import { tags } from '@lezer/highlight';
 import { useEffect, useLayoutEffect, useRef, type ReactNode } from 'react';
-import type { Hint } from '../../shared/messages.js';
+import type { CompletionHint } from '../../shared/messages.js';
 import { complete } from './completion.js';
 import { inputLanguage, type Span } from './syntax.js';
 
 export interface Mark extends Span {
-  /** The field, such as `items[1].price`. */
+  /** The path of the marked field, such as `items[1].price`. */
   label: string;
   message: string;
 }
 
 interface Props {
   source: string;
-  hints: Hint[];
+  hints: CompletionHint[];
   marks: Mark[];
   onChange(source: string): void;
 }
@@ -30,7 +30,7 @@ const COLOURS = HighlightStyle.define([
   { tag: tags.comment, class: 'comment' },
 ]);
 
-/** Tab is left to the browser, so that the keyboard is never trapped here. */
+/** The input editor. It does not handle Tab, so that a keyboard user can always leave the editor. */
 export function Editor(props: Props): ReactNode {
   const { source, marks } = props;
   const host = useRef<HTMLDivElement>(null);
@@ -47,7 +47,7 @@ export function Editor(props: Props): ReactNode {
         syntaxHighlighting(COLOURS),
         [lineNumbers(), history(), closeBrackets(), bracketMatching(), indentOnInput(), placeholder('undefined')],
         autocompletion({ icons: false, override: [(context) => complete(latest.current.hints, context)] }),
-        // The page takes Mod-Enter for the call.
+        // Mod-Enter runs the call, so the editor must not insert a line for that key.
         keymap.of([{ key: 'Mod-Enter', run: () => true }, ...closeBracketsKeymap, ...defaultKeymap, ...historyKeymap]),
         EditorView.lineWrapping,
         EditorView.contentAttributes.of({ 'aria-label': 'Input' }),

@@ -1,12 +1,12 @@
-// Reads an input from its syntax tree. Nothing in it is ever run as code.
+// Builds an input value from its syntax tree. The text is never run as code.
 import { CONSTRUCTORS, Upload } from './constructors.js';
-import { InputError, inputLanguage, partsOf, unquote, type Span, type SyntaxNode } from './syntax.js';
+import { InputError, inputLanguage, childrenOf, unquote, type Span, type SyntaxNode } from './syntax.js';
 
 type Path = (string | number)[];
 
 export interface Parsed {
   value: unknown;
-  /** Where the value at `path` stands. For one that is missing, where its nearest parent begins. */
+  /** Finds the text of the value at `path`. For a missing value, finds the start of the nearest parent. */
   locate(path: Path): Span;
 }
 
@@ -46,7 +46,7 @@ class Reader {
   }
 
   private valueOf(node: SyntaxNode, path: Path): unknown {
-    const [text, parts] = [this.text(node), partsOf(node)];
+    const [text, parts] = [this.text(node), childrenOf(node)];
     switch (node.name) {
       case 'String':
         return unquote(text, node);
@@ -81,7 +81,7 @@ class Reader {
       case 'NewExpression': {
         const make = CONSTRUCTORS.get(this.text(parts[1]!));
         if (!make) throw new InputError(`new works with ${[...CONSTRUCTORS.keys()].join(', ')}.`, parts[1]!);
-        const args = (parts[2] ? partsOf(parts[2]) : []).map((argument) => this.valueOf(argument, path));
+        const args = (parts[2] ? childrenOf(parts[2]) : []).map((argument) => this.valueOf(argument, path));
         return attempt(node, () => make(...args));
       }
     }
@@ -89,7 +89,7 @@ class Reader {
   }
 
   private entryOf(property: SyntaxNode, path: Path): [string, unknown] {
-    const [name, value] = partsOf(property);
+    const [name, value] = childrenOf(property);
     const isNamed = name?.name === 'PropertyDefinition';
     if (!name || !value || !property.getChild(':')) throw new InputError('Write this as key: value.', property);
     const key = isNamed ? this.text(name) : String(this.valueOf(name, path));
@@ -113,10 +113,10 @@ function attempt<T>(span: Span, make: () => T): T {
   }
 }
 
-/** Throws an `InputError` for the first fault. An empty text is `undefined`. */
+/** Throws an `InputError` for the first mistake. An empty text gives the value `undefined`. */
 export function parseInput(source: string, rules: Rules): Parsed {
   const tree = inputLanguage.parser.parse(source);
-  const [root] = partsOf(tree.topNode);
+  const [root] = childrenOf(tree.topNode);
   tree.iterate({
     enter({ type, from, to, node }) {
       if (!type.isError || (!root && from === to)) return;

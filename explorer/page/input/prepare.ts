@@ -1,5 +1,5 @@
 import superjson from 'superjson';
-import type { Payload, Summary, TextFile } from '../../shared/messages.js';
+import type { Payload, ProcedureSummary, TextFile } from '../../shared/messages.js';
 import { printValue } from '../../shared/print-value.js';
 import { Upload } from './constructors.js';
 import { parseInput, type Parsed, type Rules } from './parse.js';
@@ -47,8 +47,8 @@ export function prepare(source: string, rules: Rules): Prepared | InputError {
   }
 }
 
-/** The call as it is written with the stock client. */
-export function clientCode({ path, type }: Summary, { payload, printed }: Prepared): string {
+/** Prints the call as code for the stock client. */
+export function clientCode({ path, type }: ProcedureSummary, { payload, printed }: Prepared): string {
   const step = (key: string): string => (/^[A-Za-z_$][\w$]*$/.test(key) ? `.${key}` : `[${printValue(key)}]`);
   const procedure = `trpc${path.split('.').map(step).join('')}`;
   if (type === 'subscription') {

@@ -10,7 +10,7 @@ export interface Span {
   to: number;
 }
 
-/** Something in the editor that cannot be sent. */
+/** A mistake in the editor's text, which keeps the input from being sent. */
 export class InputError extends Error {
   constructor(
     message: string,
@@ -21,7 +21,7 @@ export class InputError extends Error {
 }
 
 /** The children of a node, without punctuation and comments. */
-export function partsOf(node: SyntaxNode): SyntaxNode[] {
+export function childrenOf(node: SyntaxNode): SyntaxNode[] {
   const parts: SyntaxNode[] = [];
   for (let child = node.firstChild; child; child = child.nextSibling) {
     if (/^\w/.test(child.name) && !child.type.isSkipped) parts.push(child);
@@ -31,7 +31,7 @@ export function partsOf(node: SyntaxNode): SyntaxNode[] {
 
 const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t', b: '\b', f: '\f', v: '\v', 0: '\0', '\n': '' };
 
-/** The text of a closed string literal. */
+/** Returns the value of a string literal. */
 export function unquote(literal: string, span: Span): string {
   return literal
     .slice(1, -1)

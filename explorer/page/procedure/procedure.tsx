@@ -1,14 +1,14 @@
 import { useEffect, type ReactNode } from 'react';
-import type { Summary } from '../../shared/messages.js';
-import { CopyButton } from '../parts/copy-button.js';
-import { Prose } from '../parts/prose.js';
-import { linkTo } from '../state/address.js';
+import type { ProcedureSummary } from '../../shared/messages.js';
+import { CopyButton } from '../components/copy-button.js';
+import { Prose } from '../components/prose.js';
+import { linkTo } from '../state/url-hash.js';
 import { useStore } from '../state/store.js';
 import { Request } from './request.js';
 import { Result } from './result.js';
 import { InputType, OutputTypes } from './types.js';
 
-export function Procedure({ procedure }: { procedure: Summary }): ReactNode {
+export function Procedure({ procedure }: { procedure: ProcedureSummary }): ReactNode {
   const { path, type } = procedure;
   const [detail, project] = [useStore('detail'), useStore('project')!];
   const router = path.slice(0, path.lastIndexOf('.') + 1);

@@ -1,12 +1,12 @@
 import { useEffect, useMemo, type ReactNode } from 'react';
-import type { Detail, Issue, Summary } from '../../shared/messages.js';
+import type { ProcedureDetail, Issue, ProcedureSummary } from '../../shared/messages.js';
 import { Editor, type Mark } from '../input/editor.js';
 import { clientCode, prepare, type Prepared } from '../input/prepare.js';
 import { InputError } from '../input/syntax.js';
-import { CopyButton } from '../parts/copy-button.js';
-import { Icon } from '../parts/icon.js';
-import { MODIFIER } from '../parts/labels.js';
-import { call, send } from '../state/session.js';
+import { CopyButton } from '../components/copy-button.js';
+import { Icon } from '../components/icon.js';
+import { MODIFIER } from '../components/labels.js';
+import { call, send } from '../state/socket.js';
 import { getState, setState, useStore } from '../state/store.js';
 
 const VERBS = { query: 'Run query', mutation: 'Run mutation', subscription: 'Subscribe' };
@@ -22,7 +22,7 @@ function marksOf(source: string, input: Prepared | InputError, issues: Issue[] =
   });
 }
 
-export function Request({ procedure, detail }: { procedure: Summary; detail: Detail }): ReactNode {
+export function Request({ procedure, detail }: { procedure: ProcedureSummary; detail: ProcedureDetail }): ReactNode {
   const { path, type } = procedure;
   const { transformer } = useStore('project')!;
   const { isForm, example } = detail;
@@ -30,10 +30,10 @@ export function Request({ procedure, detail }: { procedure: Summary; detail: Det
   const input = useMemo(() => prepare(source, { transformer, isForm }), [source, transformer, isForm]);
   const ready = input instanceof InputError ? undefined : input;
 
-  const run = useStore('runs').get(path);
-  const feed = useStore('feeds').findLast((one) => one.path === path);
+  const run = useStore('calls').get(path);
+  const subscription = useStore('subscriptions').findLast((candidate) => candidate.path === path);
   const [sent, failure] =
-    type === 'subscription' ? [feed?.source, feed?.failure] : [run?.source, run?.outcome?.failure];
+    type === 'subscription' ? [subscription?.source, subscription?.failure] : [run?.source, run?.outcome?.failure];
   const issues = sent === source ? failure?.issues : undefined;
   const marks = useMemo(() => marksOf(source, input, issues), [source, input, issues]);
 
@@ -43,7 +43,7 @@ export function Request({ procedure, detail }: { procedure: Summary; detail: Det
   useEffect(() => {
     const onKey = (event: KeyboardEvent): void => {
       if (event.key !== 'Enter' || !(event.ctrlKey || event.metaKey) || document.querySelector('dialog[open]')) return;
-      // Else the focused button or link would act as well.
+      // Without this, Enter would also activate the focused button or link.
       event.preventDefault();
       if (!event.repeat) start();
     };
@@ -70,7 +70,7 @@ export function Request({ procedure, detail }: { procedure: Summary; detail: Det
         <p className="empty">This {type} takes no input.</p>
       )}
       <footer>
-        {/* A disabled button would lose the focus while its call runs. */}
+        {/* Uses aria-disabled, because a disabled button would lose the focus while the call runs. */}
         <button
           className="primary"
           aria-disabled={!canRun}

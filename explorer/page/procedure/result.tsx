@@ -1,15 +1,15 @@
 import type { ReactNode } from 'react';
-import { Code } from '../parts/code.js';
-import { CopyButton } from '../parts/copy-button.js';
-import { FailureView } from '../parts/failure.js';
-import { TRANSPORTS } from '../parts/labels.js';
+import { Code } from '../components/code.js';
+import { CopyButton } from '../components/copy-button.js';
+import { FailureView } from '../components/failure.js';
+import { TRANSPORTS } from '../components/labels.js';
 import { useStore } from '../state/store.js';
 
 const duration = (ms: number): string =>
   ms < 1000 ? `${ms.toFixed(ms < 10 ? 1 : 0)} ms` : `${(ms / 1000).toFixed(2)} s`;
 
 export function Result({ path }: { path: string }): ReactNode {
-  const run = useStore('runs').get(path);
+  const run = useStore('calls').get(path);
   const { result, failure, warning, durationMs, response } = run?.outcome ?? {};
   const [tone, status] = !run?.outcome ? ['', 'Running'] : failure ? ['bad', failure.code ?? 'Failed'] : ['good', 'OK'];
   return (

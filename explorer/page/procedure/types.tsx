@@ -1,9 +1,9 @@
 import type { ReactNode } from 'react';
-import type { Detail, Summary } from '../../shared/messages.js';
-import { Code } from '../parts/code.js';
-import { Prose } from '../parts/prose.js';
+import type { ProcedureDetail, ProcedureSummary } from '../../shared/messages.js';
+import { Code } from '../components/code.js';
+import { Prose } from '../components/prose.js';
 
-export function InputType({ detail: { input } }: { detail: Detail }): ReactNode {
+export function InputType({ detail: { input } }: { detail: ProcedureDetail }): ReactNode {
   if (!input) return null;
   return (
     <section className="types" aria-label="Input type">
@@ -17,8 +17,8 @@ export function OutputTypes({
   detail: { output, errors },
   type,
 }: {
-  detail: Detail;
-  type: Summary['type'];
+  detail: ProcedureDetail;
+  type: ProcedureSummary['type'];
 }): ReactNode {
   return (
     <section className="types" aria-label="Output type and errors">

@@ -1,19 +1,19 @@
-// All that the page knows. None of it is saved, since headers and inputs may hold secrets.
+// The page's state. The state is kept in memory only, because headers and inputs may hold secrets.
 import { useSyncExternalStore } from 'react';
-import type { Detail, FeedUpdate, Outcome, Project, Transport } from '../../shared/messages.js';
+import type { ProcedureDetail, SubscriptionUpdate, CallResult, Project, Transport } from '../../shared/messages.js';
 
 export type Pair = [name: string, value: string];
 
-/** The last query or mutation of a procedure. */
-export interface Run {
+/** The latest query or mutation call of one procedure. */
+export interface CallState {
   id: number;
   transport: Transport;
-  /** The input as it stood in the editor. */
+  /** The editor's text when the call was sent. */
   source: string;
-  outcome?: Outcome;
+  outcome?: CallResult;
 }
 
-export interface Feed extends FeedUpdate, Omit<Run, 'outcome'> {
+export interface SubscriptionState extends SubscriptionUpdate, Omit<CallState, 'outcome'> {
   path: string;
   input: string;
 }
@@ -22,16 +22,16 @@ export interface State {
   explorer: 'connecting' | 'open' | 'lost';
   app?: { url: string; isUp: boolean };
   project?: Project;
-  /** The path in the address bar. */
+  /** The path of the open procedure, taken from the URL's hash. */
   selected: string;
-  detail?: Detail;
+  detail?: ProcedureDetail;
   transport: Transport;
   headers: Pair[];
   connectionParams: Pair[];
   /** The inputs that the user has edited, by path. */
   drafts: ReadonlyMap<string, string>;
-  runs: ReadonlyMap<string, Run>;
-  feeds: Feed[];
+  calls: ReadonlyMap<string, CallState>;
+  subscriptions: SubscriptionState[];
 }
 
 let state: State = {
@@ -41,8 +41,8 @@ let state: State = {
   headers: [],
   connectionParams: [],
   drafts: new Map(),
-  runs: new Map(),
-  feeds: [],
+  calls: new Map(),
+  subscriptions: [],
 };
 const listeners = new Set<() => void>();
 
@@ -62,4 +62,5 @@ export function useStore<K extends keyof State>(key: K): State[K] {
   return useSyncExternalStore(subscribe, () => state[key]);
 }
 
-export const isRunning = ({ status }: Feed): boolean => !['completed', 'stopped', 'failed'].includes(status);
+export const isRunning = ({ status }: SubscriptionState): boolean =>
+  !['completed', 'stopped', 'failed'].includes(status);

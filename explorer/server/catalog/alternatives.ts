@@ -1,19 +1,19 @@
 import type { Shape } from '../../../generator/model.js';
 
-/** Enough for a person to choose from, where unions inside intersections multiply. */
+/** Limits the alternatives of an intersection of unions, whose number grows exponentially. */
 const MAX_COMBINATIONS = 50;
 
 export const isAbsent = (shape: Shape): boolean =>
   shape.kind === 'keyword' && ['undefined', 'void', 'never'].includes(shape.text);
 
 function merge(a: Shape, b: Shape): Shape {
-  // What stands beside a primitive or a list is a brand.
+  // An object that is intersected with a primitive or an array is a brand, and is ignored.
   if (a.kind !== 'object' || b.kind !== 'object') return a.kind === 'object' ? b : a;
   const fields = new Map([...a.fields, ...b.fields].map((field) => [field.key, field]));
   return { kind: 'object', fields: [...fields.values()], indexes: [...a.indexes, ...b.indexes] };
 }
 
-/** The forms that a value of `shape` may take, none of them a union or an intersection. */
+/** Flattens the unions and intersections of `shape` into a list of the shapes that a value may have. */
 export function alternativesOf(shape: Shape, parents: Shape[] = []): Shape[] {
   if (shape.kind !== 'union' && shape.kind !== 'intersection') return [shape];
   if (parents.includes(shape) || shape.parts.length === 0) return [];

@@ -3,28 +3,28 @@ import { childrenOf, type Procedure, type Shape } from '../../../generator/model
 import { TypePrinter } from '../../../generator/print/type-printer.js';
 import { pascalCase } from '../../../generator/print/words.js';
 import type { ModelReading } from '../../../generator/watch/watch-model.js';
-import type { CallRequest, Comment, Detail, Project } from '../../shared/messages.js';
+import type { CallRequest, DocComment, ProcedureDetail, Project } from '../../shared/messages.js';
 import { alternativesOf, isAbsent } from './alternatives.js';
 import { exampleOf } from './example.js';
 import { hintsOf } from './hints.js';
 
 const DEPRECATED = /(?:^|\s)@deprecated\b([^]*?)(?=\n@|$)/;
 
-function commentOf(lines: string[] = []): Comment {
+function commentOf(lines: string[] = []): DocComment {
   const text = lines.join('\n');
   return { text: text.replace(DEPRECATED, '').trim(), deprecated: DEPRECATED.exec(text)?.[1]?.trim() };
 }
 
-/** A type, followed by those that it names. */
+/** Prints a type, followed by the declarations of the named types that it refers to. */
 function printType(shape: Shape, fallbackName: string): string {
   const printer = new TypePrinter([{ shape, fallbackName }], []);
   const text = printer.print(shape);
   const declarations = printer.declarations();
-  const own = declarations.find((one) => /^(?:type|interface) (\S+)/m.exec(one)?.[1] === text);
-  return [own ?? text, ...declarations.filter((one) => one !== own)].join('\n\n');
+  const own = declarations.find((declaration) => /^(?:type|interface) (\S+)/m.exec(declaration)?.[1] === text);
+  return [own ?? text, ...declarations.filter((declaration) => declaration !== own)].join('\n\n');
 }
 
-/** Whether parts of it arrive later, which only a streamed batch can carry. */
+/** Whether the output contains promises or async iterables, which only `httpBatchStreamLink` can receive over HTTP. */
 function isStreamed(output: Shape): boolean {
   const shapes = new Set([output]);
   for (const shape of shapes) {
@@ -34,9 +34,9 @@ function isStreamed(output: Shape): boolean {
   return false;
 }
 
-/** What is known of the app's procedures. Types are printed on demand, so a large app costs only its list. */
+/** The app's procedures, from the latest analysis. Types are printed on demand, so that a large app loads quickly. */
 export class Catalog {
-  /** `undefined` until the first reading. */
+  /** `undefined` until the first analysis has finished. */
   project: Project | undefined;
   private procedures = new Map<string, Procedure>();
 
@@ -55,7 +55,7 @@ export class Catalog {
     this.project.transformer = model.transformer;
   }
 
-  describe(path: string): Detail | undefined {
+  describe(path: string): ProcedureDetail | undefined {
     const procedure = this.procedures.get(path);
     if (!procedure) return undefined;
     const { input, output, errors, declaredErrors = [] } = procedure;
@@ -77,8 +77,11 @@ export class Catalog {
     };
   }
 
-  /** How to speak to a procedure. Throws unless the project has it, so the page cannot name any other address. */
-  wireOf({ path, type }: CallRequest): { transformer: boolean; isStreamed: boolean } {
+  /**
+   * Returns how a call must be encoded. Throws unless the project has the procedure, so the page cannot reach any other
+   * URL.
+   */
+  encodingOf({ path, type }: CallRequest): { transformer: boolean; isStreamed: boolean } {
     const procedure = this.procedures.get(path);
     if (!this.project) throw new Error('The project is still being read. Try again in a moment.');
     if (!procedure || procedure.type !== type) throw new Error(`The project has no ${type} ${path}.`);

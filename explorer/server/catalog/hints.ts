@@ -1,5 +1,5 @@
 import type { Shape } from '../../../generator/model.js';
-import type { Hint } from '../../shared/messages.js';
+import type { CompletionHint } from '../../shared/messages.js';
 import { alternativesOf } from './alternatives.js';
 
 function valuesOf(form: Shape): string[] {
@@ -8,15 +8,18 @@ function valuesOf(form: Shape): string[] {
   return form.text === 'boolean' ? ['true', 'false'] : form.text === 'null' ? ['null'] : [];
 }
 
-/** What the editor completes in an input: the graph of its shape, as a list that JSON can carry. */
-export function hintsOf(input: Shape): Hint[] {
-  const positions = new Map([[input, 0]]);
-  const positionOf = (shape: Shape): number => {
-    if (!positions.has(shape)) positions.set(shape, positions.size);
-    return positions.get(shape)!;
+/**
+ * Builds the editor's completions for an input. The shape's graph is flattened to a list, because JSON cannot hold
+ * cycles.
+ */
+export function hintsOf(input: Shape): CompletionHint[] {
+  const indexes = new Map([[input, 0]]);
+  const indexOf = (shape: Shape): number => {
+    if (!indexes.has(shape)) indexes.set(shape, indexes.size);
+    return indexes.get(shape)!;
   };
-  const hints: Hint[] = [];
-  for (const shape of positions.keys()) {
+  const hints: CompletionHint[] = [];
+  for (const shape of indexes.keys()) {
     const forms = alternativesOf(shape);
     const array = forms.find((form) => form.kind === 'array');
     hints.push({
@@ -24,9 +27,9 @@ export function hintsOf(input: Shape): Hint[] {
       fields: forms
         .flatMap((form) => (form.kind === 'object' ? form.fields : []))
         .map(({ key, optional = false, docs = [], shape: field }) => {
-          return { key: String(key), optional, docs: docs.join('\n'), hint: positionOf(field) };
+          return { key: String(key), optional, docs: docs.join('\n'), hint: indexOf(field) };
         }),
-      element: array && positionOf(array.element),
+      element: array && indexOf(array.element),
     });
   }
   return hints;

@@ -21,7 +21,10 @@ export function inputOf(payload: Payload): unknown {
   }
 }
 
-/** The client's transformer. What superjson cannot read is passed on as it came, with a warning. */
+/**
+ * The transformer for the client's links. A value that superjson cannot read is passed on unchanged, and sets
+ * `warning`.
+ */
 export class Codec {
   warning: string | undefined;
 

@@ -10,20 +10,24 @@ function isIssue(value: unknown): value is Issue {
   return typeof message === 'string' && Array.isArray(path) && path.every(isKey);
 }
 
-/** `fetch` and the links wrap the error that says what happened. */
+/** Describes the innermost cause, because `fetch` and the links wrap the error that says what happened. */
 function describe(error: unknown): string {
   if (!(error instanceof Error)) return 'The connection failed.';
   const { code, syscall } = error as NodeJS.ErrnoException;
   if (code === 'ECONNREFUSED' || syscall === 'getaddrinfo') return `The app cannot be reached (${code}).`;
   if (error.cause instanceof Error) return describe(error.cause);
-  // The stock client's words for an event without a message, such as the end of an SSE stream.
+  // `TRPCClientError.from` uses 'Unknown error' for an event without a message, such as the end of an SSE stream.
   return error.message === 'Unknown error' ? 'The connection ended.' : error.message || error.name;
 }
 
-/** What to show of an error. `trouble` is what the connection saw, and speaks where the app has not. */
-export function failureOf(error: unknown, trouble?: unknown): Failure {
-  if (!isTRPCClientError(error) || !error.shape) return trouble ? failureOf(trouble) : { message: describe(error) };
-  // An errorFormatter may have put anything here.
+/**
+ * Converts an error for the page. If `error` is not a tRPC error from the app, `connectionError` is described in its
+ * place.
+ */
+export function failureOf(error: unknown, connectionError?: unknown): Failure {
+  if (!isTRPCClientError(error) || !error.shape)
+    return connectionError ? failureOf(connectionError) : { message: describe(error) };
+  // The app's errorFormatter may have put any value in `data`.
   const { stack, ...data } = Object(error.data) as Record<string, unknown>;
   return {
     message: error.message,

@@ -11,11 +11,11 @@ export const describeWithChromium = describeWith(
   'Chromium is missing: run "apt-get install chromium".',
 );
 
-/** Gives the function that opens the explorer. Each test fails if its page throws, or asks anything of another server. */
+/** Returns a function that opens the explorer. A test fails if the page throws or sends a request to another server. */
 export function useBrowser() {
   let browser, page, home;
   const faults = [];
-  // One tab serves all tests, since a new one costs more than most of them.
+  // All tests share one tab, because opening a tab takes longer than most tests.
   beforeAll(async () => {
     browser = await chromium.launch({ executablePath, args: ['--disable-background-networking'] });
     page = await browser.newPage({ permissions: ['clipboard-read', 'clipboard-write'] });
@@ -42,7 +42,7 @@ export function useBrowser() {
 export const press = (within, name) => within.getByRole('button', { name, exact: true }).click();
 export const shows = (within, text) => within.filter({ hasText: text }).first().waitFor();
 
-/** The page, as its user works it. */
+/** The page object: the actions that a user can take in the explorer. */
 class Explorer {
   constructor(page) {
     this.page = page;
@@ -51,7 +51,7 @@ class Explorer {
     this.inputType = page.getByRole('region', { name: 'Input type' });
     this.outputType = page.getByRole('region', { name: 'Output type and errors' });
     this.issues = page.getByRole('list', { name: 'Issues' });
-    this.feeds = page.getByRole('region', { name: 'Subscriptions' }).getByRole('article');
+    this.subscriptions = page.getByRole('region', { name: 'Subscriptions' }).getByRole('article');
     this.alerts = page.getByRole('alert');
   }
 
@@ -83,16 +83,16 @@ class Explorer {
     await press(this.page, 'Done');
   }
 
-  /** Gives the text of the result, or of the failure. */
+  /** Runs the procedure, and returns the text of the result or the failure. */
   async run(input = undefined) {
     if (input !== undefined) await this.type(input);
     await this.page.getByRole('button', { name: /^Run/ }).click();
     return this.result.locator('> pre, > .failure').innerText();
   }
 
-  /** Gives the card of the new subscription, once it has that status. */
+  /** Subscribes, and returns the new card once the card shows `status`. */
   async subscribe(status = 'Live') {
-    const card = this.feeds.nth(await this.feeds.count());
+    const card = this.subscriptions.nth(await this.subscriptions.count());
     await press(this.page, 'Subscribe');
     await shows(card.getByRole('status'), status);
     return card;

@@ -9,12 +9,12 @@ import { APP_COMPILER_OPTIONS, write } from '../../support/examples.js';
 const { name, version, bin, dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 const TARBALL = resolve(`${name}-${version}.tgz`);
 const PEERS = ['@nestjs', '@trpc/server', 'rxjs', 'reflect-metadata', 'ioredis', 'trpc-to-openapi', '@types/node'];
-const OF_THE_APP = ['zod', 'valibot', 'superjson', 'class-validator'];
+const APP_DEPENDENCIES = ['zod', 'valibot', 'superjson', 'class-validator'];
 
 function link(folder, packages) {
-  for (const one of packages) {
-    mkdirSync(dirname(join(folder, 'node_modules', one)), { recursive: true });
-    symlinkSync(resolve('node_modules', one), join(folder, 'node_modules', one));
+  for (const dependency of packages) {
+    mkdirSync(dirname(join(folder, 'node_modules', dependency)), { recursive: true });
+    symlinkSync(resolve('node_modules', dependency), join(folder, 'node_modules', dependency));
   }
 }
 
@@ -22,7 +22,7 @@ export class Project {
   root = mkdtempSync(join(tmpdir(), 'trpc-explorer-'));
   installed = join(this.root, 'node_modules', name);
   bin = join(this.installed, bin[name]);
-  /** Below the package, which therefore sees none of the libraries that it should have bundled. */
+  /** The app is in a subfolder, so the package cannot resolve the app's libraries in place of its bundled copies. */
   app = join(this.root, 'app');
   programs = [];
 
@@ -31,7 +31,7 @@ export class Project {
     mkdirSync(this.installed, { recursive: true });
     execFileSync('tar', ['-xzf', TARBALL, '-C', this.installed, '--strip-components=1']);
     link(this.root, [...Object.keys(dependencies), ...PEERS]);
-    link(this.app, OF_THE_APP);
+    link(this.app, APP_DEPENDENCIES);
     if (sources) cpSync(sources, join(this.app, 'src'), { recursive: true, filter: (file) => !file.endsWith('.json') });
     this.write('package.json', { type: 'module' });
     this.write('tsconfig.json', { compilerOptions: { ...APP_COMPILER_OPTIONS, rootDir: 'src', outDir: 'dist' } });
@@ -49,7 +49,7 @@ export class Project {
     execFileSync(process.execPath, [resolve('node_modules/typescript/bin/tsc'), '--noCheck'], { cwd: this.app });
   }
 
-  /** Runs a program until `stop` or the project's end, and gives the address that it prints. */
+  /** Starts a program, and returns the address that the program prints. `stop()` or `remove()` ends the program. */
   async start(args, env = {}) {
     const child = spawn(process.execPath, args, { cwd: this.app, env: { NO_COLOR: '1', ...env } });
     const exited = once(child, 'close');

@@ -1,17 +1,17 @@
 import { createWSClient, TRPCClientError, wsLink, type TRPCLink } from '@trpc/client';
 import type { AnyTRPCRouter } from '@trpc/server';
 import { WebSocket } from 'ws';
-import { Line } from './line.js';
+import { AppConnection } from './app-connection.js';
 
 const HANDSHAKE_MS = 10_000;
 
-const REFUSALS: Record<number, string> = {
+const ADVICE_BY_STATUS: Record<number, string> = {
   401: 'Its ws.verifyConnection may need a header.',
   403: 'Its ws.allowedOrigins may not have the origin header that you set.',
   404: "Is --url the app's basePath, and its socket switched on?",
 };
 
-export class SocketLine extends Line {
+export class WebSocketConnection extends AppConnection {
   private socket: WebSocket | undefined;
 
   protected connect(): Promise<TRPCLink<AnyTRPCRouter>> {
@@ -19,11 +19,11 @@ export class SocketLine extends Line {
     if (input.kind === 'form' || input.kind === 'file') {
       return Promise.reject(new Error('A socket cannot carry an upload. Choose HTTP.'));
     }
-    const adopt = (socket: WebSocket): void => this.adopt(socket);
+    const trackSocket = (socket: WebSocket): void => this.trackSocket(socket);
     class WithHeaders extends WebSocket {
       constructor(address: string) {
         super(address, { headers, handshakeTimeout: HANDSHAKE_MS, followRedirects: false });
-        adopt(this);
+        trackSocket(this);
       }
     }
     return new Promise((resolve, reject) => {
@@ -37,8 +37,8 @@ export class SocketLine extends Line {
         connectionParams: this.connectionParams,
         retryDelayMs: (attempt) => Math.min(attempt * 250, 2000),
         onOpen: () => resolve(wsLink<AnyTRPCRouter>({ client, transformer: this.codec })),
-        onError: () => reject(this.trouble),
-        onClose: () => reject(this.trouble),
+        onError: () => reject(this.lastError),
+        onClose: () => reject(this.lastError),
       });
       this.closing.signal.addEventListener('abort', () => {
         client.close().catch(() => undefined);
@@ -47,29 +47,32 @@ export class SocketLine extends Line {
     });
   }
 
-  protected cut(): void {
+  protected breakConnection(): void {
     this.socket?.terminate();
   }
 
-  private adopt(socket: WebSocket): void {
+  private trackSocket(socket: WebSocket): void {
     this.socket = socket;
-    this.trouble = undefined;
+    this.lastError = undefined;
     socket.on('unexpected-response', (_request, { statusCode = 0 }) => {
-      this.trouble = new Error(`The app refused the socket with ${statusCode}. ${REFUSALS[statusCode] ?? ''}`.trim());
+      this.lastError = new Error(
+        `The app refused the socket with ${statusCode}. ${ADVICE_BY_STATUS[statusCode] ?? ''}`.trim(),
+      );
       socket.terminate();
     });
-    socket.on('error', (error) => (this.trouble ??= error));
+    socket.on('error', (error) => (this.lastError ??= error));
     socket.on('close', (code, reason) => {
-      this.trouble ??= new Error(`The socket closed with ${[code, String(reason)].filter(Boolean).join(': ')}.`);
+      this.lastError ??= new Error(`The socket closed with ${[code, String(reason)].filter(Boolean).join(': ')}.`);
     });
-    // An error of the whole connection, such as a context that throws, comes first and belongs to no call.
+    // The app sends a connection-level error, such as a context that throws, as its first message, with a null id.
+    // `wsLink` ignores that message.
     socket.once('message', (data) => {
       if (!/^\{"id":null,("jsonrpc":"2.0",)?"error"/.test(String(data))) return;
       try {
         const { error } = JSON.parse(String(data)) as { error: unknown };
-        this.trouble = TRPCClientError.from({ error: this.codec.deserialize(error) });
+        this.lastError = TRPCClientError.from({ error: this.codec.deserialize(error) });
       } catch (error) {
-        this.trouble = error;
+        this.lastError = error;
       }
     });
   }

@@ -1,6 +1,6 @@
 import { useRef, type ReactNode } from 'react';
-import { Icon } from '../parts/icon.js';
-import { namedPairs } from '../state/session.js';
+import { Icon } from '../components/icon.js';
+import { namedPairs } from '../state/socket.js';
 import { setState, useStore, type Pair } from '../state/store.js';
 
 const PLAIN = { autoComplete: 'off', autoCapitalize: 'off', spellCheck: false };

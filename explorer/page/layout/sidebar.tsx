@@ -1,28 +1,28 @@
 import { useDeferredValue, useEffect, useMemo, useRef, useState, type KeyboardEvent, type ReactNode } from 'react';
 import { flushSync } from 'react-dom';
-import { Icon } from '../parts/icon.js';
-import { count } from '../parts/labels.js';
-import { linkTo } from '../state/address.js';
+import { Icon } from '../components/icon.js';
+import { count } from '../components/labels.js';
+import { linkTo } from '../state/url-hash.js';
 import { useStore } from '../state/store.js';
 import { matching, rowsOf, type Row } from './tree-rows.js';
 import { Tree } from './tree.js';
 
-/** With more procedures than this, routers start closed. */
-const FEW = 60;
+/** Routers start collapsed when the list has more procedures than this. */
+const MAX_EXPANDED_PROCEDURES = 60;
 
 export function Sidebar({ isShown, show }: { isShown: boolean; show(isShown: boolean): void }): ReactNode {
   const [project, selected] = [useStore('project'), useStore('selected')];
   const [typed, setTyped] = useState('');
   const search = useDeferredValue(typed.trim());
   const [toggled, setToggled] = useState<ReadonlyMap<string, boolean>>(new Map());
-  const [nav, box] = [useRef<HTMLElement>(null), useRef<HTMLInputElement>(null)];
+  const [nav, searchInput] = [useRef<HTMLElement>(null), useRef<HTMLInputElement>(null)];
 
   const all = project?.procedures;
   const found = useMemo(() => matching(all ?? [], search), [all, search]);
   const routers = useMemo(() => new Map(project?.routers), [project]);
   const rows = useMemo(() => {
     const startsOpen = (router: string): boolean =>
-      !!search || found.length <= FEW || selected.startsWith(`${router}.`);
+      !!search || found.length <= MAX_EXPANDED_PROCEDURES || selected.startsWith(`${router}.`);
     return rowsOf(found, (router) => toggled.get(`${search} ${router}`) ?? startsOpen(router));
   }, [found, search, selected, toggled]);
 
@@ -32,12 +32,12 @@ export function Sidebar({ isShown, show }: { isShown: boolean; show(isShown: boo
       if (event.ctrlKey || event.metaKey ? event.key !== 'k' : event.key !== '/' || isTyping) return;
       event.preventDefault();
       flushSync(() => show(true));
-      box.current!.focus();
-      box.current!.select();
+      searchInput.current!.focus();
+      searchInput.current!.select();
     };
     addEventListener('keydown', onKey);
     return () => removeEventListener('keydown', onKey);
-  }, [box, show]);
+  }, [searchInput, show]);
 
   const onPick = ({ path, procedure, isOpen }: Row): void =>
     procedure ? show(false) : setToggled(new Map(toggled).set(`${search} ${path}`, !isOpen));
@@ -62,7 +62,7 @@ export function Sidebar({ isShown, show }: { isShown: boolean; show(isShown: boo
           aria-label="Search procedures"
           placeholder="Search"
           spellCheck={false}
-          ref={box}
+          ref={searchInput}
           value={typed}
           onChange={({ target }) => setTyped(target.value)}
           onKeyDown={onSearchKey}

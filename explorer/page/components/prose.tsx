@@ -1,8 +1,11 @@
 import type { ReactNode } from 'react';
-import type { Comment } from '../../shared/messages.js';
+import type { DocComment } from '../../shared/messages.js';
 
-/** A comment's lines were wrapped for its source, so only paragraphs, lists and tags start new ones. */
-function flow(text: string): ReactNode[] {
+/**
+ * Renders a doc comment. Lines that were wrapped in the source are joined; paragraphs, list items and tags keep their
+ * breaks.
+ */
+function renderComment(text: string): ReactNode[] {
   return text.split(/```.*\n([^]*?)\n```/).map((block, position) => {
     if (position % 2) return <pre key={position}>{block}</pre>;
     const joined = block.replace(/(?<=\S)\n(?![\s@*-]|\d+\.)/g, ' ').trim();
@@ -10,13 +13,13 @@ function flow(text: string): ReactNode[] {
   });
 }
 
-export function Prose({ comment: { text, deprecated } }: { comment: Comment }): ReactNode {
+export function Prose({ comment: { text, deprecated } }: { comment: DocComment }): ReactNode {
   return (
     <>
-      {text && <div className="prose">{flow(text)}</div>}
+      {text && <div className="prose">{renderComment(text)}</div>}
       {deprecated !== undefined && (
         <div className="prose notice warning">
-          <strong>Deprecated.</strong> {flow(deprecated)}
+          <strong>Deprecated.</strong> {renderComment(deprecated)}
         </div>
       )}
     </>

@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import type { Project } from '../../shared/messages.js';
-import { count } from '../parts/labels.js';
+import { count } from '../components/labels.js';
 import { useStore } from '../state/store.js';
 
 function Problems({ problems }: Pick<Project, 'problems'>): ReactNode {

@@ -1,13 +1,13 @@
 import { httpBatchStreamLink, httpLink, httpSubscriptionLink, type TRPCLink } from '@trpc/client';
 import type { AnyTRPCRouter } from '@trpc/server';
 import { EventSource } from 'eventsource';
-import { Line } from './line.js';
+import { AppConnection } from './app-connection.js';
 
-/** Shortens the three seconds that an `EventSource` waits before it reconnects. */
+/** An SSE `retry` field that makes `EventSource` reconnect after one second. Its default is three seconds. */
 const RETRY_FIELD = new TextEncoder().encode('retry: 1000\n\n');
-const EXCERPT = 300;
+const EXCERPT_LENGTH = 300;
 
-export class HttpLine extends Line {
+export class HttpConnection extends AppConnection {
   private attempt: AbortController | undefined;
 
   protected async connect(): Promise<TRPCLink<AnyTRPCRouter>> {
@@ -24,8 +24,8 @@ export class HttpLine extends Line {
     });
   }
 
-  protected cut(): void {
-    // An EventSource takes a plain abort for its own, and would not reconnect.
+  protected breakConnection(): void {
+    // The abort needs a reason: the `eventsource` package does not reconnect after a plain `AbortError`.
     this.attempt?.abort(new Error('The connection was dropped.'));
   }
 
@@ -40,7 +40,7 @@ export class HttpLine extends Line {
     const attempt = (this.attempt = new AbortController());
     const { signal = this.closing.signal } = init;
     signal?.addEventListener('abort', () => attempt.abort(), { once: true });
-    this.trouble = undefined;
+    this.lastError = undefined;
     try {
       this.closing.signal.throwIfAborted();
       const [url, base] = [new URL(address), this.target.url];
@@ -51,14 +51,17 @@ export class HttpLine extends Line {
       for (const [name, value] of Object.entries(this.call.headers)) headers.set(name, value);
       const response = await fetch(url, { ...init, headers, signal: attempt.signal, redirect: 'manual' });
       this.response = { status: response.status, headers: [...response.headers] };
-      return response.ok && !isPage(response) ? response : await this.readRefusal(response);
+      return response.ok && !isHtml(response) ? response : await this.readErrorResponse(response);
     } catch (error) {
-      throw (this.trouble = error);
+      throw (this.lastError = error);
     }
   }
 
-  /** Gives back an error of tRPC for the link to read. Any other answer is thrown, in words of its own. */
-  private async readRefusal(response: Response): Promise<Response> {
+  /**
+   * Returns a response that holds a tRPC error, for the link to parse. For any other response, throws an error that
+   * describes it.
+   */
+  private async readErrorResponse(response: Response): Promise<Response> {
     const { status, headers } = response;
     const text = await response.text();
     if (status >= 300 && status < 400) {
@@ -66,8 +69,10 @@ export class HttpLine extends Line {
     }
     if (this.call.type !== 'subscription' && /^\[?\{"error":[{[]/.test(text)) return new Response(text, response);
     const advice = status === 404 || response.ok ? " Is --url the app's basePath, and HTTP switched on?" : '';
-    throw new Error(`The app answered ${status}, and not as tRPC does.${advice}\n${text.slice(0, EXCERPT)}`.trim());
+    throw new Error(
+      `The app answered ${status}, and not as tRPC does.${advice}\n${text.slice(0, EXCERPT_LENGTH)}`.trim(),
+    );
   }
 }
 
-const isPage = ({ headers }: Response): boolean => headers.get('content-type')?.startsWith('text/html') ?? false;
+const isHtml = ({ headers }: Response): boolean => headers.get('content-type')?.startsWith('text/html') ?? false;

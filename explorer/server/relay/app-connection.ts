@@ -1,7 +1,7 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import type { Operation, OperationResultEnvelope, TRPCLink } from '@trpc/client';
 import type { AnyTRPCRouter } from '@trpc/server';
-import type { CallRequest, Outcome } from '../../shared/messages.js';
+import type { CallRequest, CallResult } from '../../shared/messages.js';
 import { Codec, inputOf } from './codec.js';
 
 export interface Target {
@@ -10,23 +10,23 @@ export interface Target {
   isStreamed: boolean;
 }
 
-export interface Listener {
+export interface CallObserver {
   next(result: OperationResultEnvelope<unknown, Error>['result']): void;
   error(error: unknown): void;
   complete(): void;
 }
 
-const OF_THE_CONNECTION = /^(host|connection|upgrade|content-length|transfer-encoding|sec-websocket-.*)$/i;
+const RESERVED_HEADERS = /^(host|connection|upgrade|content-length|transfer-encoding|sec-websocket-.*)$/i;
 
-/** One call's own connection to the app, through a link of the stock client. */
-export abstract class Line {
+/** The connection to the app for one call, made with a link of the stock client. */
+export abstract class AppConnection {
   readonly codec: Codec;
-  /** Why the connection last failed. The stock client's errors do not tell. */
-  trouble: unknown;
-  /** When the call left. A socket's handshake comes before. */
+  /** Why the connection last failed. The stock client's errors leave out the cause. */
+  lastError: unknown;
+  /** When the call was sent, which on a socket is after the handshake. */
   sentAt: number | undefined;
-  response: Outcome['response'];
-  /** New connections wait for it. */
+  response: CallResult['response'];
+  /** The simulated outage. A reconnect waits until this promise resolves. */
   protected outage: Promise<void> | undefined;
   protected readonly input: unknown;
   protected readonly closing = new AbortController();
@@ -38,7 +38,7 @@ export abstract class Line {
     for (const [name, value] of Object.entries(call.headers)) {
       validateHeaderName(name);
       validateHeaderValue(name, value);
-      if (OF_THE_CONNECTION.test(name)) throw new Error(`The connection sets the header "${name}" itself. Remove it.`);
+      if (RESERVED_HEADERS.test(name)) throw new Error(`The connection sets the header "${name}" itself. Remove it.`);
     }
     this.codec = new Codec(target.transformer);
     this.input = inputOf(call.input);
@@ -48,8 +48,8 @@ export abstract class Line {
     return Object.keys(this.call.connectionParams).length > 0 ? this.call.connectionParams : undefined;
   }
 
-  /** Makes the call. If the app cannot be reached it fails, rather than waiting to run at some later time. */
-  start(listener: Listener): void {
+  /** Sends the call. If the app cannot be reached, the call fails and is not queued for later. */
+  start(observer: CallObserver): void {
     const { signal } = this.closing;
     const { id, type, path } = this.call;
     const op: Operation = { id, type, path, input: this.input, context: {}, signal };
@@ -61,18 +61,18 @@ export abstract class Line {
         if (signal.aborted) return;
         this.sentAt = performance.now();
         const subscription = link({})({ op, next }).subscribe({
-          ...listener,
-          next: ({ result }) => listener.next(result),
+          ...observer,
+          next: ({ result }) => observer.next(result),
         });
         signal.addEventListener('abort', () => subscription.unsubscribe());
       })
-      .catch(listener.error);
+      .catch(observer.error);
   }
 
-  /** Breaks the connection as a network would, and allows no other until `outage` is over. */
+  /** Breaks the connection as a network fault would, and blocks reconnects until `outage` resolves. */
   drop(outage: Promise<void>): void {
     this.outage = outage;
-    this.cut();
+    this.breakConnection();
   }
 
   close(): void {
@@ -80,5 +80,5 @@ export abstract class Line {
   }
 
   protected abstract connect(): Promise<TRPCLink<AnyTRPCRouter>>;
-  protected abstract cut(): void;
+  protected abstract breakConnection(): void;
 }

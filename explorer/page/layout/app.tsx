@@ -1,5 +1,5 @@
 import { useEffect, useState, type ReactNode } from 'react';
-import { Dock } from '../feeds/dock.js';
+import { SubscriptionPanel } from '../subscriptions/subscription-panel.js';
 import { Procedure } from '../procedure/procedure.js';
 import { useStore } from '../state/store.js';
 import { Notices } from './notices.js';
@@ -9,7 +9,7 @@ import { Welcome } from './welcome.js';
 
 export function App(): ReactNode {
   const [project, selected] = [useStore('project'), useStore('selected')];
-  // In a narrow window, the sidebar shows only on request.
+  // In a narrow window, the sidebar is hidden until the user opens it.
   const [showsSidebar, showSidebar] = useState(!selected);
   useEffect(() => showSidebar(!selected), [selected]);
   const procedure = project?.procedures.find(({ path }) => path === selected);
@@ -21,7 +21,7 @@ export function App(): ReactNode {
         <Sidebar isShown={showsSidebar} show={showSidebar} />
         <div className="work">
           <main key={selected}>{procedure ? <Procedure procedure={procedure} /> : <Welcome />}</main>
-          <Dock />
+          <SubscriptionPanel />
         </div>
       </div>
     </div>

@@ -9,7 +9,7 @@ export function FailureView({ failure }: { failure: Failure }): ReactNode {
     <div className="failure">
       <p role="alert">
         {code && <strong>{reason === message ? code : (reason ?? code)} </strong>}
-        {/* The message of a failed validation may be all of its issues again, as JSON. */}
+        {/* A validation error can repeat all issues as JSON in its message. Show their count instead. */}
         {issues.length > 0 && /^[[{]/.test(message) ? `The input has ${count(issues.length, 'issue')}.` : message}
       </p>
       {code === 'NOT_FOUND' && /^No .*procedure (found )?on path/.test(message) && (

@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
-import { Icon } from '../parts/icon.js';
-import { TRANSPORTS } from '../parts/labels.js';
+import { Icon } from '../components/icon.js';
+import { TRANSPORTS } from '../components/labels.js';
 import { setState, useStore } from '../state/store.js';
 import { Credentials } from './credentials.js';
 
@@ -35,15 +35,15 @@ export function TopBar(props: { showsSidebar: boolean; showSidebar(isShown: bool
         )}
       </span>
       <div className="segments" role="radiogroup" aria-label="Transport">
-        {(['ws', 'http'] as const).map((one) => (
-          <label key={one}>
+        {(['ws', 'http'] as const).map((option) => (
+          <label key={option}>
             <input
               type="radio"
               name="transport"
-              checked={transport === one}
-              onChange={() => setState({ transport: one })}
+              checked={transport === option}
+              onChange={() => setState({ transport: option })}
             />
-            {TRANSPORTS[one]}
+            {TRANSPORTS[option]}
           </label>
         ))}
       </div>

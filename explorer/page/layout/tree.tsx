@@ -1,17 +1,17 @@
 import { memo, useEffect, useRef, useState, type CSSProperties, type KeyboardEvent, type ReactNode } from 'react';
-import type { Comment } from '../../shared/messages.js';
-import { Icon } from '../parts/icon.js';
-import { linkTo } from '../state/address.js';
+import type { DocComment } from '../../shared/messages.js';
+import { Icon } from '../components/icon.js';
+import { linkTo } from '../state/url-hash.js';
 import type { Row } from './tree-rows.js';
 
 interface Props {
   rows: Row[];
-  routers: Map<string, Comment>;
+  routers: Map<string, DocComment>;
   selected: string;
   onPick(row: Row): void;
 }
 
-const Item = memo((props: Row & { comment?: Comment; isSelected: boolean; isTabStop: boolean }) => {
+const Item = memo((props: Row & { comment?: DocComment; isSelected: boolean; isTabStop: boolean }) => {
   const { path, name, depth, procedure, size, isOpen, comment } = props;
   const isDeprecated = comment?.deprecated !== undefined;
   return (
@@ -34,7 +34,7 @@ const Item = memo((props: Row & { comment?: Comment; isSelected: boolean; isTabS
   );
 });
 
-/** One stop for Tab. The arrow keys move within it. */
+/** The procedure tree. The whole tree is one Tab stop, and the arrow keys move between rows. */
 export function Tree({ rows, routers, selected, onPick }: Props): ReactNode {
   const tree = useRef<HTMLDivElement>(null);
   const [focused, setFocused] = useState<string>();

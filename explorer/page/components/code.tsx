@@ -1,9 +1,9 @@
 import { memo, type ReactNode } from 'react';
 
-/** Beyond this, colours would cost more than they help. */
-const MAX_COLOURED = 40_000;
+/** Text after this many characters is not highlighted, to keep rendering fast. */
+const MAX_HIGHLIGHTED_LENGTH = 40_000;
 
-// Only what the explorer printed itself is shown here, so its few forms of token are known.
+// These patterns cover only the code that the explorer prints itself. They are not a full JavaScript tokenizer.
 const TOKENS: [kind: string, pattern: RegExp][] = [
   ['comment', /\/\*[^]*?\*\/|\/\/.*/],
   ['string', /'(?:\\.|[^'\\\n])*'?|`(?:\\.|[^`\\])*`/],
@@ -14,10 +14,10 @@ const TOKENS: [kind: string, pattern: RegExp][] = [
 ];
 const TOKEN = new RegExp(TOKENS.map(([, { source }]) => `(${source})`).join('|'), 'g');
 
-export function colour(text: string): ReactNode[] {
+export function highlight(text: string): ReactNode[] {
   const parts: ReactNode[] = [];
   let end = 0;
-  for (const match of text.slice(0, MAX_COLOURED).matchAll(TOKEN)) {
+  for (const match of text.slice(0, MAX_HIGHLIGHTED_LENGTH).matchAll(TOKEN)) {
     const [kind] = TOKENS.find((_, index) => match[index + 1] !== undefined)!;
     parts.push(
       text.slice(end, match.index),
@@ -30,4 +30,4 @@ export function colour(text: string): ReactNode[] {
   return [...parts, text.slice(end)];
 }
 
-export const Code = memo(({ text }: { text: string }) => <pre className="code">{colour(text)}</pre>);
+export const Code = memo(({ text }: { text: string }) => <pre className="code">{highlight(text)}</pre>);

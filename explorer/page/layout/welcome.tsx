@@ -1,8 +1,8 @@
 import type { ReactNode } from 'react';
-import { MODIFIER } from '../parts/labels.js';
+import { MODIFIER } from '../components/labels.js';
 import { useStore } from '../state/store.js';
 
-function useWords(): [title: string, text: string] {
+function useWelcomeText(): [title: string, text: string] {
   const [project, selected] = [useStore('project'), useStore('selected')];
   if (!project) return ['Reading the project…', 'Its procedures will show here.'];
   if (project.procedures.length === 0) {
@@ -15,7 +15,7 @@ function useWords(): [title: string, text: string] {
 }
 
 export function Welcome(): ReactNode {
-  const [title, text] = useWords();
+  const [title, text] = useWelcomeText();
   const keys = [
     ['/', 'Search'],
     ['↑ ↓ ← →', 'Move in the list'],

@@ -2,7 +2,7 @@ import { useEffect, useState, type ReactNode } from 'react';
 
 const NOTE_MS = 1500;
 
-/** Disabled while there is no `text`. */
+/** Copies `text` to the clipboard. The button is disabled while `text` is undefined. */
 export function CopyButton({ text, children }: { text: string | undefined; children: string }): ReactNode {
   const [note, setNote] = useState('');
   useEffect(() => {

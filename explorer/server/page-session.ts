@@ -1,33 +1,33 @@
 import type { WebSocket } from 'ws';
 import type { CallRequest, ToPage, ToServer } from '../shared/messages.js';
-import { watchApp } from './app-status.js';
+import { probeApp } from './app-status.js';
 import type { Catalog } from './catalog/catalog.js';
 import { failureOf } from './relay/failure.js';
-import { Feed } from './relay/feed.js';
-import { HttpLine } from './relay/http-line.js';
-import type { Line } from './relay/line.js';
-import { request } from './relay/request.js';
-import { SocketLine } from './relay/socket-line.js';
+import { SubscriptionRelay } from './relay/subscription-relay.js';
+import { HttpConnection } from './relay/http-connection.js';
+import type { AppConnection } from './relay/app-connection.js';
+import { runCall } from './relay/run-call.js';
+import { WebSocketConnection } from './relay/websocket-connection.js';
 
-/** With more than this unsent, the page is behind, and feeds keep their entries. */
-const BEHIND_BYTES = 1 << 20;
+/** Subscriptions hold back their updates while the page's socket has more than this many bytes unsent. */
+const MAX_BUFFERED_BYTES = 1 << 20;
 
-interface Running {
+interface RunningCall {
   stop(): void;
   drop?(): void;
   reconnect?(): void;
 }
 
-/** One open page. Its calls end with it. */
-export class Visit {
-  private readonly calls = new Map<number, Running>();
+/** The server's side of one open page. When the page closes, all of its calls are stopped. */
+export class PageSession {
+  private readonly calls = new Map<number, RunningCall>();
 
   constructor(
     private readonly socket: WebSocket,
     private readonly url: URL,
     private readonly catalog: Catalog,
   ) {
-    const stopWatching = watchApp(url, (isUp) => this.send({ kind: 'app', url: url.href, isUp }));
+    const stopProbing = probeApp(url, (isUp) => this.send({ kind: 'app', url: url.href, isUp }));
     socket.on('message', (data) => {
       try {
         this.receive(JSON.parse(String(data)) as ToServer);
@@ -38,7 +38,7 @@ export class Visit {
     });
     socket.on('error', () => socket.terminate());
     socket.on('close', () => {
-      stopWatching();
+      stopProbing();
       for (const call of this.calls.values()) call.stop();
     });
     this.showProject();
@@ -73,22 +73,22 @@ export class Visit {
   private call(call: CallRequest): void {
     const { id } = call;
     if (this.calls.has(id)) throw new Error('Its id is in use.');
-    const open = (): Line => {
-      const target = { url: this.url, ...this.catalog.wireOf(call) };
-      return call.transport === 'ws' ? new SocketLine(call, target) : new HttpLine(call, target);
+    const open = (): AppConnection => {
+      const target = { url: this.url, ...this.catalog.encodingOf(call) };
+      return call.transport === 'ws' ? new WebSocketConnection(call, target) : new HttpConnection(call, target);
     };
     if (call.type === 'subscription') {
-      const feed = new Feed({
-        isBehind: () => this.socket.bufferedAmount > BEHIND_BYTES,
-        update: (update) => this.send({ kind: 'feed', id, update }),
+      const subscription = new SubscriptionRelay({
+        isBackedUp: () => this.socket.bufferedAmount > MAX_BUFFERED_BYTES,
+        update: (update) => this.send({ kind: 'subscription', id, update }),
         end: () => this.calls.delete(id),
       });
-      this.calls.set(id, feed);
-      return feed.start(open);
+      this.calls.set(id, subscription);
+      return subscription.start(open);
     }
     const stopping = new AbortController();
     this.calls.set(id, { stop: () => stopping.abort() });
-    void request(open, stopping.signal).then((outcome) => {
+    void runCall(open, stopping.signal).then((outcome) => {
       this.calls.delete(id);
       this.send({ kind: 'outcome', id, outcome });
     });

@@ -1,17 +1,17 @@
-import type { Summary } from '../../shared/messages.js';
+import type { ProcedureSummary } from '../../shared/messages.js';
 
-/** A visible line of the tree: a procedure, or a router with its number of procedures. */
+/** A visible row of the tree: a procedure, or a router with its number of procedures. */
 export interface Row {
   path: string;
   name: string;
   depth: number;
-  procedure?: Summary;
+  procedure?: ProcedureSummary;
   size: number;
   isOpen: boolean;
 }
 
-/** The procedures that have each word of `search` in their path, type or comment. */
-export function matching(procedures: Summary[], search: string): Summary[] {
+/** Returns the procedures whose path, type or comment contains every word of `search`. */
+export function matching(procedures: ProcedureSummary[], search: string): ProcedureSummary[] {
   const words = search.toLowerCase().split(/\s+/);
   return procedures.filter(({ path, type, text, deprecated }) => {
     const about = `${path} ${type} ${text} ${deprecated === undefined ? '' : 'deprecated'}`.toLowerCase();
@@ -19,8 +19,8 @@ export function matching(procedures: Summary[], search: string): Summary[] {
   });
 }
 
-export function rowsOf(procedures: Summary[], isOpen: (router: string) => boolean, depth = 0): Row[] {
-  const groups = new Map<string, Summary[]>();
+export function rowsOf(procedures: ProcedureSummary[], isOpen: (router: string) => boolean, depth = 0): Row[] {
+  const groups = new Map<string, ProcedureSummary[]>();
   for (const procedure of procedures) {
     const path = procedure.path.split('.', depth + 1).join('.');
     if (!groups.get(path)?.push(procedure)) groups.set(path, [procedure]);

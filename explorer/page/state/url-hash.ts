@@ -1,6 +1,6 @@
 export const linkTo = (path: string): string => `#${encodeURIComponent(path)}`;
 
-export function pathInAddress(): string {
+export function pathFromHash(): string {
   const text = location.hash.slice(1);
   try {
     return decodeURIComponent(text);
