@@ -28,6 +28,40 @@ const LAYERS = [
 const anyOf = (places) => `^lib/(${places.join('|')})`;
 const forbid = (name, from, to) => ({ name, severity: 'error', from, to });
 
+/** The generator's layers, from the top down, under the same rule. */
+const GENERATOR_LAYERS = [
+  ['cli/', 'index.ts'],
+  ['explorer/'],
+  ['generate-once.ts', 'watch/'],
+  ['generator.ts', 'cache/'],
+  ['analyze.ts', 'save-and-report.ts'],
+  ['checks/', 'context/', 'procedures/'],
+  ['results/'],
+  ['app/', 'serialization/'],
+  ['shapes/'],
+  ['source/'],
+  ['program/'],
+  ['project/'],
+  ['compiler/', 'diff/', 'options.ts'],
+  ['output.ts'],
+  ['print/', 'disk/'],
+  ['model.ts', 'problems.ts'],
+];
+
+/** The explorer's page and server share only `shared/`. */
+const EXPLORER_LAYERS = [['page/', 'server/'], ['shared/']];
+
+function layerRules(root, layers) {
+  const under = (places) => `^${root}/(${places.join('|')})`;
+  const upward = layers.flatMap((row, depth) =>
+    row.map((place) => {
+      const notBelow = layers.slice(0, depth + 1).flat();
+      return forbid('upward-import', { path: under([place]) }, { path: under(notBelow), pathNot: under([place]) });
+    }),
+  );
+  return [...upward, forbid('place-without-layer', { path: `^${root}/`, pathNot: under(layers.flat()) }, {})];
+}
+
 export default {
   forbidden: [
     forbid('circle', {}, { circular: true }),
@@ -40,9 +74,13 @@ export default {
     forbid('place-without-layer', { path: '^lib/', pathNot: anyOf([...LAYERS.flat(), 'client/']) }, {}),
     forbid('lambda-borrows-from-ws', { path: '^lib/aws/' }, { path: '^lib/transports/(ws|http)/' }),
     forbid('client-stands-alone', { path: '^lib/client/' }, { path: '^lib/(?!client/)' }),
+    ...layerRules('generator', GENERATOR_LAYERS),
+    ...layerRules('explorer', EXPLORER_LAYERS),
+    forbid('runtime-loads-tools', { path: '^lib/' }, { path: '^(generator|explorer)/' }),
+    forbid('generator-loads-explorer', { path: '^generator/' }, { path: '^explorer/' }),
   ],
   options: {
-    includeOnly: '^(lib|generator)/',
+    includeOnly: '^(lib|generator|explorer)/',
     tsPreCompilationDeps: true,
     tsConfig: { fileName: 'tsconfig.json' },
   },

@@ -1,7 +1,7 @@
 import { Cache } from './cache/cache.js';
-import type { Compiler } from './compiler/compiler.js';
+import type { Compiler } from './program/compiler.js';
 import { resolveOptions, type GenerateOptions, type GenerateResult } from './options.js';
-import { conclude, type Reading } from './outcome.js';
+import { saveAndReport, type GeneratedOutput } from './save-and-report.js';
 
 /** One run, from the cache if that is still right. */
 export async function generateOnce(given: GenerateOptions, compiler?: Compiler): Promise<GenerateResult> {
@@ -9,13 +9,13 @@ export async function generateOnce(given: GenerateOptions, compiler?: Compiler):
   const options = resolveOptions(given);
   const cache = Cache.for(options);
   const known = cache?.load();
-  let read = (): Reading => known!;
+  let read = (): GeneratedOutput => known!;
   if (!known) {
     // Loading the compiler takes longer than all of a run from the cache.
     const { Generator } = await import('./generator.js');
     const generator = new Generator(options, compiler);
     read = () => (cache ? cache.fill(() => generator.read()) : generator.read());
   }
-  const result = conclude(options, read);
+  const result = saveAndReport(options, read);
   return { ...result, cached: known !== undefined, durationMs: Math.round(performance.now() - started) };
 }

@@ -1,9 +1,9 @@
-import type { Snapshot } from './app/snapshot.js';
-import { Compiler } from './compiler/compiler.js';
+import type { PreviousRun } from './procedures/previous-run.js';
+import { Compiler } from './program/compiler.js';
 import type { RouterModel } from './model.js';
 import { resolveOptions, type GenerateOptions, type GenerateResult, type ResolvedOptions } from './options.js';
-import { conclude, hasError, type Reading } from './outcome.js';
-import { render, type Rendered } from './render.js';
+import { saveAndReport, hasError, type GeneratedOutput } from './save-and-report.js';
+import { analyzeAndPrint, type Analysis } from './analyze.js';
 
 /** Generates for one app, any number of times. Later runs parse only the files that have changed. */
 export class Generator {
@@ -11,7 +11,7 @@ export class Generator {
   /** Of the last run that had no error. */
   model: RouterModel | undefined;
   /** Of the last full run that had no error. */
-  private snapshot: Snapshot | undefined;
+  private previousRun: PreviousRun | undefined;
 
   constructor(
     options: GenerateOptions & { writes?: boolean },
@@ -30,32 +30,32 @@ export class Generator {
    * a type differently, so a full run must follow.
    */
   draft(): GenerateResult | undefined {
-    return this.snapshot && this.options.writes !== false ? this.generate(this.snapshot) : undefined;
+    return this.previousRun && this.options.writes !== false ? this.generate(this.previousRun) : undefined;
   }
 
   /** Reads the app and writes nothing. It throws a `Refusal` if it cannot go on. */
-  read(): Reading {
-    return readingOf(render(this.compiler, this.options));
+  read(): GeneratedOutput {
+    return outputOf(analyzeAndPrint(this.compiler, this.options));
   }
 
-  private generate(since: Snapshot | undefined, checkpoint?: () => void): GenerateResult {
+  private generate(since: PreviousRun | undefined, checkpoint?: () => void): GenerateResult {
     const { options } = this;
     const onProgress = (done: number, total: number): void => {
       checkpoint?.();
       options.onProgress?.(done, total);
     };
-    let rendered: Rendered | undefined;
-    const result = conclude(options, () =>
-      readingOf((rendered = render(this.compiler, { ...options, onProgress }, since))),
+    let analysis: Analysis | undefined;
+    const result = saveAndReport(options, () =>
+      outputOf((analysis = analyzeAndPrint(this.compiler, { ...options, onProgress }, since))),
     );
-    if (rendered && !hasError(result.problems)) {
-      this.model = rendered.model;
-      if (!since) this.snapshot = rendered.snapshot;
+    if (analysis && !hasError(result.problems)) {
+      this.model = analysis.model;
+      if (!since) this.previousRun = analysis.run;
     }
     return result;
   }
 }
 
-function readingOf({ texts, model, problems }: Rendered): Reading {
+function outputOf({ texts, model, problems }: Analysis): GeneratedOutput {
   return { texts: [...texts], procedures: model.procedures.map(({ path }) => path), problems };
 }

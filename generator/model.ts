@@ -112,7 +112,7 @@ export const reference = (text: string, ...parts: Shape[]): Shape => ({ kind: 'r
 export const object = (fields: Field[]): Shape => ({ kind: 'object', fields, indexes: [] });
 
 /** A shape that stands for `shape`, which may be unfinished or shared, and so can be neither copied nor changed. */
-export const standIn = (shape: Shape, ...caveats: Caveat[]): Shape => ({
+export const aliasOf = (shape: Shape, ...caveats: Caveat[]): Shape => ({
   kind: 'intersection',
   parts: [shape],
   ...(caveats.length > 0 && { caveats }),

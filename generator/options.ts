@@ -1,7 +1,18 @@
 import { resolve } from 'node:path';
-import type { StatedOptions } from './app/module-options.js';
 import type { GeneratedFile } from './output.js';
 import type { GeneratorProblem } from './problems.js';
+
+/** What the caller says of the module's options, where the source does not tell. */
+export interface StatedOptions {
+  /** Whether the module has a transformer. Default: read from the source. */
+  transformer?: boolean;
+  /** `false`: clients get the default error shape. Default: read from the source. */
+  errorFormatter?: false;
+  /** `false`: there are no plain tRPC routers. Default: read from the source. */
+  routers?: false;
+  /** `false`: there is no context provider. It matters only with `contextOut`. Default: read from the source. */
+  context?: false;
+}
 
 /** The options of `generate()`. Paths are relative to `cwd`. */
 export interface GenerateOptions extends StatedOptions {

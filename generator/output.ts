@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { createTwoFilesPatch } from 'diff';
 import { isFile, isFolder, peekText } from './disk/disk.js';
 import { HEADER } from './print/words.js';
-import { Refusal, type GeneratorProblem } from './problems.js';
+import { GeneratorError, type GeneratorProblem } from './problems.js';
 
 /** What stands in for each procedure in the file of nestjs-trpc and its kin, however it was formatted. */
 const FORMER_RESOLVER = /async \(\) =>\s*(["'])(PLACEHOLDER_DO_NOT_REMOVE)?\1 as any/;
@@ -26,7 +26,7 @@ export function readOutput(path: string): string | undefined {
 /** Guards against a slip in `--out` that would replace the app's own code. Gives what else is to be said of the file. */
 export function inspectOutput(path: string): GeneratorProblem[] {
   if (isFolder(path) || !/\.[cm]?ts$/.test(path)) {
-    throw Refusal.of('output', 'The output must be a .ts file.', path);
+    throw GeneratorError.of('output', 'The output must be a .ts file.', path);
   }
   const text = readOutput(path);
   if (text === undefined || text.includes(HEADER)) return [];
@@ -38,7 +38,7 @@ export function inspectOutput(path: string): GeneratorProblem[] {
   // Another generator's file, under its usual folder, is there to be replaced.
   if (/generated/i.test(dirname(path).split(/[\\/]/).at(-1)!)) return [];
   if (/\b(class|function|enum)\s+\w+\s*[{(<ei]|\b(const|let)\s+\w+\s*[:=]/.test(text)) {
-    throw Refusal.of(
+    throw GeneratorError.of(
       'output',
       'This file holds code and was not generated. Choose another output, or delete it.',
       path,
@@ -60,14 +60,14 @@ export function saveOutput(path: string, text: string, check: boolean): Generate
   }
   // A rename is atomic, so a reader never sees half a file. It must not replace a link to the real one.
   const target = current === undefined ? path : realpathSync(path);
-  const draft = `${target}.${process.pid}.tmp`;
+  const temporary = `${target}.${process.pid}.tmp`;
   try {
     mkdirSync(dirname(target), { recursive: true });
-    writeFileSync(draft, text);
-    renameSync(draft, target);
+    writeFileSync(temporary, text);
+    renameSync(temporary, target);
   } catch (error) {
-    if (isFile(draft)) rmSync(draft);
-    throw Refusal.of('output', `The file cannot be written: ${(error as Error).message}`, path);
+    if (isFile(temporary)) rmSync(temporary);
+    throw GeneratorError.of('output', `The file cannot be written: ${(error as Error).message}`, path);
   }
   return { path, status: 'written' };
 }

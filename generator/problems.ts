@@ -15,13 +15,13 @@ export interface GeneratorProblem {
 }
 
 /** Ends a run that cannot go on. It never leaves the generator: it becomes the problems of the result. */
-export class Refusal extends Error {
+export class GeneratorError extends Error {
   constructor(readonly problems: GeneratorProblem[]) {
     super(problems.map((problem) => problem.message).join('\n'));
   }
 
-  static of(code: string, message: string, file?: string): Refusal {
-    return new Refusal([{ severity: 'error', code, message, file }]);
+  static of(code: string, message: string, file?: string): GeneratorError {
+    return new GeneratorError([{ severity: 'error', code, message, file }]);
   }
 }
 

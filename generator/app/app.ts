@@ -1,10 +1,11 @@
 import { ts } from 'ts-morph';
-import { checkBuiltModules } from '../checks/built-modules.js';
-import { Refusal } from '../problems.js';
+import { checkBuiltModules } from './built-modules.js';
+import type { StatedOptions } from '../options.js';
+import { GeneratorError } from '../problems.js';
 import { OUR_PACKAGE, type Source } from '../source/source.js';
 import { findAll } from '../source/syntax.js';
 import type { Value } from '../source/values.js';
-import { ModuleOptions, type StatedOptions } from './module-options.js';
+import { ModuleOptions } from './module-options.js';
 import { readModules } from './roots.js';
 import { readRouters, type RouterClass } from './routers.js';
 
@@ -18,15 +19,18 @@ export interface App {
 }
 
 export function readApp(source: Source, stated: StatedOptions & { cwd: string }, configPath: string): App {
-  refuseWithoutOurTypes(source);
+  requireOurTypes(source);
   const classes = source.files.flatMap((file) => findAll(file, ts.isClassLike));
   const graph = readModules(source, classes, stated.cwd);
   checkBuiltModules(source, graph);
-  if (graph.setups.length === 0 && stated.transformer === undefined) {
+  if (graph.forRootCalls.length === 0 && stated.transformer === undefined) {
     const message =
       "No call of TRPCModule.forRoot() or forRootAsync() is in this project. Name the app's tsconfig with --project, or pass --transformer or --no-transformer to go on with the other options unset.";
     // A module that cannot be seen into may be the reason.
-    throw new Refusal([...source.problems, ...Refusal.of('unclear-option', message, configPath).problems]);
+    throw new GeneratorError([
+      ...source.problems,
+      ...GeneratorError.of('unclear-option', message, configPath).problems,
+    ]);
   }
   for (let node of graph.unclear) {
     while (ts.isCallExpression(node) || ts.isPropertyAccessExpression(node)) node = node.expression;
@@ -37,13 +41,13 @@ export function readApp(source: Source, stated: StatedOptions & { cwd: string },
   return {
     classes,
     routers: readRouters(source, classes, graph),
-    options: new ModuleOptions(source, graph.setups, stated),
+    options: new ModuleOptions(source, graph.forRootCalls, stated),
     interceptors: graph.interceptors,
   };
 }
 
 /** Decorators are recognised by their symbols, so without the package there would seem to be no router at all. */
-function refuseWithoutOurTypes(source: Source): void {
+function requireOurTypes(source: Source): void {
   const specifiers = source.files.flatMap((file) =>
     file.statements.flatMap((node) => (ts.isImportDeclaration(node) ? [node.moduleSpecifier] : [])),
   );
@@ -56,6 +60,6 @@ function refuseWithoutOurTypes(source: Source): void {
       specifier,
       `Cannot find the package ${name}. Install the app's dependencies.`,
     );
-    throw new Refusal(source.problems);
+    throw new GeneratorError(source.problems);
   }
 }

@@ -7,7 +7,7 @@ import { decoratorsOf } from '../source/decorators.js';
 import type { Source } from '../source/source.js';
 import { isFunctionNode, returnsOf } from '../source/syntax.js';
 import { resolve, resolveParameters, typeOf, type Value } from '../source/values.js';
-import { answersOf, eventsOf, type Outcome } from './results.js';
+import { responsesOf, eventsOf, type ResultType } from './result-types.js';
 import type { Method } from './routers.js';
 
 export interface Schema extends ParserTypes {
@@ -30,9 +30,9 @@ export interface MethodTypes {
   input: Schema | undefined;
   output: Schema | undefined;
   parameters: InputParameter[];
-  outcomes: Outcome[];
+  results: ResultType[];
   /** What goes out, if there is an `output` schema. */
-  checked: Outcome[] | undefined;
+  validatedResults: ResultType[] | undefined;
   /** Whether the schema gets something other than `outcomes`: a whole stream, or what an interceptor made. */
   isCheckedLater: boolean;
 }
@@ -40,26 +40,31 @@ export interface MethodTypes {
 export function typesOfMethod(source: Source, method: Method): MethodTypes {
   const [input, output] = [schemaOf(source, method, 'input'), schemaOf(source, method, 'output')];
   const signature = method.signature();
-  const returned = passedOn(source, method, signature) ?? signature?.getReturnType() ?? source.checker.getAnyType();
-  const outcomes = method.type === 'subscription' ? eventsOf(source, returned) : answersOf(source, returned);
-  if (!outcomes) {
+  const returned =
+    forwardedResult(source, method, signature) ?? signature?.getReturnType() ?? source.checker.getAnyType();
+  const results = method.type === 'subscription' ? eventsOf(source, returned) : responsesOf(source, returned);
+  if (!results) {
     const message = `${method.label} is a subscription but returns ${source.checker.typeToString(returned)}. Return an async iterable or an Observable.`;
     source.report('error', 'not-a-stream', method.node, message);
   }
   const takesStream = !!output && method.type === 'subscription' && iterated(source, output.gives) !== undefined;
-  const kinds = [...new Set(outcomes?.map(({ tracked }) => tracked))];
-  const checked = takesStream
+  const kinds = [...new Set(results?.map(({ tracked }) => tracked))];
+  const validatedResults = takesStream
     ? eventsOf(source, output.gives)
     : output && kinds.map((tracked) => ({ type: output.gives, tracked }));
   const parameters = inputParameters(source, method, signature, input);
-  return { input, output, parameters, outcomes: outcomes ?? [], checked, isCheckedLater: takesStream };
+  return { input, output, parameters, results: results ?? [], validatedResults, isCheckedLater: takesStream };
 }
 
 /**
  * The result of a method that only passes on that of a call, as most do. To infer it, the checker would check the
  * call's arguments, on which it does not depend unless the callee is generic or overloaded.
  */
-function passedOn(source: Source, { node, scope }: Method, signature: ts.Signature | undefined): ts.Type | undefined {
+function forwardedResult(
+  source: Source,
+  { node, scope }: Method,
+  signature: ts.Signature | undefined,
+): ts.Type | undefined {
   const isGeneric = scope || node.typeParameters || (node.parent as ts.ClassLikeDeclaration).typeParameters;
   if (node.type || node.asteriskToken || isGeneric || !signature || !isFunctionNode(node)) return undefined;
   const [returned, ...others] = returnsOf(node);

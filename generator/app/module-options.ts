@@ -1,20 +1,9 @@
 import { ts } from 'ts-morph';
+import type { StatedOptions } from '../options.js';
 import { propertyOf } from '../source/collections.js';
 import type { Source } from '../source/source.js';
 import { isFunctionNode } from '../source/syntax.js';
-import { argumentsOf, calleeOf, resolve, resultsOf, typeOf, type Value, type Values } from '../source/values.js';
-
-/** What the caller says of the module's options, where the source does not tell. */
-export interface StatedOptions {
-  /** Whether the module has a transformer. Default: read from the source. */
-  transformer?: boolean;
-  /** `false`: clients get the default error shape. Default: read from the source. */
-  errorFormatter?: false;
-  /** `false`: there are no plain tRPC routers. Default: read from the source. */
-  routers?: false;
-  /** `false`: there is no context provider. It matters only with `contextOut`. Default: read from the source. */
-  context?: false;
-}
+import { argumentsOf, calleeOf, resolve, returnValuesOf, typeOf, type Value, type Values } from '../source/values.js';
 
 type Key = keyof StatedOptions;
 
@@ -31,12 +20,12 @@ export class ModuleOptions {
 
   constructor(
     private readonly source: Source,
-    private readonly setups: Value[],
+    private readonly forRootCalls: Value[],
     private readonly stated: StatedOptions,
   ) {
-    this.candidates = setups.flatMap((setup) => {
-      const [argument] = argumentsOf(setup);
-      return calleeOf(source, setup)?.name === 'forRoot' ? [argument] : this.builtBy(argument);
+    this.candidates = forRootCalls.flatMap((call) => {
+      const [argument] = argumentsOf(call);
+      return calleeOf(source, call)?.name === 'forRoot' ? [argument] : this.builtBy(argument);
     });
   }
 
@@ -46,7 +35,7 @@ export class ModuleOptions {
       value && this.mayBeUnset(value) ? [value, undefined] : [value],
     );
     if (values.every((value) => !value)) return false;
-    if (values.includes(undefined)) this.refuse('transformer', values);
+    if (values.includes(undefined)) this.reportUnclear('transformer', values);
     return true;
   }
 
@@ -62,12 +51,13 @@ export class ModuleOptions {
     const values = this.all(key);
     const [first] = values;
     const isSame = values.every((value) => value?.node === first?.node);
-    return isSame && !(first && this.mayBeUnset(first)) ? first : this.refuse(key, values);
+    return isSame && !(first && this.mayBeUnset(first)) ? first : this.reportUnclear(key, values);
   }
 
-  refuse(key: Key, values: Values): undefined {
-    const { node } = values.find(Boolean) ?? this.setups[0]!;
-    const several = this.setups.length > 1 ? ' If this project holds several apps, give each its own --project.' : '';
+  reportUnclear(key: Key, values: Values): undefined {
+    const { node } = values.find(Boolean) ?? this.forRootCalls[0]!;
+    const several =
+      this.forRootCalls.length > 1 ? ' If this project holds several apps, give each its own --project.' : '';
     const message = `The source does not tell what the "${key}" option of TRPCModule is. Set it in an object literal, without a condition, or pass ${FLAGS[key]}.${several}`;
     this.source.report('error', 'unclear-option', node, message);
     return undefined;
@@ -95,8 +85,8 @@ export class ModuleOptions {
       return node ? { node } : { node: value.node, type: method ? source.checker.getTypeOfSymbol(method) : type };
     });
     return [...given('useFactory'), ...methods].flatMap((factory) => {
-      const type = (): ts.Type => source.resultOf(typeOf(source, factory)) ?? source.checker.getAnyType();
-      return (!factory.type && resultsOf(source, factory)) || [{ node: factory.node, type: type() }];
+      const type = (): ts.Type => source.returnTypeOf(typeOf(source, factory)) ?? source.checker.getAnyType();
+      return (!factory.type && returnValuesOf(source, factory)) || [{ node: factory.node, type: type() }];
     });
   }
 }

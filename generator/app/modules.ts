@@ -9,7 +9,7 @@ import {
   calleeOf,
   identityOf,
   resolve,
-  resultsOf,
+  returnValuesOf,
   staticThis,
   typeOf,
   type Value,
@@ -22,7 +22,7 @@ export interface ModuleGraph {
   /** The providers of `APP_INTERCEPTOR`. */
   interceptors: Value[];
   /** The calls of `TRPCModule.forRoot()` and `forRootAsync()`. */
-  setups: Value[];
+  forRootCalls: Value[];
   /** Imports and providers that could not be followed, and so may hold a router. */
   unclear: ts.Node[];
   /** Imports and providers that a package only declares. */
@@ -32,13 +32,13 @@ export interface ModuleGraph {
 /** Whether `router` belongs to a module of a shared library that this app happens not to import. */
 export function isOtherAppsRouter(source: Source, classes: ts.ClassLikeDeclaration[], router: ts.Node): boolean {
   if (source.program.getRootFileNames().includes(router.getSourceFile().fileName)) return false;
-  return walk(
+  return readModuleGraph(
     source,
     classes.map((node) => ({ node })),
   ).providers.some(({ node }) => node === router);
 }
 
-export function isSetup(source: Source, call: Value): boolean {
+export function isForRootCall(source: Source, call: Value): boolean {
   const callee = calleeOf(source, call);
   const owner = callee?.valueDeclaration?.parent;
   return !!source.nameIn(OUR_PACKAGE, callee) && !!owner && ts.isClassLike(owner) && owner.name?.text === 'TRPCModule';
@@ -49,8 +49,8 @@ export function metadataOf(source: Source, module: Value): Value[] {
   return applied.filter(({ name }) => name === 'nest:Module').flatMap(({ args }) => args.slice(0, 1));
 }
 
-export function walk(source: Source, roots: Value[]): ModuleGraph {
-  const graph: ModuleGraph = { providers: [], interceptors: [], setups: [], unclear: [], built: [] };
+export function readModuleGraph(source: Source, roots: Value[]): ModuleGraph {
+  const graph: ModuleGraph = { providers: [], interceptors: [], forRootCalls: [], unclear: [], built: [] };
   const seen = new Set<string>();
   const listed = (owner: Value, key: string): Value[] =>
     [...propertyOf(source, owner, key), ...pushedTo(source, owner, key)].flatMap((list) => elementsOf(source, list));
@@ -68,9 +68,9 @@ export function walk(source: Source, roots: Value[]): ModuleGraph {
     const callee = calleeOf(source, value);
     const args = argumentsOf(value).flatMap((argument) => resolve(source, argument).filter((one) => !!one));
     if (source.nameIn('@nestjs/common', callee) === 'forwardRef') {
-      return args.flatMap((fn) => resultsOf(source, fn) ?? []).forEach(visitAll);
+      return args.flatMap((fn) => returnValuesOf(source, fn) ?? []).forEach(visitAll);
     }
-    if (isSetup(source, value)) graph.setups.push(value);
+    if (isForRootCall(source, value)) graph.forRootCalls.push(value);
     else if (!addBuilt(source, graph, call, calledIn(source, value))) return;
     // The app may add to what the package gave it.
     const added = (key: string): Value[] =>
@@ -148,7 +148,7 @@ function addProvider(source: Source, graph: ModuleGraph, provider: Value): void 
     for (const type of given('useClass')) addProvider(source, graph, type);
     for (const instance of given('useValue')) addInstance(source, graph, instance);
     for (const factory of given('useFactory')) {
-      const results = resultsOf(source, factory)?.flatMap((result) => resolve(source, result));
+      const results = returnValuesOf(source, factory)?.flatMap((result) => resolve(source, result));
       for (const instance of results ?? []) if (instance) addInstance(source, graph, instance);
     }
     // As on the server, the token tells the class where the value does not.

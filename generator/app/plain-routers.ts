@@ -23,14 +23,14 @@ export interface PlainProcedure {
 export function readPlainRouters(source: Source, options: ModuleOptions): PlainProcedure[] {
   const routers = options.only('routers');
   if (!routers) return [];
-  const aliases = keysOf(source, routers) ?? options.refuse('routers', [routers]) ?? [];
+  const aliases = keysOf(source, routers) ?? options.reportUnclear('routers', [routers]) ?? [];
   return aliases.flatMap((alias) => {
     const values = propertyOf(source, routers, alias);
     const [value] = values;
-    if (!value || values.length > 1) return options.refuse('routers', values) ?? [];
+    if (!value || values.length > 1) return options.reportUnclear('routers', values) ?? [];
     // A constant that is annotated as AnyTRPCRouter has its real type only where it is built.
     const [built = value, other] = resolve(source, value);
-    if (other) return options.refuse('routers', values) ?? [];
+    if (other) return options.reportUnclear('routers', values) ?? [];
     const declared = typeOf(source, value);
     const isVague = (source.typeAt(declared, '_def', 'record')?.flags ?? 0) & ts.TypeFlags.Any;
     return proceduresIn(source, isVague ? typeOf(source, built) : declared, alias, value.node, undefined);
@@ -54,7 +54,7 @@ function proceduresIn(
     const isObservable = source.typeAt(type, '_observable') !== undefined;
     return [{ path, type: kind.value as ProcedureType, node, input, output, isObservable, errors }];
   }
-  const lazy = source.resultOf(type);
+  const lazy = source.returnTypeOf(type);
   const router = lazy ? source.awaited(lazy) : type;
   const record = source.typeAt(router, '_def', 'record') ?? router;
   if (kind || record.flags & ts.TypeFlags.Any || record.getStringIndexType() || path.split('.').length > 50) {

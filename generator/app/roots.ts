@@ -1,17 +1,17 @@
 // Which modules make up the app, where a project holds more than one app or none that is started.
 import { relative } from 'node:path';
 import { ts } from 'ts-morph';
-import { Refusal } from '../problems.js';
+import { GeneratorError } from '../problems.js';
 import { chainOf, type ClassValue } from '../source/classes.js';
 import { elementsOf } from '../source/collections.js';
 import { decoratorsOf } from '../source/decorators.js';
 import type { Source } from '../source/source.js';
 import { findAll } from '../source/syntax.js';
 import { argumentsOf, type Value } from '../source/values.js';
-import { isSetup, metadataOf, walk, type ModuleGraph } from './modules.js';
+import { isForRootCall, metadataOf, readModuleGraph, type ModuleGraph } from './modules.js';
 
 /** A module that has `TRPCModule` among its imports, however indirectly. */
-interface Root {
+interface RootModule {
   module: Value;
   graph: ModuleGraph;
   /** The call that starts it. */
@@ -25,14 +25,14 @@ export function readModules(source: Source, classes: ts.ClassLikeDeclaration[], 
       .filter(({ text }) => pattern.test(text))
       .flatMap((file) => findAll(file, ts.isCallExpression))
       .filter(({ expression }) => pattern.test(expression.getText()));
-  const rootAt = (module: Value, start?: ts.CallExpression): Root[] => {
-    const graph = walk(source, [module]);
-    return graph.setups.length > 0 ? [{ module, graph, start }] : [];
+  const rootAt = (module: Value, start?: ts.CallExpression): RootModule[] => {
+    const graph = readModuleGraph(source, [module]);
+    return graph.forRootCalls.length > 0 ? [{ module, graph, start }] : [];
   };
-  const merged = (roots: Root[]): ModuleGraph =>
+  const merged = (roots: RootModule[]): ModuleGraph =>
     roots.length === 1
       ? roots[0]!.graph
-      : walk(
+      : readModuleGraph(
           source,
           roots.map(({ module }) => module),
         );
@@ -41,7 +41,7 @@ export function readModules(source: Source, classes: ts.ClassLikeDeclaration[], 
     elementsOf(source, argumentsOf({ node })[0]).flatMap((module) => rootAt(module, node)),
   );
   if (started.length > 0) {
-    refuseSeveral(source, started, cwd);
+    requireOneApp(source, started, cwd);
     return merged(started);
   }
 
@@ -55,23 +55,23 @@ export function readModules(source: Source, classes: ts.ClassLikeDeclaration[], 
     warnOfMixing(source, roots, graph);
     return graph;
   }
-  const setups = calls(/\.forRoot(Async)?\b/).map((node) => ({ node }));
-  return walk(source, [...modules, ...setups.filter((call) => isSetup(source, call))]);
+  const forRootCalls = calls(/\.forRoot(Async)?\b/).map((node) => ({ node }));
+  return readModuleGraph(source, [...modules, ...forRootCalls.filter((call) => isForRootCall(source, call))]);
 }
 
 /** What a client would notice of a graph: its routers, and where its options come from. */
-function servedBy(source: Source, { providers, setups }: ModuleGraph): Set<ts.Node> {
+function servedBy(source: Source, { providers, forRootCalls }: ModuleGraph): Set<ts.Node> {
   const isRouter = (value: Value): boolean =>
     chainOf(source, value as ClassValue).some((one) =>
       decoratorsOf(source, one).applied.some(({ name }) => name === 'Router'),
     );
-  return new Set([...providers.filter(isRouter), ...setups].map(({ node }) => node));
+  return new Set([...providers.filter(isRouter), ...forRootCalls].map(({ node }) => node));
 }
 
 const covers = (all: Set<ts.Node>, some: Set<ts.Node>): boolean => [...some].every((node) => all.has(node));
 
 /** A second entry point of the same app is no other app, and nor is a worker that has a part of its modules. */
-function refuseSeveral(source: Source, started: Root[], cwd: string): void {
+function requireOneApp(source: Source, started: RootModule[], cwd: string): void {
   if (started.length === 1) return;
   const all = started.map((root) => ({
     ...root,
@@ -90,11 +90,11 @@ function refuseSeveral(source: Source, started: Root[], cwd: string): void {
   });
   const message = `This project starts several apps. Choose one with its own --project, or with --entry: ${choices.join(', ')}.`;
   source.report('error', 'several-apps', all[1]!.start!, message);
-  throw new Refusal(source.problems);
+  throw new GeneratorError(source.problems);
 }
 
 /** With nothing started, several apps cannot be told from one whose last module is elsewhere. */
-function warnOfMixing(source: Source, roots: Root[], graph: ModuleGraph): void {
+function warnOfMixing(source: Source, roots: RootModule[], graph: ModuleGraph): void {
   if (roots.length === 1) return;
   const all = servedBy(source, graph);
   const largest = roots.toSorted((a, b) => b.graph.providers.length - a.graph.providers.length);

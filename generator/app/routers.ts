@@ -4,7 +4,7 @@ import { placeAt } from '../compiler/diagnostics.js';
 import type { ProcedureType } from '../model.js';
 import { baseOf, chainOf, type ClassValue } from '../source/classes.js';
 import { isText, propertyOf, textOf } from '../source/collections.js';
-import { decoratorsOf, type Applied } from '../source/decorators.js';
+import { decoratorsOf, type AppliedDecorator } from '../source/decorators.js';
 import type { Source } from '../source/source.js';
 import { docsOf, keyOf } from '../source/syntax.js';
 import { identityOf, resolve, typeOf, type Scope, type Value } from '../source/values.js';
@@ -63,7 +63,7 @@ function nameOf(node: ts.ClassLikeDeclaration): string {
   return ts.getNameOfDeclaration(node)?.getText() ?? 'default';
 }
 
-function routerDecorator(source: Source, chain: ClassValue[]): Applied | undefined {
+function routerDecorator(source: Source, chain: ClassValue[]): AppliedDecorator | undefined {
   return chain.flatMap((value) => decoratorsOf(source, value).applied).find(({ name }) => name === 'Router');
 }
 
@@ -72,7 +72,7 @@ function readRouter(source: Source, value: ClassValue): RouterClass | undefined 
   const name = nameOf(value.node);
   const decorator = routerDecorator(source, chain);
   if (!decorator) return void warnOfStrayProcedures(source, value);
-  const alias = aliasOf(source, decorator, name);
+  const alias = routerAliasOf(source, decorator, name);
   checkLastBase(source, chain.at(-1)!, name);
 
   const instance = (): ts.Type => {
@@ -109,7 +109,7 @@ function readRouter(source: Source, value: ClassValue): RouterClass | undefined 
   return { alias, docs: docsOf(value.node), chain, methods };
 }
 
-function aliasOf(source: Source, { args: [argument], site }: Applied, className: string): string {
+function routerAliasOf(source: Source, { args: [argument], site }: AppliedDecorator, className: string): string {
   const candidates = resolve(source, argument)
     .flatMap((value) => (value && isText(source, value) ? [value] : propertyOf(source, value, 'alias')))
     .flatMap((value) => resolve(source, value));

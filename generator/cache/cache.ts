@@ -1,9 +1,9 @@
 import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { findUp, hash, isFolder, readText, record, stillHold, type Fact } from '../disk/disk.js';
+import { findUp, hash, isFolder, readText, record, areUnchanged, type RecordedRead } from '../disk/disk.js';
 import { unlessAbsent } from '../disk/listing.js';
 import { outputsOf, type ResolvedOptions } from '../options.js';
-import type { Reading } from '../outcome.js';
+import type { GeneratedOutput } from '../save-and-report.js';
 import { readOutput } from '../output.js';
 import { ownVersion } from './own-version.js';
 
@@ -11,8 +11,8 @@ import { ownVersion } from './own-version.js';
 const AFTERWARDS = ['check', 'strict', 'cache', 'onProgress'];
 
 interface Entry {
-  facts: Fact[];
-  reading: Reading;
+  reads: RecordedRead[];
+  output: GeneratedOutput;
 }
 
 /** The last reading of one app with one set of options, and every answer of the disk that it rests on. */
@@ -33,38 +33,38 @@ export class Cache {
     return new Cache(join(modules, '.cache/nestjs-trpc-gateway', name), version, options);
   }
 
-  load(): Reading | undefined {
-    const [seal, body] = readText(this.path)?.split('\n') ?? [];
-    if (body === undefined || seal !== this.sealOf(body)) return undefined;
-    const { facts, reading } = JSON.parse(body) as Entry;
+  load(): GeneratedOutput | undefined {
+    const [checksum, body] = readText(this.path)?.split('\n') ?? [];
+    if (body === undefined || checksum !== this.checksumOf(body)) return undefined;
+    const { reads, output } = JSON.parse(body) as Entry;
     // A run starts from the context file on disk, and is known to end with this one only if it starts with it.
-    const isSettled = reading.texts.every(
+    const isSettled = output.texts.every(
       ([path, text]) => path !== this.options.contextOut || readOutput(path) === text,
     );
-    return isSettled && stillHold(facts, outputsOf(this.options)) ? reading : undefined;
+    return isSettled && areUnchanged(reads, outputsOf(this.options)) ? output : undefined;
   }
 
   /** Calls `read`, and keeps what it gives. */
-  fill(read: () => Reading): Reading {
-    const { result: reading, facts } = record(outputsOf(this.options), read);
-    if (facts) this.save(JSON.stringify({ facts, reading } satisfies Entry));
-    return reading;
+  fill(read: () => GeneratedOutput): GeneratedOutput {
+    const { result: output, reads } = record(outputsOf(this.options), read);
+    if (reads) this.save(JSON.stringify({ reads, output } satisfies Entry));
+    return output;
   }
 
   /** One comparison finds both a damaged entry and that of another version. */
-  private sealOf(body: string): string {
+  private checksumOf(body: string): string {
     return hash(this.version + body);
   }
 
   private save(body: string): void {
-    const draft = `${this.path}.${process.pid}.tmp`;
+    const temporary = `${this.path}.${process.pid}.tmp`;
     try {
       mkdirSync(dirname(this.path), { recursive: true });
-      writeFileSync(draft, `${this.sealOf(body)}\n${body}`);
-      renameSync(draft, this.path);
+      writeFileSync(temporary, `${this.checksumOf(body)}\n${body}`);
+      renameSync(temporary, this.path);
     } catch {
       // A node_modules that is read-only or full costs time, and nothing else.
-      unlessAbsent(() => rmSync(draft));
+      unlessAbsent(() => rmSync(temporary));
     }
   }
 }

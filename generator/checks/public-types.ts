@@ -1,55 +1,22 @@
 import type { ts } from 'ts-morph';
 import { fromDiagnostic } from '../compiler/diagnostics.js';
 import { errorsMet } from '../compiler/internals.js';
-import { childrenOf, keyword, type Shape } from '../model.js';
-import { EndlessType } from '../shapes/growth.js';
+import { childrenOf, type Shape } from '../model.js';
+import type { PublicType } from '../shapes/public-types.js';
 import type { Source } from '../source/source.js';
 import { checkCaveats } from './caveats.js';
-import { traceErrors } from './trace.js';
-
-/** A type that goes into a generated file. */
-export interface PublicType {
-  /** `the input of UserRouter.list` */
-  what: string;
-  node: ts.Node;
-  shape: Shape;
-  /** The code that the type comes from. */
-  origins: ts.Node[];
-  isSchema: boolean;
-  /** Whether `any` is the app's own business here, as no client sees the type. */
-  isServerSide?: boolean;
-}
+import { traceErrors } from './trace-errors.js';
 
 /** How the app's own compiler options differ from those that it was read with. */
-export interface Leniency {
+export interface AppStrictness {
   /** Whether the app lets types become `any` without an error. */
   allowsImplicitAny: boolean;
   /** Whether the app's own options give this error too. */
   confirms(error: ts.Diagnostic): boolean;
 }
 
-/** Collects the types that go into the files. They are checked last, once the compiler has met all it is going to. */
-export class PublicTypes {
-  readonly all: PublicType[] = [];
-
-  constructor(private readonly source: Source) {}
-
-  read(from: Omit<PublicType, 'shape'>, read: () => Shape): Shape {
-    try {
-      const shape = read();
-      this.all.push({ ...from, shape });
-      return shape;
-    } catch (error) {
-      if (!(error instanceof EndlessType)) throw error;
-      const message = `A generic type in ${from.what} expands without end, so it cannot be written out. Use a type that refers to itself with the same type arguments.`;
-      this.source.report('error', 'endless-type', from.node, message);
-      return keyword('never');
-    }
-  }
-}
-
 /** Reports the public types that are `any`, and the compiler errors that make one wrong. */
-export function checkPublicTypes(source: Source, types: PublicType[], leniency: Leniency): void {
+export function checkPublicTypes(source: Source, types: PublicType[], strictness: AppStrictness): void {
   checkCaveats(
     source,
     types.filter(({ isServerSide }) => !isServerSide),
@@ -70,7 +37,7 @@ export function checkPublicTypes(source: Source, types: PublicType[], leniency: 
     const data = shape.kind === 'reference' && shape.text === 'AsyncIterable' ? shape.parts[0]! : shape;
     const isVague = errors.size > 0 && findVague(data) !== undefined;
     const causes = (errors.size > 0 ? traceErrors(source, errors, origins, isVague) : []).filter(
-      ({ error, isSilent }) => (isVague || isSchema || isSilent) && leniency.confirms(error),
+      ({ error, isSilent }) => (isVague || isSchema || isSilent) && strictness.confirms(error),
     );
     for (const { error } of causes) {
       if (!reported.has(error)) source.problems.push(fromDiagnostic(error, 'broken-type', `It reaches ${what}.`));
@@ -83,7 +50,7 @@ export function checkPublicTypes(source: Source, types: PublicType[], leniency: 
     if (unbound) {
       const message = `The type of ${where(unbound)} depends on a type parameter that nothing fills in. Give it a concrete type.`;
       source.report('error', 'unbound-type', node, message);
-    } else if (lost && !leniency.allowsImplicitAny) {
+    } else if (lost && !strictness.allowsImplicitAny) {
       const message = `The type of ${where(lost)} cannot be resolved. Run tsc for the cause, which is usually a missing import.`;
       source.report('error', 'broken-type', node, message);
     } else if (any && !isServerSide) {

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { ts } from 'ts-morph';
 import { fromDiagnostic } from '../compiler/diagnostics.js';
-import { Refusal } from '../problems.js';
+import { GeneratorError } from '../problems.js';
 import type { Source } from '../source/source.js';
 import { findAll } from '../source/syntax.js';
 
@@ -28,7 +28,7 @@ export function checkSyntax(source: Source, out: string): void {
   }
   const fatal = errors.filter(({ file }) => used.has(file));
   if (fatal.length > 0)
-    throw new Refusal(fatal.map((error) => fromDiagnostic(error, 'syntax', 'The file cannot be parsed.')));
+    throw new GeneratorError(fatal.map((error) => fromDiagnostic(error, 'syntax', 'The file cannot be parsed.')));
   for (const error of errors) {
     const problem = fromDiagnostic(error, 'syntax', 'The file cannot be parsed, but the app does not import it.');
     source.problems.push({ ...problem, severity: 'warning' });

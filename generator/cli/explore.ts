@@ -87,10 +87,10 @@ export async function run(args: string[]): Promise<number> {
       process.stderr.write('No browser could be started. Open the address in one.\n'),
     );
   }
-  readInBackground(options, (reading) => {
-    explorer.show(reading);
-    process.stderr.write(reading.problems.map(formatProblem).join(''));
-    const count = reading.model?.procedures.length;
+  readInBackground(options, (update) => {
+    explorer.show(update);
+    process.stderr.write(update.problems.map(formatProblem).join(''));
+    const count = update.model?.procedures.length;
     if (count !== undefined) process.stdout.write(`Read ${count} procedure${count === 1 ? '' : 's'}.\n`);
   });
   return 0;

@@ -18,12 +18,12 @@ function summarise({ files, problems, procedures, cached, durationMs }: Generate
   const amount = (severity: string): number => problems.filter((problem) => problem.severity === severity).length;
   if (amount('error') > 0) return `Nothing was written: ${count(amount('error'), 'error')}.`;
   const verbs = { written: 'written', unchanged: 'is up to date', stale: 'is stale' };
-  const outcome = files.map(({ path, status }) => `${shorten(path)} ${verbs[status]}`).join(', ');
+  const statuses = files.map(({ path, status }) => `${shorten(path)} ${verbs[status]}`).join(', ');
   const facts = [count(procedures.length, 'procedure'), `${(durationMs / 1000).toFixed(1)} s`];
   if (cached) facts.push('cached');
   if (amount('warning') > 0) facts.push(count(amount('warning'), 'warning'));
   const remedy = files.some(({ status }) => status === 'stale') ? ' Run the command without --check.' : '';
-  return `${outcome} (${facts.join(', ')}).${remedy}`;
+  return `${statuses} (${facts.join(', ')}).${remedy}`;
 }
 
 /** Tells the user how a run goes. Problems and progress go to stderr, the rest to stdout. */

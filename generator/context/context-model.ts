@@ -1,6 +1,6 @@
 import { ts } from 'ts-morph';
 import type { App } from '../app/app.js';
-import type { PublicTypes } from '../checks/public-types.js';
+import type { PublicTypes } from '../shapes/public-types.js';
 import { combine, keyword, object, type ContextModel, type Field, type Shape } from '../model.js';
 import { compareText } from '../problems.js';
 import { readField } from '../shapes/fields.js';
@@ -8,7 +8,7 @@ import type { Source } from '../source/source.js';
 import { findAll, isFunctionNode, returnsOf } from '../source/syntax.js';
 import { typeOf } from '../source/values.js';
 import { readMiddlewares, type Middleware } from './middlewares.js';
-import { ServerReader } from './server-reader.js';
+import { ContextTypeReader } from './context-type-reader.js';
 
 /** Reads the context, and what each middleware makes of it. `file` is the context file as it stands so far. */
 export function readContextModel(
@@ -17,7 +17,7 @@ export function readContextModel(
   file: ts.SourceFile,
   publicTypes: PublicTypes,
 ): ContextModel {
-  const reader = new ServerReader(source, file);
+  const reader = new ContextTypeReader(source, file);
   const read = (what: string, node: ts.Node, origins: ts.Node[], shape: () => Shape): Shape =>
     publicTypes.read({ what, node, origins, isSchema: false, isServerSide: true }, () => reader.guard(shape));
 
@@ -60,7 +60,7 @@ function readCreated(
   const signature = source
     .typeAt(type.getConstructSignatures()[0]?.getReturnType() ?? type, 'create')
     ?.getCallSignatures()[0];
-  if (!signature) return app.options.refuse('context', [provider]);
+  if (!signature) return app.options.reportUnclear('context', [provider]);
   const method = signature.declaration;
   if (!method || !isFunctionNode(method) || !method.type || !refersTo(source, method.type, file)) {
     return { types: [source.awaited(signature.getReturnType())], origins: [method ?? provider.node] };
@@ -80,17 +80,17 @@ function refersTo({ checker }: Source, type: ts.TypeNode, file: ts.SourceFile): 
 
 /** The fields in which the context after a middleware differs from the first. */
 function changedFields(
-  reader: ServerReader,
-  { asks, additions }: Middleware,
+  reader: ContextTypeReader,
+  { required, additions }: Middleware,
   inContext: (key: string) => ts.Type | undefined,
 ): Field[] {
   const { checker } = reader.source;
   const fits = (from: ts.Type, to: ts.Type): boolean => checker.isTypeAssignableTo(from, to);
-  const keys = new Set([asks, ...additions].flatMap((type) => type?.getProperties().map(({ name }) => name) ?? []));
+  const keys = new Set([required, ...additions].flatMap((type) => type?.getProperties().map(({ name }) => name) ?? []));
   return [...keys].flatMap((key): Field[] => {
     const original = inContext(key);
     // What it asks for is there before it runs, as from an earlier middleware, unless it asks for less than there is.
-    const asked = asks?.getProperty(key);
+    const asked = required?.getProperty(key);
     const before = asked && !(original && fits(original, checker.getTypeOfSymbol(asked))) ? asked : undefined;
     const symbols = additions.map((added) => added?.getProperty(key) ?? before);
     const present = [...new Set(symbols.filter((symbol) => !!symbol))];

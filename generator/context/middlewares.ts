@@ -12,7 +12,7 @@ export interface Middleware {
   name: string;
   node: ts.Node;
   /** The context that it asks for. */
-  asks: ts.Type | undefined;
+  required: ts.Type | undefined;
   /** What each way through it adds; `undefined` for a way that adds nothing. */
   additions: (ts.Type | undefined)[];
 }
@@ -61,8 +61,8 @@ function readMiddleware(source: Source, value: Value): Middleware | undefined {
   const own = typeOf(source, value);
   if (isBuilder(source, own)) {
     const additions = addedByBuilder(source, value);
-    const [asks] = source.checker.getTypeArguments(own);
-    return additions.some(Boolean) ? { name, node, asks, additions } : undefined;
+    const [required] = source.checker.getTypeArguments(own);
+    return additions.some(Boolean) ? { name, node, required, additions } : undefined;
   }
   if (!ts.isClassLike(node) && !isFunctionNode(node)) return undefined;
   const instance = own.getConstructSignatures()[0]?.getReturnType() ?? own;
@@ -73,7 +73,7 @@ function readMiddleware(source: Source, value: Value): Middleware | undefined {
 
   const calls = isFunctionNode(fn) ? passedToNext(source, fn, scope) : [];
   // An annotation such as `MiddlewareFn<Context, Added>` is the contract, so it comes first.
-  const phantoms = [source.resultOf(contextual), signature.getReturnType()]
+  const phantoms = [source.returnTypeOf(contextual), signature.getReturnType()]
     .map((result) => membersOf(source.awaited(result ?? source.checker.getNeverType())))
     .map((results) => results.flatMap((result) => source.typeAt(result, '~added')?.getNonNullableType() ?? []))
     .map((added) => [...new Set(added.flatMap(membersOf))].filter((type) => type.getProperties().length > 0))
@@ -81,8 +81,9 @@ function readMiddleware(source: Source, value: Value): Middleware | undefined {
   const additions = phantoms ? [...phantoms, ...calls.filter((call) => !call)] : calls;
   const [options] = signature.parameters;
   const isSelfReferring = fn.parameters[0]?.getText().includes(`${name}Context`);
-  const asks = options && !isSelfReferring ? source.typeAt(source.checker.getTypeOfSymbol(options), 'ctx') : undefined;
-  return additions.some(Boolean) ? { name, node: fn, asks, additions } : undefined;
+  const required =
+    options && !isSelfReferring ? source.typeAt(source.checker.getTypeOfSymbol(options), 'ctx') : undefined;
+  return additions.some(Boolean) ? { name, node: fn, required, additions } : undefined;
 }
 
 /** What tRPC's `t.middleware()` gives. Its type arguments are the context that it asks for, the meta, and what it adds. */
@@ -102,10 +103,10 @@ function addedByBuilder(source: Source, value: Value | undefined): Middleware['a
     ? { node: node.expression.expression, scope }
     : undefined;
   const before = resolve(source, owner).flatMap((one) => addedByBuilder(source, one));
-  const ways = resolve(source, argumentsOf(value)[0]).flatMap((step) =>
+  const branches = resolve(source, argumentsOf(value)[0]).flatMap((step) =>
     step && isFunctionNode(step.node) ? passedToNext(source, step.node, step.scope) : addedByBuilder(source, step),
   );
-  const isUnsure = [before, ways].some((part) => part.some(Boolean) && part.includes(undefined));
+  const isUnsure = [before, branches].some((part) => part.some(Boolean) && part.includes(undefined));
   return isUnsure ? [...additions, ...before] : additions;
 }
 

@@ -6,7 +6,7 @@ import { entriesOf, list, statOf, unlessAbsent, type Listing } from './listing.j
 
 const bytesOf = (path: string): Buffer | undefined => unlessAbsent(() => readFileSync(path));
 
-const QUESTIONS = {
+const OPERATIONS = {
   bytes: bytesOf,
   isFile: (path: string) => statOf(path)?.isFile() ?? false,
   isFolder: (path: string) => statOf(path)?.isDirectory() ?? false,
@@ -15,51 +15,54 @@ const QUESTIONS = {
   matches: (path: string, pattern: string) => new RegExp(pattern, 'm').test(decode(bytesOf(path)) ?? ''),
   list: (listing: string) => list(JSON.parse(listing) as Listing),
 };
-type Questions = typeof QUESTIONS;
+type Operations = typeof OPERATIONS;
 
 /** The digest of an answer, then its question. */
-export type Fact = [digest: string, question: keyof Questions, ...args: string[]];
+export type RecordedRead = [digest: string, question: keyof Operations, ...args: string[]];
 
-let listener: ((question: keyof Questions, args: string[], answer: unknown) => void) | undefined;
+let listener: ((operation: keyof Operations, args: string[], answer: unknown) => void) | undefined;
 
-function answer(question: keyof Questions, args: string[]): unknown {
-  return (QUESTIONS[question] as (...args: string[]) => unknown)(...args);
+function perform(operation: keyof Operations, args: string[]): unknown {
+  return (OPERATIONS[operation] as (...args: string[]) => unknown)(...args);
 }
 
-function ask<K extends keyof Questions>(question: K, ...args: Parameters<Questions[K]>): ReturnType<Questions[K]> {
-  const given = answer(question, args);
-  listener?.(question, args, given);
-  return given as ReturnType<Questions[K]>;
+function performAndRecord<K extends keyof Operations>(
+  operation: K,
+  ...args: Parameters<Operations[K]>
+): ReturnType<Operations[K]> {
+  const given = perform(operation, args);
+  listener?.(operation, args, given);
+  return given as ReturnType<Operations[K]>;
 }
 
 export const hash = (data: string | Buffer): string => createHash('sha256').update(data).digest('base64url');
 
 /** A listing is compared without `outputs`, which appear only after the run that it is recorded in. */
-function digest(question: keyof Questions, given: unknown, outputs: string[]): string {
-  if (question === 'list')
+function digest(operation: keyof Operations, given: unknown, outputs: string[]): string {
+  if (operation === 'list')
     return hash((given as string[]).filter((path) => !outputs.includes(resolve(path))).join('\0'));
   return given instanceof Buffer ? hash(given) : (JSON.stringify(given) ?? '');
 }
 
 /** Runs `work`, which must be synchronous. `facts` is `undefined` if the disk changed under it. */
-export function record<T>(outputs: string[], work: () => T): { result: T; facts: Fact[] | undefined } {
-  const facts = new Map<string, Fact>();
+export function record<T>(outputs: string[], work: () => T): { result: T; reads: RecordedRead[] | undefined } {
+  const reads = new Map<string, RecordedRead>();
   let isSteady = true;
-  listener = (question, args, given) => {
-    const [key, now] = [`${question}\0${args.join('\0')}`, digest(question, given, outputs)];
-    isSteady &&= (facts.get(key)?.[0] ?? now) === now;
-    facts.set(key, [now, question, ...args]);
+  listener = (operation, args, given) => {
+    const [key, now] = [`${operation}\0${args.join('\0')}`, digest(operation, given, outputs)];
+    isSteady &&= (reads.get(key)?.[0] ?? now) === now;
+    reads.set(key, [now, operation, ...args]);
   };
   try {
     const result = work();
-    return { result, facts: isSteady ? [...facts.values()] : undefined };
+    return { result, reads: isSteady ? [...reads.values()] : undefined };
   } finally {
     listener = undefined;
   }
 }
 
-export function stillHold(facts: Fact[], outputs: string[]): boolean {
-  return facts.every(([known, question, ...args]) => digest(question, answer(question, args), outputs) === known);
+export function areUnchanged(reads: RecordedRead[], outputs: string[]): boolean {
+  return reads.every(([known, operation, ...args]) => digest(operation, perform(operation, args), outputs) === known);
 }
 
 /** As the compiler does it: UTF-8, unless a byte-order mark says UTF-16. */
@@ -72,16 +75,16 @@ function decode(bytes: Buffer | undefined): string | undefined {
   return Buffer.from(bytes.subarray(2, evenLength)).swap16().toString('utf16le');
 }
 
-export const readBytes = (path: string): Buffer | undefined => ask('bytes', path);
+export const readBytes = (path: string): Buffer | undefined => performAndRecord('bytes', path);
 export const readText = (path: string): string | undefined => decode(readBytes(path));
-export const isFile = (path: string): boolean => ask('isFile', path);
-export const isFolder = (path: string): boolean => ask('isFolder', path);
-export const realPath = (path: string): string => ask('realPath', path);
-export const foldersIn = (path: string): string[] => ask('folders', path);
-export const listFiles = (listing: Listing): string[] => ask('list', JSON.stringify(listing));
+export const isFile = (path: string): boolean => performAndRecord('isFile', path);
+export const isFolder = (path: string): boolean => performAndRecord('isFolder', path);
+export const realPath = (path: string): string => performAndRecord('realPath', path);
+export const foldersIn = (path: string): string[] => performAndRecord('folders', path);
+export const listFiles = (listing: Listing): string[] => performAndRecord('list', JSON.stringify(listing));
 
 /** Unlike reading the file, this leaves the cache valid through every edit that does not change the answer. */
-export const mentions = (path: string, pattern: RegExp): boolean => ask('matches', path, pattern.source);
+export const mentions = (path: string, pattern: RegExp): boolean => performAndRecord('matches', path, pattern.source);
 
 /** Reads a generated file that is only a first guess at the result, which therefore does not depend on it. */
 export const peekText = (path: string): string | undefined => decode(bytesOf(path));

@@ -1,6 +1,6 @@
 // The interface between the `explore` command and the explorer's server, which is bundled separately with its
 // libraries.
-import type { ModelReading } from '../watch/watch-model.js';
+import type { ModelUpdate } from '../watch/watch-model.js';
 
 export interface ExplorerOptions {
   /** The app's tRPC endpoint, with `http:` or `https:`. The explorer contacts no other address. */
@@ -12,7 +12,7 @@ export interface ExplorerOptions {
 
 export interface Explorer {
   address: string;
-  show(reading: ModelReading): void;
+  show(update: ModelUpdate): void;
 }
 
 export type StartExplorer = (options: ExplorerOptions) => Promise<Explorer>;

@@ -4,4 +4,4 @@ import { parentPort, workerData } from 'node:worker_threads';
 import type { GenerateOptions } from '../options.js';
 import { watchModel } from '../watch/watch-model.js';
 
-watchModel(workerData as GenerateOptions, (reading) => parentPort!.postMessage(reading));
+watchModel(workerData as GenerateOptions, (update) => parentPort!.postMessage(update));

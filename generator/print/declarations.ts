@@ -2,7 +2,7 @@ import { BUILTINS, childrenOf, type Shape } from '../model.js';
 import { pascalCase } from './words.js';
 
 /** A type that the file uses, with the name to give it if it needs one and has none. */
-export interface Root {
+export interface RootType {
   shape: Shape;
   fallbackName: string;
   isInput?: boolean;
@@ -14,7 +14,7 @@ const GLOBALS = 'Array ReadonlyArray Omit Awaited ReturnType Uppercase Lowercase
 
 /** Chooses the shapes that are declared by themselves, and their names: the named, the recursive and the repeated. */
 export function chooseDeclarations(
-  roots: Root[],
+  roots: RootType[],
   same: (shape: Shape) => Shape,
   reserved: string[],
 ): Map<Shape, string> {

@@ -1,6 +1,6 @@
 import type { Procedure, RouterModel, Shape } from '../model.js';
 import { compareText } from '../problems.js';
-import type { Root } from './declarations.js';
+import type { RootType } from './declarations.js';
 import { declaredShape, printErrorTypes } from './error-types.js';
 import { TypePrinter } from './type-printer.js';
 import { HEADER, indent, pascalCase, printBlock, printDocs, printKey, PROCEDURE_TYPES } from './words.js';
@@ -22,7 +22,7 @@ export function printRouterFile(model: RouterModel): string {
   const declared = new Map(
     procedures.map((one) => [one.path, one.declaredErrors && declaredShape(one.declaredErrors)]),
   );
-  const roots = procedures.flatMap(({ path, input, output, errors = declared.get(path) }): Root[] => [
+  const roots = procedures.flatMap(({ path, input, output, errors = declared.get(path) }): RootType[] => [
     { shape: input, fallbackName: `${pascalCase(path)}Input`, isInput: true },
     { shape: output, fallbackName: `${pascalCase(path)}Output` },
     ...(errors ? [{ shape: errors, fallbackName: `${pascalCase(path)}Error` }] : []),
@@ -52,15 +52,15 @@ export function printRouterFile(model: RouterModel): string {
   return `${HEADER}\n/* eslint-disable */\nimport type {\n${names},\n} from '@trpc/server';\n\n${body.join('\n\n')}\n`;
 }
 
-interface Printing {
+interface PrintContext {
   model: RouterModel;
   types: TypePrinter;
   /** The union of each procedure's declared errors, by path. */
   declared: Map<string, Shape | undefined>;
 }
 
-function printRecord(printing: Printing, procedures: Procedure[], depth: number): string {
-  const { model, types, declared } = printing;
+function printRecord(context: PrintContext, procedures: Procedure[], depth: number): string {
+  const { model, types, declared } = context;
   const groups = new Map<string, Procedure[]>();
   for (const procedure of procedures) {
     const key = procedure.path.split('.')[depth]!;
@@ -70,7 +70,7 @@ function printRecord(printing: Printing, procedures: Procedure[], depth: number)
     const { path, type, input, output, errors, docs } = group[0]!;
     const here = path.split('.', depth + 1).join('.');
     if (here !== path)
-      return `${printDocs(model.docs.get(here))}${printKey(key)}: ${printRecord(printing, group, depth + 1)};`;
+      return `${printDocs(model.docs.get(here))}${printKey(key)}: ${printRecord(context, group, depth + 1)};`;
     const listed = declared.get(path);
     const definition = [
       `${types.labelled('input:', input)};`,

@@ -1,6 +1,6 @@
 import { BUILTINS, type Element, type Shape } from '../model.js';
 import { compareText } from '../problems.js';
-import { chooseDeclarations, type Root } from './declarations.js';
+import { chooseDeclarations, type RootType } from './declarations.js';
 import { mergeEqualShapes } from './equality.js';
 import { indent, printBlock, printDocs, printKey, quote } from './words.js';
 
@@ -22,7 +22,7 @@ export class TypePrinter {
   private readonly merged: Map<Shape, Shape>;
   private readonly names: Map<Shape, string>;
 
-  constructor(roots: Root[], reservedNames: string[]) {
+  constructor(roots: RootType[], reservedNames: string[]) {
     this.merged = mergeEqualShapes(roots.map(({ shape }) => shape));
     this.names = chooseDeclarations(roots, (shape) => this.merged.get(shape)!, reservedNames);
   }

@@ -1,7 +1,8 @@
 import { basename, dirname, join, sep } from 'node:path';
 import { findUp, isFile, isFolder, listFiles, mentions, realPath } from '../disk/disk.js';
 import { readJson } from '../disk/json.js';
-import { OUR_PACKAGE } from '../source/source.js';
+
+export const OUR_PACKAGE = 'nestjs-trpc-gateway';
 import { isInside } from './built-sources.js';
 
 const IN_NODE_MODULES = /[\\/]node_modules[\\/]/;

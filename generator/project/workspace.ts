@@ -19,7 +19,7 @@ export function tsconfigIn(folder: string): string | undefined {
 }
 
 /** The tsconfig of each project below `root`, or none if `root` is not that of a monorepo. */
-export function membersOf(root: string): string[] {
+export function workspaceMembersOf(root: string): string[] {
   const { projects } = readJson(join(root, 'nest-cli.json')) as { projects?: Record<string, NestProject | null> };
   const listed = Object.values(projects ?? {}).flatMap((project) => {
     const path = project?.compilerOptions?.tsConfigPath;

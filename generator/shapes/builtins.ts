@@ -78,8 +78,8 @@ export function isBrand(type: ts.Type): boolean {
 /** What an async iterable yields. */
 export function iterated(source: Source, type: ts.Type): ts.Type | undefined {
   const method = type.getProperties().find(({ escapedName }) => String(escapedName).startsWith('__@asyncIterator@'));
-  const iterator = method && source.resultOf(source.checker.getTypeOfSymbol(method));
-  const step = source.resultOf(source.typeAt(iterator, 'next'));
+  const iterator = method && source.returnTypeOf(source.checker.getTypeOfSymbol(method));
+  const step = source.returnTypeOf(source.typeAt(iterator, 'next'));
   if (!step) return undefined;
   const isLast = (result: ts.Type): boolean => {
     const done = source.typeAt(result, 'done');

@@ -4,7 +4,7 @@ import { keyword, object, type Field, type Index, type Shape } from '../model.js
 import { compareText } from '../problems.js';
 import { membersOf, type Source } from '../source/source.js';
 import { docsOf } from '../source/syntax.js';
-import type { Reading } from './reading.js';
+import type { RecursiveReader } from './recursive-reader.js';
 
 export function isCallable(type: ts.Type): boolean {
   return type.getCallSignatures().length > 0 || type.getConstructSignatures().length > 0;
@@ -29,7 +29,7 @@ export function isClassAccessor({ declarations = [] }: ts.Symbol): boolean {
 }
 
 /** Reads an object type, or an intersection of them, as one object. */
-export function readObject(reader: Reading, type: ts.Type, brands: ts.Type[]): Shape {
+export function readObject(reader: RecursiveReader, type: ts.Type, brands: ts.Type[]): Shape {
   const { source } = reader;
   const isData = (property: ts.Symbol): boolean => {
     if (isClassAccessor(property) && property.declarations!.every(ts.isGetAccessor)) return false;
@@ -45,7 +45,12 @@ export function readObject(reader: Reading, type: ts.Type, brands: ts.Type[]): S
 }
 
 /** The object that has `fields` and the index signatures of `type`. */
-export function withIndexes(reader: Reading, type: ts.Type, fields: Field[], read: (value: ts.Type) => Shape): Shape {
+export function withIndexes(
+  reader: RecursiveReader,
+  type: ts.Type,
+  fields: Field[],
+  read: (value: ts.Type) => Shape,
+): Shape {
   const { checker } = reader.source;
   const infos = checker.getIndexInfosOfType(type).filter(({ keyType }) => !(keyType.flags & ts.TypeFlags.ESSymbolLike));
   if (infos.length === 0) return object(fields);
@@ -71,17 +76,20 @@ export function withIndexes(reader: Reading, type: ts.Type, fields: Field[], rea
   return { kind: 'intersection', parts: fields.length > 0 ? [object(fields), ...parts] : parts };
 }
 
-export function readField(reader: Reading, property: ts.Symbol): Field {
+export function readField(reader: RecursiveReader, property: ts.Symbol): Field {
   const type = typeOfField(reader.source, property);
   const field = describeField(reader.source, property);
   const isImplied = field.optional && !takesUndefined(reader, property, type);
   return { ...field, shape: isImplied ? readDefined(reader, type) : reader.read(type) };
 }
 
-export function typeOfField({ checker, isLax }: Source, property: ts.Symbol): ts.Type {
+export function typeOfField({ checker, lacksStrictNullChecks }: Source, property: ts.Symbol): ts.Type {
   const declared = checker.getTypeOfSymbol(property);
   // To an app without strictNullChecks, `field = null` in a class is an `any` that it may set later.
-  const isOpen = isLax && declared.flags & ts.TypeFlags.Null && property.declarations?.some(ts.isPropertyDeclaration);
+  const isOpen =
+    lacksStrictNullChecks &&
+    declared.flags & ts.TypeFlags.Null &&
+    property.declarations?.some(ts.isPropertyDeclaration);
   return isOpen ? checker.getAnyType() : declared;
 }
 
@@ -98,13 +106,13 @@ export function describeField({ program }: Source, property: ts.Symbol): Omit<Fi
 }
 
 /** The shape of `type` without the `undefined` that a `?` adds. */
-export function readDefined(reader: Reading, type: ts.Type): Shape {
+export function readDefined(reader: RecursiveReader, type: ts.Type): Shape {
   if (type.flags & ts.TypeFlags.Undefined) return keyword('never');
   return type.isUnion() ? reader.readUnion(type, ts.TypeFlags.Undefined) : reader.read(type);
 }
 
 /** Whether an optional field may also be set to `undefined`, which counts under `exactOptionalPropertyTypes`. */
-function takesUndefined({ source }: Reading, property: ts.Symbol, type: ts.Type): boolean {
+function takesUndefined({ source }: RecursiveReader, property: ts.Symbol, type: ts.Type): boolean {
   const { checker, program } = source;
   if (program.getCompilerOptions().exactOptionalPropertyTypes)
     return membersOf(type).includes(checker.getUndefinedType());

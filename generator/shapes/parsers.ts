@@ -56,14 +56,14 @@ function zodTypes(source: Source, parser: ts.Type): ParserTypes | undefined {
 }
 
 function parsedType(source: Source, parser: ts.Type): ts.Type | undefined {
-  const validate = source.resultOf(source.typeAt(parser, '~standard', 'validate'));
+  const validate = source.returnTypeOf(source.typeAt(parser, '~standard', 'validate'));
   if (validate) {
-    const outcome = source.awaited(validate);
-    const values = (outcome.isUnion() ? outcome.types : [outcome]).map((one) => source.typeAt(one, 'value'));
+    const result = source.awaited(validate);
+    const values = (result.isUnion() ? result.types : [result]).map((one) => source.typeAt(one, 'value'));
     return values.find(Boolean) ?? source.checker.getUnknownType();
   }
   const methods = ['parse', 'parseAsync', 'validateSync', 'create'].map((name) => source.typeAt(parser, name));
-  const result = [parser, ...methods].map((fn) => source.resultOf(fn)).find(Boolean);
+  const result = [parser, ...methods].map((fn) => source.returnTypeOf(fn)).find(Boolean);
   if (result) return source.awaited(result);
   const assertion = source.typeAt(parser, 'assert')?.getCallSignatures().at(-1);
   return assertion && (source.checker.getTypePredicateOfSignature(assertion)?.type ?? source.checker.getUnknownType());

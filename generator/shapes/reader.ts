@@ -1,6 +1,6 @@
 import { ts } from 'ts-morph';
 import { mappedFrom } from '../compiler/internals.js';
-import { combine, keyword, reference, standIn, type Element, type Shape } from '../model.js';
+import { combine, keyword, reference, aliasOf, type Element, type Shape } from '../model.js';
 import type { Source } from '../source/source.js';
 import {
   inheritedBuiltin,
@@ -12,24 +12,24 @@ import {
   typeArgumentsOf,
 } from './builtins.js';
 import { isCallable, readDefined, readObject } from './fields.js';
-import { Growth } from './growth.js';
+import { ExpansionLimit } from './expansion-limit.js';
 import type { TypeNames } from './names.js';
-import type { Purpose, Reading } from './reading.js';
+import type { Purpose, RecursiveReader } from './recursive-reader.js';
 import { readScalar } from './scalars.js';
 
 const NOMINAL = ts.SymbolFlags.Class | ts.SymbolFlags.Interface;
 
 /** Turns the compiler's types into shapes. One type always gives the same shape, which is what ties the cycles. */
-export class ShapeReader implements Reading {
+export class ShapeReader implements RecursiveReader {
   private readonly shapes = new Map<ts.Type, Shape>();
 
   constructor(
     readonly source: Source,
     readonly purpose: Purpose,
     private readonly names?: TypeNames,
-    private readonly growth = new Growth(source.checker),
+    private readonly limit = new ExpansionLimit(source.checker),
   ) {
-    growth.caches.push(this.shapes);
+    limit.caches.push(this.shapes);
   }
 
   /** Reads a whole input or output. */
@@ -39,11 +39,11 @@ export class ShapeReader implements Reading {
 
   /** Reads all that `read` leads to. After an {@link EndlessType} the reader is still usable. */
   guard(read: () => Shape): Shape {
-    return this.growth.run(read);
+    return this.limit.run(read);
   }
 
   read(type: ts.Type): Shape {
-    this.growth.count(type);
+    this.limit.count(type);
     const known = this.shapes.get(type) ?? readScalar(this.source.checker, type);
     if (known) return known;
     // `Readonly<Date>` is still a Date on the wire, although all that the compiler sees of it is methods.
@@ -53,7 +53,7 @@ export class ShapeReader implements Reading {
     // Registered before its parts are read, so that they can refer back to it.
     const shape = {} as Shape;
     this.shapes.set(type, shape);
-    this.growth.enter(type, () => {
+    this.limit.enter(type, () => {
       const built = this.build(type);
       const hasParts = !['keyword', 'literal', 'any', 'reference'].includes(built.kind);
       Object.assign(shape, built, hasParts && !('name' in built) && this.names?.of(type));
@@ -95,7 +95,7 @@ export class ShapeReader implements Reading {
     if (type.flags & ts.TypeFlags.StringMapping) {
       return reference(type.symbol.name, this.read((type as ts.StringMappingType).type));
     }
-    if (type.flags & ts.TypeFlags.Substitution) return standIn(this.read((type as ts.SubstitutionType).baseType));
+    if (type.flags & ts.TypeFlags.Substitution) return aliasOf(this.read((type as ts.SubstitutionType).baseType));
     if (!(type.flags & ts.TypeFlags.Object)) return this.readUnbound(type);
     if (checker.isTupleType(type)) return this.readTuple(type as ts.TupleTypeReference);
     const own = platformName(this.source, type);
@@ -169,7 +169,7 @@ export class ShapeReader implements Reading {
     if (name === 'Array' || name === 'ReadonlyArray') {
       const element = type.getNumberIndexType()!;
       // To an app without strictNullChecks, a bare `[]` is an any[] that it may fill later.
-      const isOpen = source.isLax && element.flags & ts.TypeFlags.Never;
+      const isOpen = source.lacksStrictNullChecks && element.flags & ts.TypeFlags.Never;
       return {
         kind: 'array',
         readonly: name !== 'Array',

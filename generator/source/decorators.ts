@@ -5,7 +5,7 @@ import { findAll, isFunctionNode } from './syntax.js';
 import { argumentsOf, calleeOf, identityOf, resolve, typeOf, type Value } from './values.js';
 
 /** A package's decorator, as it ends up being applied. */
-export interface Applied {
+export interface AppliedDecorator {
   /** Ours by their own name, such as `Query`; Nest's as `nest:Module`; another package's as `typeorm:Column`. */
   name: string;
   args: Value[];
@@ -14,7 +14,7 @@ export interface Applied {
 }
 
 export interface Decorators {
-  applied: Applied[];
+  applied: AppliedDecorator[];
   /** Those that may hide one of ours. */
   unclear: ts.Decorator[];
 }
@@ -30,7 +30,7 @@ export function decoratorsOf(source: Source, { node, scope }: Value): Decorators
   return result;
 }
 
-type Found = Omit<Applied, 'site'> | 'unclear';
+type Found = Omit<AppliedDecorator, 'site'> | 'unclear';
 
 const decides = (found: Found): boolean =>
   found === 'unclear' || /^(Router|Query|Mutation|Subscription)$/.test(found.name);
@@ -44,8 +44,8 @@ function expand(source: Source, decorator: Value, entered: Set<ts.Node>): Found[
     const args = found.args.flatMap((argument) => resolve(source, argument));
     return [found.name, ...args.map((argument) => (argument ? identityOf(argument) : ''))];
   };
-  const outcomes = new Set(branches.map((branch) => branch.filter(decides).flatMap(served).join()));
-  return outcomes.size > 1 ? ['unclear'] : branches.flat();
+  const variants = new Set(branches.map((branch) => branch.filter(decides).flatMap(served).join()));
+  return variants.size > 1 ? ['unclear'] : branches.flat();
 }
 
 function expandOne(source: Source, value: Value, entered: Set<ts.Node>): Found[] {

@@ -3,8 +3,9 @@ import { ts } from 'ts-morph';
 import { placeAt } from '../compiler/diagnostics.js';
 import { readText } from '../disk/disk.js';
 import { compareText, type GeneratorProblem } from '../problems.js';
+import { OUR_PACKAGE } from '../project/packages.js';
 
-export const OUR_PACKAGE = 'nestjs-trpc-gateway';
+export { OUR_PACKAGE };
 
 interface Manifest {
   folder: string;
@@ -23,7 +24,7 @@ export class Source {
   constructor(
     readonly program: ts.Program,
     /** Whether the app is written without `strictNullChecks`, although the program has them. */
-    readonly isLax = false,
+    readonly lacksStrictNullChecks = false,
   ) {
     this.checker = program.getTypeChecker();
     this.files = program.getSourceFiles().filter((file) => this.isAppCode(file));
@@ -78,7 +79,7 @@ export class Source {
   }
 
   /** What calling `type` gives. Of several overloads the last counts, as in the compiler's own inference. */
-  resultOf(type: ts.Type | undefined): ts.Type | undefined {
+  returnTypeOf(type: ts.Type | undefined): ts.Type | undefined {
     return type?.getNonNullableType().getCallSignatures().at(-1)?.getReturnType();
   }
 

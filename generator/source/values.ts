@@ -40,7 +40,7 @@ export function resolveParameters(source: Source, value: Value | undefined): Val
 }
 
 /** What the function `value` may return, or `undefined` if its code is not at hand. */
-export function resultsOf(source: Source, { node, scope }: Value): Values | undefined {
+export function returnValuesOf(source: Source, { node, scope }: Value): Values | undefined {
   if (!isFunctionNode(node) || !source.isAppCode(node)) return undefined;
   return returnsOf(node).map((result) => result && { node: result, scope });
 }
@@ -108,7 +108,7 @@ function called(source: Source, call: ts.CallExpression, scope: Scope | undefine
   const [callee, other] = resolve(source, { node: call.expression, scope });
   if (!callee || other || callee.type || !isFunctionNode(callee.node)) return undefined;
   if (isEntered(callee.node, scope)) return undefined;
-  return resultsOf(source, {
+  return returnValuesOf(source, {
     node: callee.node,
     scope: { fn: callee.node, call, caller: scope, closure: callee.scope },
   });
@@ -124,7 +124,7 @@ function declared(source: Source, name: ts.Node, scope: Scope | undefined): Valu
 }
 
 function valueOfDeclaration(source: Source, node: ts.Node, scope: Scope | undefined): Values | undefined {
-  if (ts.isGetAccessor(node)) return resultsOf(source, { node, scope });
+  if (ts.isGetAccessor(node)) return returnValuesOf(source, { node, scope });
   if (ts.isClassLike(node) || isFunctionNode(node)) return [{ node, scope }];
   if (ts.isExportAssignment(node)) return [{ node: node.expression }];
   if (ts.isVariableDeclaration(node)) {

@@ -1,6 +1,6 @@
 import type { Generator } from '../generator.js';
 import type { GenerateResult } from '../options.js';
-import { Refusal } from '../problems.js';
+import { GeneratorError } from '../problems.js';
 import { WatchedFolders } from './folders.js';
 
 /** An editor's save, or a checkout, is several events. */
@@ -35,7 +35,7 @@ export function watch(generator: Generator, onResult: (result: GenerateResult) =
     try {
       generator.compiler.readConfig(generator.options.project, generator.options);
     } catch (error) {
-      if (!(error instanceof Refusal)) throw error;
+      if (!(error instanceof GeneratorError)) throw error;
     }
     folders.renew();
     try {

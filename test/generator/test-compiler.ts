@@ -1,6 +1,6 @@
 import { realpathSync } from 'node:fs';
 import { runInThisContext } from 'node:vm';
-import { Compiler } from '../../generator/compiler/compiler.js';
+import { Compiler } from '../../generator/program/compiler.js';
 
 /** What no test changes: the standard library, our dependencies and our build. */
 const FIXED = ['/node_modules/typescript/lib', realpathSync('node_modules'), realpathSync('dist')].map(

@@ -1,7 +1,7 @@
 import { symlinkSync } from 'node:fs';
 import { expect, test } from '@jest/globals';
 import { createApp, oneRouter, problemsOf, SAME } from '../generator/support.js';
-import { describeWire } from '../generator/wire/oracle.js';
+import { describeWire } from '../generator/serialization/oracle.js';
 import { packages } from './support.js';
 
 const head = `import { APP_INTERCEPTOR } from '@nestjs/core'; import { createZodDto, ZodResponse, ZodSerializerDto, ZodSerializerInterceptor, ZodValidationPipe } from 'nestjs-zod'; class User extends createZodDto(z.object({ name: z.string(), at: z.date() })) {} const ada = { name: 'Ada', at: new Date(0), hash: 'h' };`;

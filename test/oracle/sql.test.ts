@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { describeWire } from '../generator/wire/oracle.js';
+import { describeWire } from '../generator/serialization/oracle.js';
 import { fixtures, packages } from './support.js';
 
 // `generate` needs no schema engine, and would download one unless it is told of a file.

@@ -1,4 +1,4 @@
-import { describeWire } from '../generator/wire/oracle.js';
+import { describeWire } from '../generator/serialization/oracle.js';
 import { fixtures, packages } from './support.js';
 
 describeWire('documents, dates and decimals', {

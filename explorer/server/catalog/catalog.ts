@@ -2,7 +2,7 @@ import { relative } from 'node:path';
 import { childrenOf, type Procedure, type Shape } from '../../../generator/model.js';
 import { TypePrinter } from '../../../generator/print/type-printer.js';
 import { pascalCase } from '../../../generator/print/words.js';
-import type { ModelReading } from '../../../generator/watch/watch-model.js';
+import type { ModelUpdate } from '../../../generator/watch/watch-model.js';
 import type { CallRequest, DocComment, ProcedureDetail, Project } from '../../shared/messages.js';
 import { alternativesOf, isAbsent } from './alternatives.js';
 import { exampleOf } from './example.js';
@@ -40,7 +40,7 @@ export class Catalog {
   project: Project | undefined;
   private procedures = new Map<string, Procedure>();
 
-  update({ model, problems }: ModelReading): void {
+  update({ model, problems }: ModelUpdate): void {
     const previous = this.project ?? { procedures: [], routers: [], transformer: false };
     this.project = {
       ...previous,

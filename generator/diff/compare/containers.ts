@@ -1,6 +1,6 @@
 import { describe } from '../describe.js';
 import { only, type ListMember, type Member, type Type } from '../types.js';
-import { byAge, type Direction, type Pairing, type Part } from './pairing.js';
+import { oldThenNew, type Direction, type Pairing, type Part } from './pairing.js';
 
 type Builtin = Member & { kind: 'builtin' };
 
@@ -17,7 +17,7 @@ function elementAt({ head, rest, tail }: ListMember, at: number, length: number)
 
 export function pairLists(direction: Direction, sent: ListMember, taken: ListMember): Pairing {
   const pairing: Pairing = { findings: [], parts: [] };
-  const [before, after] = byAge(direction, sent, taken);
+  const [before, after] = oldThenNew(direction, sent, taken);
   const [keepsAll, addsNone] = [hasLengthsOf(after, before), hasLengthsOf(before, after)];
   if (!keepsAll || !addsNone) {
     pairing.findings.push({

@@ -2,7 +2,7 @@
 import type { ApiChange, ApiChangeCode } from '../change.js';
 import { describe, describeMembers, quoted, stepTo } from '../describe.js';
 import { isObject, once, only, type Member, type Type } from '../types.js';
-import { byAge, type Direction, type Finding, type Part } from './pairing.js';
+import { oldThenNew, type Direction, type Finding, type Part } from './pairing.js';
 import { Relation } from './relation.js';
 import { includes, isPattern } from './scalars.js';
 import { candidatesFor, misleadingKey, partnerOf, tagOf } from './unions.js';
@@ -26,17 +26,17 @@ interface Level {
   parts: Within<Part>[];
 }
 
-interface Visit {
+interface PendingComparison {
   level: Level;
   at: string;
   where: string | undefined;
   owner?: Owner;
-  parent?: Visit;
+  parent?: PendingComparison;
 }
 
 /** Whether the way to `visit` has passed through these members already. */
-function hasPassed(visit: Visit | undefined, owner: Owner | undefined): boolean {
-  for (let step = visit; owner && step; step = step.parent) {
+function hasPassed(comparison: PendingComparison | undefined, owner: Owner | undefined): boolean {
+  for (let step = comparison; owner && step; step = step.parent) {
     if (step.owner?.from === owner.from && step.owner.to === owner.to) return true;
   }
   return false;
@@ -56,7 +56,7 @@ export class Explainer {
   /** The changes from `before` to `after`, the nearest first. */
   changes(before: Type, after: Type, root: string): TypeChange[] {
     try {
-      return this.walk(...byAge(this.direction, before, after), root);
+      return this.walk(...oldThenNew(this.direction, before, after), root);
     } catch (error) {
       if (!(error instanceof RangeError)) throw error;
       const message = 'is nested too deeply to be compared, which counts as breaking';
@@ -68,20 +68,31 @@ export class Explainer {
     if (this.relation.isSame(sent, taken)) return [];
     const changes = new Map<string, TypeChange>();
     const visits = new Map<Level, number>();
-    const queue: Visit[] = [{ level: this.levels(sent)(taken), at: root, where: undefined }];
-    for (const visit of queue) {
-      for (const { step, breaking, code, message, owner } of visit.level.findings) {
-        if (hasPassed(visit, owner)) continue;
-        const where = owner?.where ?? visit.where;
-        const change = { breaking, code, at: visit.at + step, message: message() + (where ? `, where ${where}` : '') };
+    const queue: PendingComparison[] = [{ level: this.levels(sent)(taken), at: root, where: undefined }];
+    for (const comparison of queue) {
+      for (const { step, breaking, code, message, owner } of comparison.level.findings) {
+        if (hasPassed(comparison, owner)) continue;
+        const where = owner?.where ?? comparison.where;
+        const change = {
+          breaking,
+          code,
+          at: comparison.at + step,
+          message: message() + (where ? `, where ${where}` : ''),
+        };
         changes.set(`${change.at} ${change.message}`, change);
       }
-      for (const { step, owner, ...part } of visit.level.parts) {
+      for (const { step, owner, ...part } of comparison.level.parts) {
         const level = this.levels(part.sent)(part.taken);
         const count = visits.get(level) ?? 0;
-        if (hasPassed(visit, owner) || (count >= MAX_PLACES && level.parts.length > 0)) continue;
+        if (hasPassed(comparison, owner) || (count >= MAX_PLACES && level.parts.length > 0)) continue;
         visits.set(level, count + 1);
-        queue.push({ level, at: visit.at + step, where: owner?.where ?? visit.where, owner, parent: visit });
+        queue.push({
+          level,
+          at: comparison.at + step,
+          where: owner?.where ?? comparison.where,
+          owner,
+          parent: comparison,
+        });
       }
     }
     return [...changes.values()];
@@ -139,8 +150,8 @@ export class Explainer {
   /** What it means that `homeless` are only sent, and `unused` only taken. */
   private ofMembers(sent: Type, taken: Type, homeless: Member[], unused: Member[]): Finding | undefined {
     const isInput = this.direction === 'input';
-    const [before, after] = byAge(this.direction, sent, taken);
-    const [lost, gained] = byAge(this.direction, homeless, unused);
+    const [before, after] = oldThenNew(this.direction, sent, taken);
+    const [lost, gained] = oldThenNew(this.direction, homeless, unused);
     const found = (code: ApiChangeCode, text: string, breaking = homeless.length > 0): Finding => {
       const message = `${text} (${describe(before)} → ${describe(after)})`;
       return { step: '', breaking, code, message: () => message };

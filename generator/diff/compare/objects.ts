@@ -1,7 +1,7 @@
 import type { ApiChangeCode } from '../change.js';
 import { describe, stepTo } from '../describe.js';
 import { defined, has, isNever, type Field, type ObjectMember, type Type } from '../types.js';
-import { byAge, type Direction, type Pairing } from './pairing.js';
+import { oldThenNew, type Direction, type Pairing } from './pairing.js';
 import { canSpell, spellsAll } from './scalars.js';
 
 /** The compiler gives each member of an inferred union the others' keys, as `key?: undefined`. */
@@ -23,7 +23,7 @@ export function pairObjects(
 ): Pairing {
   const pairing: Pairing = { findings: [], parts: [] };
   const isInput = direction === 'input';
-  const [before, after] = byAge(direction, sent, taken);
+  const [before, after] = oldThenNew(direction, sent, taken);
   const note = (key: string, breaking: boolean, code: ApiChangeCode, message: () => string): void =>
     void pairing.findings.push({ step: stepTo(key), breaking, code, message });
   const compare = (key: string, from: Type, to: Type): void =>
@@ -32,7 +32,7 @@ export function pairObjects(
   for (const [key, was] of before.fields) {
     const now = after.fields.get(key);
     if (now && (isBlank(was) || !isBlank(now))) {
-      const [from, to] = byAge(direction, was, now);
+      const [from, to] = oldThenNew(direction, was, now);
       if (was.optional !== now.optional) {
         const word = now.optional ? 'optional' : 'required';
         const message = (): string => `is now ${word} (${describeField(was)} → ${describeField(now)})`;
@@ -70,7 +70,7 @@ function pairIndexes(
   taken: ObjectMember,
   { findings, parts }: Pairing,
 ): void {
-  const [before, after] = byAge(direction, sent, taken);
+  const [before, after] = oldThenNew(direction, sent, taken);
   const note = (breaking: boolean, code: ApiChangeCode, message: () => string): void =>
     void findings.push({ step: '[key]', breaking, code, message });
   const keysOf = ({ indexes }: ObjectMember): string => indexes.map(({ key }) => describe(key)).join(' | ');

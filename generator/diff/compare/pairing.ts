@@ -29,5 +29,5 @@ export interface Pairing {
 }
 
 /** The old one, then the new one. */
-export const byAge = <T>(direction: Direction, sent: T, taken: T): [T, T] =>
+export const oldThenNew = <T>(direction: Direction, sent: T, taken: T): [T, T] =>
   direction === 'input' ? [sent, taken] : [taken, sent];

@@ -140,11 +140,24 @@ test('a file that is saved during a run leaves nothing behind that is taken for 
   expect(await app.generateOnce()).toMatchObject({ cached: false, procedures: ['a.saved'] });
 
   const twice = () => [readText(app.path('a')), app.write({ a: 'new' }), readText(app.path('a'))];
-  expect(record([], twice).facts).toBeUndefined();
+  expect(record([], twice).reads).toBeUndefined();
 });
 
 test('the readers reach the disk only in ways that the cache hears of', () => {
-  const folders = ['app', 'checks', 'compiler', 'context', 'print', 'project', 'shapes', 'source', 'wire'];
+  const folders = [
+    'app',
+    'checks',
+    'compiler',
+    'context',
+    'print',
+    'project',
+    'shapes',
+    'source',
+    'serialization',
+    'procedures',
+    'program',
+    'results',
+  ];
   const files = folders.flatMap((folder) =>
     readdirSync(join('generator', folder), { recursive: true }).map((name) => join('generator', folder, String(name))),
   );

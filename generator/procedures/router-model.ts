@@ -1,0 +1,193 @@
+import { ts } from 'ts-morph';
+import { checkPaths } from './paths.js';
+import type { PublicTypes } from '../shapes/public-types.js';
+import {
+  combine,
+  keyword,
+  object,
+  reference,
+  type DeclaredError,
+  type Procedure,
+  type RouterModel,
+  type Shape,
+} from '../model.js';
+import { compareText } from '../problems.js';
+import { readDefined } from '../shapes/fields.js';
+import { TypeNames } from '../shapes/names.js';
+import { ShapeReader } from '../shapes/reader.js';
+import { membersOf, type Source } from '../source/source.js';
+import { docsOf } from '../source/syntax.js';
+import { typeOf } from '../source/values.js';
+import { SerializedReaders } from '../serialization/serialized-reader.js';
+import type { App } from '../app/app.js';
+import { errorsOfRouter, keptByFormatter, type ErrorTypes } from './declared-errors.js';
+import { DtoReader } from './dto-reader.js';
+import { typesOfMethod, type InputParameter, type MethodTypes } from '../app/method-types.js';
+import { readPlainRouters, type PlainProcedure } from '../app/plain-routers.js';
+import type { Method, RouterClass } from '../app/routers.js';
+import { wireFormatOf } from '../results/wire-format.js';
+import { ResultReader } from '../results/result-reader.js';
+
+type Keeps = ReturnType<typeof keptByFormatter>;
+
+const stream = (event: Shape): Shape => reference('AsyncIterable', event, keyword('void'), keyword('unknown'));
+
+/** Reads the types of everything that an app serves. */
+export class RouterModelReader {
+  readonly methods = new Map<Method, MethodTypes>();
+  private readonly names: TypeNames;
+  private readonly transformer: boolean;
+  private readonly inputs: ShapeReader;
+  private readonly dtos: ShapeReader;
+  private readonly outputs: ShapeReader;
+  private readonly resultReader: ResultReader;
+
+  constructor(
+    private readonly source: Source,
+    private readonly app: App,
+    private readonly publicTypes: PublicTypes,
+  ) {
+    this.names = new TypeNames(source);
+    this.transformer = app.options.transformer;
+    this.inputs = new ShapeReader(source, 'data', this.names);
+    this.dtos = new DtoReader(source, 'data', this.names);
+    const [readers, format] = [new SerializedReaders(source, this.names), wireFormatOf(source, app.options)];
+    this.outputs = readers.for({ format });
+    this.resultReader = new ResultReader(app, readers, format);
+  }
+
+  /** The procedures in `known` are taken as they are. */
+  read(onProgress: (done: number, total: number) => void, known = new Map<Method, Procedure>()): RouterModel {
+    const { source, app } = this;
+    const byPath = (a: { path: string }, b: { path: string }): number => compareText(a.path, b.path);
+    const methods = app.routers.flatMap((router) => router.methods).sort(byPath);
+    // All names are learned before any shape is read, since a shape is named once.
+    for (const [index, method] of methods.entries()) {
+      if (known.has(method)) continue;
+      onProgress(index, methods.length);
+      const types = typesOfMethod(source, method);
+      for (const schema of [types.output, types.input]) if (schema) this.names.learn(schema.value.node);
+      this.methods.set(method, types);
+    }
+    const plain = readPlainRouters(source, app.options).sort(byPath);
+    checkPaths(source, [...methods, ...plain.map((one) => ({ ...one, label: 'a router in the "routers" option' }))]);
+
+    const { errorShape, keeps } = this.readErrorShape();
+    const owners = new Map(
+      app.routers.flatMap((router) => {
+        const errorsOf = errorsOfRouter(source, router);
+        return router.methods.map((method) => [method, { router, errors: errorsOf(method) }] as const);
+      }),
+    );
+    const procedures = [
+      ...methods.map((method) => ({
+        ...(known.get(method) ?? this.readMethod(owners.get(method)!.router, method)),
+        declaredErrors: this.readErrors(method, owners.get(method)!.errors, keeps),
+      })),
+      ...plain.map((one) => this.readPlain(one)),
+    ];
+    const docs = new Map(app.routers.flatMap(({ alias, docs }) => (docs ? [[alias, docs] as const] : [])));
+    return {
+      procedures: procedures.sort(byPath),
+      docs,
+      transformer: this.transformer,
+      errorShape,
+      replacesErrorCode: !keeps('code'),
+    };
+  }
+
+  private readMethod(router: RouterClass, method: Method): Procedure {
+    const types = this.methods.get(method)!;
+    const { input, output, parameters, results, validatedResults } = types;
+    if (output) types.isCheckedLater ||= this.resultReader.isReshaped(router, method);
+    const { path, type, label, node } = method;
+    const origins = input ? [input.value.node] : parameters.map((parameter) => parameter.node);
+    const inputShape = this.publicTypes.read({ what: `the input of ${label}`, node, origins, isSchema: !!input }, () =>
+      input ? this.inputs.readRoot(input.accepts) : this.readParameters(parameters),
+    );
+    const from = { what: `the output of ${label}`, node, origins: [output?.value.node ?? node], isSchema: !!output };
+    const outputShape = this.publicTypes.read(from, () => {
+      const dataOf = (tracked: boolean): Shape[] => {
+        const sent = (validatedResults ?? results).filter((result) => result.tracked === tracked);
+        const shapes = sent.map((one) =>
+          output
+            ? this.resultReader.readValidated(output, one, types.isCheckedLater ? [] : results)
+            : this.resultReader.read(router, method, one),
+        );
+        return shapes.length > 0 ? [combine('union', shapes)] : [];
+      };
+      const withId = (data: Shape): Shape =>
+        object([
+          { key: 'id', shape: keyword('string') },
+          { key: 'data', shape: data },
+        ]);
+      const result = combine('union', [...dataOf(false), ...dataOf(true).map(withId)]);
+      return type === 'subscription' ? stream(result) : result;
+    });
+    return { path, type, input: inputShape, output: outputShape, docs: docsOf(node) };
+  }
+
+  /** Without a schema, the input is what the `@Input()` parameters ask for. */
+  private readParameters(parameters: InputParameter[]): Shape {
+    if (parameters.length === 0) return keyword('void');
+    const isOptional = ({ node, type }: InputParameter): boolean =>
+      !!node.initializer || membersOf(type).some(({ flags }) => flags & ts.TypeFlags.Undefined);
+    const keyed = new Map(parameters.flatMap((one) => (one.key === undefined ? [] : [[one.key, one] as const])));
+    const shapeOf = ({ type, accepts }: InputParameter): Shape =>
+      this.dtos.guard(() => readDefined(this.dtos, accepts ?? type));
+    const fields = [...keyed].map(([key, one]) => ({ key, optional: isOptional(one), shape: shapeOf(one) }));
+    const wholes = parameters.filter(({ key }) => key === undefined).map(shapeOf);
+    const shape = combine('intersection', fields.length > 0 ? [...wholes, object(fields)] : wholes);
+    return parameters.every(isOptional) ? combine('union', [shape, keyword('undefined')]) : shape;
+  }
+
+  private readPlain({ path, type, node, input, output, isObservable, errors }: PlainProcedure): Procedure {
+    const read = (side: string, reader: ShapeReader, types: ts.Type[]): Shape =>
+      this.publicTypes.read({ what: `the ${side} of "${path}"`, node, origins: [node], isSchema: false }, () =>
+        combine(
+          'union',
+          types.map((one) => reader.readRoot(one)),
+        ),
+      );
+    const result = read('output', this.outputs, [output]);
+    return {
+      path,
+      type,
+      input: read('input', this.inputs, [input]),
+      output: isObservable ? stream(result) : result,
+      errors: errors.length > 0 ? read('error shape', this.outputs, errors) : undefined,
+      docs: docsOf(node),
+    };
+  }
+
+  private readErrors({ label, node }: Method, errors: ErrorTypes[], keeps: Keeps): DeclaredError[] | undefined {
+    if (errors.length === 0) return undefined;
+    const lost = ['reason', ...(errors.some(({ details }) => details) ? ['details'] : [])].find((key) => !keeps(key));
+    if (lost) {
+      const message = `The errorFormatter drops or replaces "data.${lost}", so the errors that ${label} declares are not typed. Return { ...shape, data: { ...shape.data } } from it, without a "${lost}" of its own.`;
+      this.source.report('warning', 'error-formatter', node, message);
+      return undefined;
+    }
+    const read = ({ reason, code, details, docs, node: origin }: ErrorTypes): DeclaredError => {
+      const from = { what: `the details of the error ${reason}`, node: origin, origins: [origin], isSchema: true };
+      return {
+        reason,
+        code,
+        docs,
+        details: details && this.publicTypes.read(from, () => this.outputs.readRoot(details)),
+      };
+    };
+    return errors.toSorted((a, b) => compareText(a.reason, b.reason)).map(read);
+  }
+
+  private readErrorShape(): { errorShape?: Shape; keeps: Keeps } {
+    const formatter = this.app.options.only('errorFormatter');
+    const type = formatter && this.source.returnTypeOf(typeOf(this.source, formatter));
+    if (formatter && !type) this.app.options.reportUnclear('errorFormatter', [formatter]);
+    if (!formatter || !type) return { keeps: () => true };
+    const { node } = formatter;
+    const from = { what: 'the error shape', node, origins: [node], isSchema: false };
+    const errorShape = this.publicTypes.read(from, () => this.outputs.readRoot(type));
+    return { errorShape, keeps: keptByFormatter(this.source, type) };
+  }
+}

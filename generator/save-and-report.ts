@@ -1,0 +1,49 @@
+// What follows the reading of an app. It does without the compiler, since a reading may come from the cache.
+import { outputsOf, type GenerateResult, type ResolvedOptions } from './options.js';
+import { inspectOutput, saveOutput, type GeneratedFile } from './output.js';
+import { compareText, GeneratorError, type GeneratorProblem } from './problems.js';
+
+/** All that a result needs of the app. It depends on neither `strict` nor `check`. */
+export interface GeneratedOutput {
+  /** Each file's path and text. */
+  texts: [string, string][];
+  procedures: string[];
+  problems: GeneratorProblem[];
+}
+
+export const hasError = (problems: GeneratorProblem[]): boolean =>
+  problems.some(({ severity }) => severity === 'error');
+
+/** Makes sure that the outputs may be replaced, calls `read`, and saves or compares what it gives. */
+export function saveAndReport(
+  options: ResolvedOptions & { writes?: boolean },
+  read: () => GeneratedOutput,
+): GenerateResult {
+  const started = performance.now();
+  const { out, contextOut, strict, check = false, writes = true } = options;
+  let problems: GeneratorProblem[] = [];
+  let procedures: string[] = [];
+  let files: GeneratedFile[] = [];
+  try {
+    if (out === contextOut) throw GeneratorError.of('output', '--out and --context-out must be different files.', out);
+    const warnings = writes ? outputsOf(options).flatMap(inspectOutput) : [];
+    const output = read();
+    problems = [...warnings, ...output.problems].map((one) => (strict ? { ...one, severity: 'error' } : one));
+    if (!hasError(problems)) {
+      if (writes) files = output.texts.map(([path, text]) => saveOutput(path, text, check));
+      procedures = output.procedures;
+    }
+  } catch (error) {
+    if (!(error instanceof GeneratorError)) throw error;
+    problems = [...problems, ...error.problems];
+  }
+  const ok = !hasError(problems) && files.every(({ status }) => status !== 'stale');
+  const durationMs = Math.round(performance.now() - started);
+  return { ok, procedures, files, problems: sortedAndDistinct(problems), cached: false, durationMs };
+}
+
+/** Sorted by place, and each once: a base class is read again for each of its subclasses. */
+function sortedAndDistinct(problems: GeneratorProblem[]): GeneratorProblem[] {
+  const distinct = [...new Map(problems.map((problem) => [JSON.stringify(problem), problem])).values()];
+  return distinct.sort((a, b) => compareText(a.file ?? '', b.file ?? '') || (a.line ?? 0) - (b.line ?? 0));
+}

@@ -1,0 +1,103 @@
+import { ts } from 'ts-morph';
+import { combine, keyword, type Field, type Shape } from '../model.js';
+import { isError, isPlatform, platformName } from '../shapes/builtins.js';
+import { describeField, propertiesOf, readField, typeOfField, withIndexes } from '../shapes/fields.js';
+import type { RecursiveReader } from '../shapes/recursive-reader.js';
+import { membersOf, type Source } from '../source/source.js';
+import type { Instances } from './classes/instances.js';
+import { isNoValue, NO_VALUE } from './json.js';
+import { fieldRulesOf } from './field-rules.js';
+import { addedByMongoose, mongooseCaveats } from './orms/mongoose.js';
+import type { FieldRule, Serialization } from './serialization.js';
+
+export interface SentFieldReader extends RecursiveReader {
+  readonly serialization: Serialization;
+  readonly instances: Instances;
+}
+
+/** The fields of an object that go out, whatever its `toJSON()` says. */
+export function readSentFields(reader: SentFieldReader, type: ts.Type, brands: ts.Type[]): Shape {
+  const { source, serialization } = reader;
+  const ruleOf = fieldRulesOf(source, reader.instances, serialization, type);
+  const caveats = serialization.document ? [] : mongooseCaveats(source, type);
+  // The message and the stack of an error are not enumerable. Its name is, if its class sets one.
+  const isHidden = ({ declarations }: ts.Symbol): boolean =>
+    isError(source, type) && !!declarations?.every((node) => isPlatform(source, node));
+  const fields = propertiesOf(source, type, brands).flatMap((property): Field[] => {
+    const rule = isHidden(property) ? { omit: true } : ruleOf(property);
+    if (rule.caveat) caveats.push({ ...rule.caveat, key: property.name });
+    return rule.omit ? [] : readSentField(reader, property, rule);
+  });
+  if (isError(source, type)) {
+    const text = 'The message of an error is not sent. Return a plain object, or throw an error from defineError().';
+    caveats.push({ code: 'unsendable', text });
+  }
+  const readValue = (value: ts.Type): Shape =>
+    membersOf(value).some(isNoValue)
+      ? combine('union', [
+          ...(membersOf(value).every(isNoValue) ? [] : [readPresent(reader, value, isNoValue)]),
+          keyword('undefined'),
+        ])
+      : reader.read(value);
+  const shape = withIndexes(reader, type, [...fields, ...addedByMongoose(source, type, serialization)], readValue);
+  return caveats.length > 0 ? { ...shape, caveats } : shape;
+}
+
+function readSentField(reader: SentFieldReader, property: ts.Symbol, rule: FieldRule): Field[] {
+  const { source, serialization } = reader;
+  const types = rule.types ?? [typeOfField(source, property)];
+  const isLost = (one: ts.Type): boolean =>
+    isNoValue(one) && (serialization.format === 'json' || !(one.flags & ts.TypeFlags.VoidLike));
+  const members = types.flatMap(membersOf);
+  const isOnlyFunction = members.some(isLost) && members.every(isNoValue);
+  if (isOnlyFunction) return [];
+
+  const described = describeField(source, property);
+  const mayBeLost = members.some(isLost);
+  const isAsDeclared = serialization.format !== 'json' && !rule.types && !mayBeLost;
+  const parts = isAsDeclared
+    ? [readField(reader, property).shape]
+    : types.map((one) => readPresent(reader, one, isLost));
+  const value = combine('union', parts);
+  const held: Shape = rule.isList ? { kind: 'array', readonly: false, element: value } : value;
+  const addsNull = rule.nullable && !members.some(({ flags }) => flags & (ts.TypeFlags.Null | ts.TypeFlags.Any));
+  return [
+    {
+      ...described,
+      key: rule.key ?? described.key,
+      optional: described.optional || mayBeLost || !!rule.optional,
+      shape: addsNull ? combine('union', [held, keyword('null')]) : held,
+    },
+  ];
+}
+
+/** Reads `type` without the members of its union that are lost on the way. Some member must remain. */
+export function readPresent(reader: RecursiveReader, type: ts.Type, isLost: (member: ts.Type) => boolean): Shape {
+  const lost = membersOf(type).filter(isLost);
+  if (lost.length === 0 || !type.isUnion()) return reader.read(type);
+  if (lost.every(({ flags }) => flags & NO_VALUE))
+    return reader.readUnion(
+      type,
+      lost.map(({ flags }) => flags).reduce((all, flags) => all | flags),
+    );
+  return combine(
+    'union',
+    type.types.filter((member) => !isLost(member)).map((member) => reader.read(member)),
+  );
+}
+
+/** Whether a value of `type` may hold one that JSON changes and superjson keeps, such as a `Date`. */
+export function holdsRichValue(source: Source, type: ts.Type): boolean {
+  const { checker } = source;
+  const found = new Set([type]);
+  for (const one of found) {
+    if (one.flags & ts.TypeFlags.BigIntLike || found.size > 500) return true;
+    if (one.isUnionOrIntersection()) one.types.forEach((member) => found.add(member));
+    else if (checker.isArrayLikeType(one)) found.add(one.getNumberIndexType() ?? one);
+    else if (platformName(source, one)) return true;
+    else if (one.flags & ts.TypeFlags.Object) {
+      for (const property of one.getProperties()) found.add(checker.getTypeOfSymbol(property));
+    }
+  }
+  return false;
+}
