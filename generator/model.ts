@@ -70,6 +70,8 @@ export interface DeclaredError {
 export interface Procedure {
   path: string;
   type: ProcedureType;
+  /** True for a `@Query({ live })`, which a client can also watch as a subscription. */
+  live?: boolean;
   input: Shape;
   output: Shape;
   /** The errors that a plain procedure adds with `.errors()`. */

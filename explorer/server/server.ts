@@ -63,8 +63,8 @@ export const start: StartExplorer = async ({ url, port, pageFolder }) => {
 
   return {
     address: `http://127.0.0.1:${(server.address() as AddressInfo).port}/`,
-    show(reading) {
-      catalog.update(reading);
+    show(update) {
+      catalog.update(update);
       for (const session of sessions) session.showProject();
     },
   };

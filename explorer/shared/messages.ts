@@ -15,6 +15,8 @@ export interface DocComment {
 export interface ProcedureSummary extends DocComment {
   path: string;
   type: ProcedureType;
+  /** True for a live query, which can also be watched: the page then calls its path as a `subscription`. */
+  live?: boolean;
 }
 
 export interface Project {

@@ -6,6 +6,7 @@ import { SubscriptionRelay } from '../../explorer/server/relay/subscription-rela
 import { HttpConnection } from '../../explorer/server/relay/http-connection.js';
 import { runCall } from '../../explorer/server/relay/run-call.js';
 
+const RETRIED_CODES = ['INTERNAL_SERVER_ERROR', 'BAD_GATEWAY', 'SERVICE_UNAVAILABLE', 'GATEWAY_TIMEOUT'];
 const t = initTRPC.create();
 const failure = (code) => new TRPCError({ code, message: 'No more' });
 async function* failing(code) {
@@ -15,7 +16,11 @@ async function* failing(code) {
 const router = t.router({
   items: t.procedure.query(() => ({ total: 3, items: failing('CONFLICT') })),
   parts: t.procedure.query(() => ({ slow: new Promise(() => {}), bad: Promise.reject(failure('CONFLICT')) })),
-  down: t.procedure.subscription(() => failing('SERVICE_UNAVAILABLE')),
+  quiet: t.procedure.subscription(async function* ({ signal }) {
+    await once(signal, 'abort');
+    yield* [];
+  }),
+  ...Object.fromEntries(RETRIED_CODES.map((code) => [code, t.procedure.subscription(() => failing(code))])),
 });
 const server = createHTTPServer({ router });
 beforeAll(() => once(server.listen(0, '127.0.0.1'), 'listening'));
@@ -35,12 +40,33 @@ it.each([
   expect(outcome).toMatchObject({ result, failure: { code: 'CONFLICT', message: 'No more' } });
 });
 
-it('tells why an SSE subscription reconnects', async () => {
+/** Runs a subscription until it ends, and returns the texts of its log with its last update. */
+function subscribe(path, onText = () => {}) {
   const texts = [];
-  await new Promise((end) => {
-    const update = ({ entries }) => texts.push(...entries.map(({ text }) => text)) >= 5 && subscription.stop();
-    const subscription = new SubscriptionRelay({ isBackedUp: () => false, update, end });
-    subscription.start(connection('subscription', 'down'));
+  let last;
+  return new Promise((resolve) => {
+    const update = (next) => {
+      last = next;
+      texts.push(...next.entries.map(({ text }) => text));
+      for (const { text } of next.entries) onText(text, relay);
+    };
+    const relay = new SubscriptionRelay({ isBackedUp: () => false, update, end: () => resolve({ ...last, texts }) });
+    relay.start(connection('subscription', path));
   });
-  expect(texts.slice(0, 5)).toEqual(['Started', '1', '2', 'SERVICE_UNAVAILABLE: No more', 'The connection ended.']);
+}
+
+it.each(RETRIED_CODES)('ends an SSE subscription that throws %s, which the link would retry', async (code) => {
+  expect(await subscribe(code)).toMatchObject({
+    texts: ['Started', '1', '2'],
+    status: 'failed',
+    failure: { code, message: 'No more' },
+  });
+});
+
+it('tells why an SSE subscription reconnects', async () => {
+  const { texts } = await subscribe('quiet', (text, relay) => {
+    if (text === 'Started') server.closeAllConnections();
+    if (text.startsWith('Reconnected')) relay.stop();
+  });
+  expect(texts).toEqual(['Started', expect.stringContaining('terminated'), 'Reconnected, with no event id seen']);
 });

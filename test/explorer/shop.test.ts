@@ -95,6 +95,66 @@ describeWithChromium('the explorer on an app with superjson', () => {
     expect(await ui.run()).toMatch(/refused the socket with 401/);
   });
 
+  it.each(['WebSocket', 'HTTP'])('resumes over %s after a drop before the first event', async (transport) => {
+    const ui = await open(explorer, 'orders.onPlaced');
+    await ui.choose(transport);
+    const card = await ui.subscribe();
+    await ui.go('orders.place');
+    await press(card, 'Drop connection');
+    await shows(card, 'Connection dropped');
+    const [id] = /id: \d+n/.exec(await ui.run());
+    await press(card, 'Reconnect now');
+    await shows(card.locator('.event'), id);
+    expect(await card.locator('.event').count()).toBe(1);
+  });
+
+  it('shows one error for a subscription that throws, and runs the subscription once', async () => {
+    const ui = await open(explorer, 'lab.crash');
+    for (const [transport, run] of [
+      ['HTTP', '1'],
+      ['WebSocket', '2'],
+    ]) {
+      await ui.choose(transport);
+      const card = await ui.subscribe('Failed');
+      expect(await card.getByRole('alert').innerText()).toMatch(/^INTERNAL_SERVER_ERROR/);
+      expect(await card.locator('.event code').allTextContents()).toEqual([run]);
+    }
+  });
+
+  it.each(['WebSocket', 'HTTP'])('shows the refusal of a reconnect over %s, and no resume', async (transport) => {
+    const ui = await open(explorer, 'orders.onPlaced');
+    await ui.choose(transport);
+    await ui.set('Connection params', 'token', transport);
+    const card = await ui.subscribe();
+    await ui.go('orders.place');
+    await ui.run();
+    await card.locator('.event').waitFor();
+    await ui.go('lab.expire');
+    await ui.run(`'${transport}'`);
+    await press(card, 'Drop connection');
+    await press(card, 'Reconnect now');
+    await shows(card.getByRole('status'), 'Failed');
+    expect(await card.getByRole('alert').innerText()).toBe('UNAUTHORIZED The token has expired');
+    expect(await card.locator('.note span').allTextContents()).toEqual(['Connection dropped', 'Started']);
+  });
+
+  it('opens the procedure with the searched name on Enter', async () => {
+    const { page } = await open(explorer);
+    await page.getByRole('tree').waitFor();
+    await page.getByRole('searchbox').fill('get');
+    await page.keyboard.press('Enter');
+    expect(new URL(page.url()).hash).toBe('#lab.get');
+  });
+
+  it.each([1280, 360])('shows the text of a chat event in its row, in a window of %d pixels', async (width) => {
+    const ui = await open(explorer, 'lab.chat', { width });
+    const row = (await ui.subscribe('Completed')).locator('.event code');
+    const text = await row.getByText('See you at noon').boundingBox();
+    const box = await row.boundingBox();
+    expect(text.x + text.width).toBeLessThanOrEqual(box.x + box.width);
+    expect(text.y + text.height).toBeLessThanOrEqual(box.y + box.height);
+  });
+
   it('shows comments, results and events as text', async () => {
     const markup = '<img src=x onerror=alert(1)><b>bold</b>';
     const ui = await open(explorer, 'lab.echo');

@@ -4,7 +4,7 @@ import { Icon } from '../components/icon.js';
 import { count } from '../components/labels.js';
 import { linkTo } from '../state/url-hash.js';
 import { useStore } from '../state/store.js';
-import { matching, rowsOf, type Row } from './tree-rows.js';
+import { bestMatch, matching, rowsOf, type Row } from './tree-rows.js';
 import { Tree } from './tree.js';
 
 /** Routers start collapsed when the list has more procedures than this. */
@@ -47,8 +47,7 @@ export function Sidebar({ isShown, show }: { isShown: boolean; show(isShown: boo
       nav.current!.querySelector<HTMLElement>('[role=treeitem]')?.focus();
     }
     if (event.key !== 'Enter' || event.ctrlKey || event.metaKey) return;
-    const matches = matching(all ?? [], typed);
-    const best = matches.find(({ path }) => path.toLowerCase().endsWith(typed.trim().toLowerCase())) ?? matches[0];
+    const best = bestMatch(all ?? [], typed);
     if (!best) return;
     location.hash = linkTo(best.path);
     show(false);

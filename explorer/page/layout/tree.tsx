@@ -23,12 +23,13 @@ const Item = memo((props: Row & { comment?: DocComment; isSelected: boolean; isT
       aria-level={depth + 1}
       aria-expanded={procedure ? undefined : isOpen}
       aria-selected={props.isSelected}
-      aria-label={`${name}, ${isDeprecated ? 'deprecated ' : ''}${procedure?.type ?? 'router'}`}
+      aria-label={`${name}, ${isDeprecated ? 'deprecated ' : ''}${procedure?.live ? 'live ' : ''}${procedure?.type ?? 'router'}`}
       title={comment?.text || undefined}
       style={{ '--depth': depth } as CSSProperties}
     >
       {procedure ? <span className={`badge ${procedure.type}`}>{procedure.type[0]}</span> : <Icon name="chevron" />}
       <span className={isDeprecated ? 'label deprecated' : 'label'}>{name}</span>
+      {procedure?.live && <span className="pill good">live</span>}
       {!procedure && <span className="size">{size}</span>}
     </a>
   );

@@ -22,6 +22,7 @@ export function Procedure({ procedure }: { procedure: ProcedureSummary }): React
     <article className="procedure">
       <header>
         <span className={`badge ${type}`}>{type}</span>
+        {procedure.live && <span className="badge good">live</span>}
         <h1>
           <span className="muted">{router}</span>
           {path.slice(router.length)}

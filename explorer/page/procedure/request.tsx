@@ -32,13 +32,18 @@ export function Request({ procedure, detail }: { procedure: ProcedureSummary; de
 
   const run = useStore('calls').get(path);
   const subscription = useStore('subscriptions').findLast((candidate) => candidate.path === path);
+  // A live query can be both run and watched. The editor marks the issues of whichever call was sent last.
   const [sent, failure] =
-    type === 'subscription' ? [subscription?.source, subscription?.failure] : [run?.source, run?.outcome?.failure];
+    subscription && subscription.id > (run?.id ?? 0)
+      ? [subscription.source, subscription.failure]
+      : [run?.source, run?.outcome?.failure];
   const issues = sent === source ? failure?.issues : undefined;
   const marks = useMemo(() => marksOf(source, input, issues), [source, input, issues]);
 
   const pending = run && !run.outcome ? run : undefined;
-  const canRun = useStore('explorer') === 'open' && ready && !pending;
+  const canSend = useStore('explorer') === 'open' && ready;
+  const canRun = canSend && !pending;
+  const watch = (): void => (canSend ? call({ ...procedure, type: 'subscription' }, ready) : undefined);
   const start = (): void => (canRun ? call(procedure, ready) : undefined);
   useEffect(() => {
     const onKey = (event: KeyboardEvent): void => {
@@ -81,6 +86,11 @@ export function Request({ procedure, detail }: { procedure: ProcedureSummary; de
           {VERBS[type]}
           <kbd aria-hidden="true">{MODIFIER} ↵</kbd>
         </button>
+        {procedure.live && (
+          <button aria-disabled={!canSend} onClick={watch}>
+            Watch
+          </button>
+        )}
         {pending && <button onClick={() => send({ kind: 'stop', id: pending.id })}>Cancel</button>}
         <CopyButton text={ready && clientCode(procedure, ready)}>Copy as client code</CopyButton>
       </footer>

@@ -86,7 +86,7 @@ export const namedPairs = (pairs: Pair[]): Pair[] =>
   pairs.map(([name, value]): Pair => [name.trim(), value]).filter(([name]) => name);
 
 export function call(
-  { path, type }: ProcedureSummary,
+  { path, type, live = false }: ProcedureSummary,
   input: { source: string; printed: string; payload: Payload },
 ): void {
   const { transport, headers, connectionParams, calls, subscriptions } = getState();
@@ -95,7 +95,7 @@ export function call(
     setState({
       subscriptions: [
         ...subscriptions,
-        { ...run, path, input: input.printed, status: 'connecting', total: 0, entries: [] },
+        { ...run, path, input: input.printed, isLiveQuery: live, status: 'connecting', total: 0, entries: [] },
       ],
     });
   } else {

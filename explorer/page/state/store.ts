@@ -16,6 +16,8 @@ export interface CallState {
 export interface SubscriptionState extends SubscriptionUpdate, Omit<CallState, 'outcome'> {
   path: string;
   input: string;
+  /** True if the card watches a live query, so that each entry is a whole result. */
+  isLiveQuery: boolean;
 }
 
 export interface State {

@@ -65,7 +65,7 @@ export const SubscriptionCard = memo(({ subscription }: { subscription: Subscrip
         <span className="facts">
           <span>
             {kept < displayed.total && `last ${kept} of `}
-            {count(displayed.total, 'event')}
+            {count(displayed.total, subscription.isLiveQuery ? 'result' : 'event')}
             {paused && `, ${(total - paused.total).toLocaleString('en')} since the pause`}
           </span>
           <span>{transport === 'http' ? 'SSE' : TRANSPORTS[transport]}</span>

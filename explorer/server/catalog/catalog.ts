@@ -50,7 +50,12 @@ export class Catalog {
     };
     if (!model) return;
     this.procedures = new Map(model.procedures.map((procedure) => [procedure.path, procedure]));
-    this.project.procedures = model.procedures.map(({ path, type, docs }) => ({ path, type, ...commentOf(docs) }));
+    this.project.procedures = model.procedures.map(({ path, type, live, docs }) => ({
+      path,
+      type,
+      live,
+      ...commentOf(docs),
+    }));
     this.project.routers = [...model.docs].map(([path, docs]) => [path, commentOf(docs)]);
     this.project.transformer = model.transformer;
   }
@@ -81,10 +86,12 @@ export class Catalog {
    * Returns how a call must be encoded. Throws unless the project has the procedure, so the page cannot reach any other
    * URL.
    */
-  encodingOf({ path, type }: CallRequest): { transformer: boolean; isStreamed: boolean } {
+  encodingOf({ path, type }: CallRequest): { transformer: boolean; isStreamed: boolean; isLiveQuery: boolean } {
     const procedure = this.procedures.get(path);
     if (!this.project) throw new Error('The project is still being read. Try again in a moment.');
-    if (!procedure || procedure.type !== type) throw new Error(`The project has no ${type} ${path}.`);
-    return { transformer: this.project.transformer, isStreamed: isStreamed(procedure.output) };
+    const isLiveQuery = procedure?.live === true;
+    const isWatch = isLiveQuery && type === 'subscription';
+    if (!procedure || (procedure.type !== type && !isWatch)) throw new Error(`The project has no ${type} ${path}.`);
+    return { transformer: this.project.transformer, isStreamed: isStreamed(procedure.output), isLiveQuery };
   }
 }

@@ -1,6 +1,7 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
-import type { Operation, OperationResultEnvelope, TRPCLink } from '@trpc/client';
+import type { Operation, OperationLink, OperationResultEnvelope, TRPCLink } from '@trpc/client';
 import type { AnyTRPCRouter } from '@trpc/server';
+import { resumeLink } from '../../../lib/client/index.js';
 import type { CallRequest, CallResult } from '../../shared/messages.js';
 import { Codec, inputOf } from './codec.js';
 
@@ -8,6 +9,7 @@ export interface Target {
   url: URL;
   transformer: boolean;
   isStreamed: boolean;
+  isLiveQuery: boolean;
 }
 
 export interface CallObserver {
@@ -33,7 +35,7 @@ export abstract class AppConnection {
 
   constructor(
     protected readonly call: CallRequest,
-    protected readonly target: Target,
+    readonly target: Target,
   ) {
     for (const [name, value] of Object.entries(call.headers)) {
       validateHeaderName(name);
@@ -60,7 +62,11 @@ export abstract class AppConnection {
       .then((link) => {
         if (signal.aborted) return;
         this.sentAt = performance.now();
-        const subscription = link({})({ op, next }).subscribe({
+        const send = (operation: Operation): ReturnType<OperationLink<AnyTRPCRouter>> =>
+          link({})({ op: operation, next });
+        // resumeLink() lets a subscription resume before its first event. A live query has no position to resume from.
+        const results = this.target.isLiveQuery ? send(op) : resumeLink()({})({ op, next: send });
+        const subscription = results.subscribe({
           ...observer,
           next: ({ result }) => observer.next(result),
         });

@@ -13,6 +13,11 @@ const UPDATE_EVERY_MS = 100;
 /** How long "Drop connection" keeps the connection down: long enough for the user to send a mutation. */
 const OUTAGE_MS = 5000;
 const MAX_EVENT_LENGTH = 20_000;
+/**
+ * How long a start must last before it is reported. An app refuses an SSE subscription by sending `connected` and then
+ * the error, so `connected` alone does not show that the app accepted the subscription.
+ */
+const CONFIRM_START_MS = 100;
 
 interface PageWriter {
   isBackedUp(): boolean;
@@ -39,6 +44,7 @@ export class SubscriptionRelay {
   private lastId: string | undefined;
   private lastErrorMessage: string | undefined;
   private timer: NodeJS.Timeout | undefined;
+  private startTimer: NodeJS.Timeout | undefined;
   private endOutage: (() => void) | undefined;
   private hasEnded = false;
 
@@ -51,7 +57,14 @@ export class SubscriptionRelay {
     } catch (cause) {
       return error(cause);
     }
-    this.connection.start({ next: (result) => this.receive(result), error, complete: () => this.end('completed') });
+    this.connection.start({
+      next: (result) => this.receive(result),
+      error,
+      complete: () => {
+        this.confirmStart();
+        this.end('completed');
+      },
+    });
   }
 
   stop(): void {
@@ -78,7 +91,11 @@ export class SubscriptionRelay {
   private receive(result: Parameters<CallObserver['next']>[0]): void {
     if (this.hasEnded || result.type === 'stopped') return;
     if (result.type === 'state') return void (result.error && this.interrupted(result.error));
-    if (result.type === 'started') return this.started();
+    if (result.type === 'started') {
+      this.startTimer ??= setTimeout(() => this.confirmStart(), CONFIRM_START_MS);
+      return;
+    }
+    this.confirmStart();
     const id = result.id === undefined ? undefined : String(result.id);
     const { data } = result;
     const isTracked = id !== undefined && typeof data === 'object' && data !== null && 'id' in data && data.id === id;
@@ -86,10 +103,14 @@ export class SubscriptionRelay {
     this.add({ number: ++this.total, id, value: isTracked ? (data as { data?: unknown }).data : data });
   }
 
-  private started(): void {
+  private confirmStart(): void {
+    if (!this.startTimer) return;
+    clearTimeout(this.startTimer);
+    this.startTimer = undefined;
     if (this.status === 'live') return;
     if (this.status === 'connecting') return this.note('live', 'Started');
     this.lastErrorMessage = undefined;
+    if (this.connection!.target.isLiveQuery) return this.note('live', 'Reconnected');
     this.note(
       'live',
       this.lastId === undefined ? 'Reconnected, with no event id seen' : `Resumed after ${this.lastId}`,
@@ -98,10 +119,14 @@ export class SubscriptionRelay {
 
   private interrupted(error: unknown): void {
     const failure = failureOf(error, this.connection?.lastError);
+    // An error from the app ends the subscription, as it does on a socket. `httpSubscriptionLink` would run the
+    // procedure again without end for INTERNAL_SERVER_ERROR and tRPC's other `retryableRpcCodes`.
+    if (failure.code !== undefined) return this.end('failed', failure);
+    this.confirmStart();
     if (this.status === 'connecting') return this.end('failed', failure);
     if (this.status === 'dropped' || failure.message === this.lastErrorMessage) return;
     this.lastErrorMessage = failure.message;
-    this.note('reconnecting', [failure.code, failure.message].filter(Boolean).join(': '));
+    this.note('reconnecting', failure.message);
   }
 
   private end(status: SubscriptionStatus, failure?: Failure): void {
@@ -110,6 +135,8 @@ export class SubscriptionRelay {
     this.connection?.close();
     this.endOutage?.();
     clearTimeout(this.timer);
+    clearTimeout(this.startTimer);
+    this.startTimer = undefined;
     this.flush();
     this.page.end();
   }
