@@ -3,7 +3,7 @@ export { AppRouterHost } from './routing/app-router.host.js';
 export { TRPCExecutionContext } from './call/enhancers/execution-context.js';
 export { TRPCConnections } from './connections/connections.service.js';
 export { TRPCStats } from './transports/stats.js';
-export { TRPCGateway } from './transports/ws/gateway.js';
+export { TRPCGateway } from './transports/ws-server/gateway.js';
 
 export { Router, type RouterOptions } from './decorators/router.decorator.js';
 export { Mutation, Query, Subscription, type ProcedureDefinition } from './decorators/procedure.decorators.js';
@@ -25,7 +25,7 @@ export {
   type DeclaredErrorClass,
   type DeclaredErrorOptions,
   type ErrorDefinition,
-} from './call/validation/define-error.js';
+} from './call/errors/define-error.js';
 export type { DeclaredError } from './call/errors/declared-error.js';
 
 export { TRPCPubSub } from './pubsub/pubsub.service.js';
@@ -40,7 +40,7 @@ export {
 export type { TRPCBroker } from './broker/broker.js';
 export type { TopicEvent } from './pubsub/topics/topic-event.js';
 export type { SubscribeOptions } from './pubsub/delivery/topic-source.js';
-export type { FollowEvent } from './pubsub/delivery/following.js';
+export type { FollowEvent } from './pubsub/delivery/follow-source.js';
 export { memoryBroker, type MemoryBrokerOptions } from './pubsub/memory/memory-broker.js';
 
 export type {

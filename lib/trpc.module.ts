@@ -10,26 +10,34 @@ import { TRPCConnections } from './connections/connections.service.js';
 import { ConnectionRegistry } from './connections/registry.js';
 import { distinct } from './nest/distinct.js';
 import { ProviderLookup } from './nest/providers.js';
-import { Workload } from './call/origin/workload.js';
+import { InFlightTracker } from './monitoring/in-flight-tracker.js';
 import type { TRPCModuleAsyncOptions, TRPCModuleOptions, TRPCOptionsFactory } from './options/options.js';
 import { PUBSUB_PROVIDERS, TRPCPubSub } from './pubsub/pubsub.service.js';
 import { AppRouterHost } from './routing/app-router.host.js';
 import { RouterExplorer } from './routing/router-explorer.js';
 import { RouterFactory } from './routing/router-factory.js';
 import { SETTINGS, toSettings } from './options/settings.js';
-import { CallRoutes } from './transports/as-routes/call-routes.js';
-import { Coverage } from './transports/as-routes/coverage.js';
+import { DispatcherFactory } from './transports/as-routes/middleware-dispatcher.js';
+import { MiddlewareCheck } from './transports/as-routes/middleware-check.js';
 import { DrainModule } from './transports/shutdown/drain.module.js';
 import { HttpTransport } from './transports/http/http-transport.js';
 import { HttpMounts } from './transports/platform/mounts.js';
 import { TRPCStats } from './transports/stats.js';
-import { TRPCGateway } from './transports/ws/gateway.js';
+import { TRPCGateway } from './transports/ws-server/gateway.js';
 
 const PUBLIC = [AppRouterHost, TRPCConnections, TRPCStats, TRPCGateway];
 /** For the package's other modules. */
-const SHARED = [ContextFactory, Coverage, ErrorReporter, HttpMounts, HttpTransport, ProviderLookup, Workload];
+const SHARED = [
+  ContextFactory,
+  MiddlewareCheck,
+  ErrorReporter,
+  HttpMounts,
+  HttpTransport,
+  ProviderLookup,
+  InFlightTracker,
+];
 const PRIVATE = [
-  CallRoutes,
+  DispatcherFactory,
   Binder,
   ConnectionRegistry,
   Exclusions,

@@ -5,7 +5,7 @@ import { promisify } from 'node:util';
 import { afterAll, expect, it } from '@jest/globals';
 import { APP_COMPILER_OPTIONS, write, writeExamples } from './support/examples.js';
 
-const PAGES = ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)].filter((name) =>
+const PAGES = ['README.md', ...readdirSync('docs', { recursive: true }).map((name) => `docs/${name}`)].filter((name) =>
   name.endsWith('.md'),
 );
 // Inside the package, so that the examples find it by name, as built.
@@ -42,8 +42,8 @@ it('the examples compile, and the one on testing passes', async () => {
   for (const page of PAGES) {
     const folder = join(ROOT, page.replace(/\.md$/, ''), 'app');
     const files = writeExamples(page, folder);
-    if (page === 'docs/frontends.md') prepareFrontends(folder);
-    if (page === 'docs/client.md') cpSync(SAMPLE_TYPES, join(folder, 'app-router.ts'));
+    if (page === 'docs/start/frontends.md') prepareFrontends(folder);
+    if (page === 'docs/realtime/client.md') cpSync(SAMPLE_TYPES, join(folder, 'app-router.ts'));
     // An AppRouter that the page does not spell out is the generator's.
     const generated = files.flatMap((file) =>
       [...readFileSync(file, 'utf8').matchAll(/import type \{[^}]*AppRouter[^}]*\} from '(\..+)\.js'/g)].map(
@@ -60,7 +60,7 @@ it('the examples compile, and the one on testing passes', async () => {
     compilerOptions: { ...compilerOptions, rootDir: '.', outDir: 'out' },
   });
   await node('node_modules/typescript/bin/tsc', '--project', project);
-  expect((await node(join(ROOT, 'out/docs/testing/app/src/me.spec.js'))).stderr).toBe('');
+  expect((await node(join(ROOT, 'out/docs/guides/testing/app/src/me.spec.js'))).stderr).toBe('');
 }, 300_000);
 
 const proseOf = (page) => readFileSync(page, 'utf8').replace(/^ *```[^]*?^ *```$/gm, '');
@@ -94,7 +94,7 @@ it('the pages that messages and comments name exist', () => {
   const links = ['lib', 'generator']
     .flatMap((folder) => readdirSync(folder, { recursive: true }).map((name) => join(folder, name)))
     .filter((file) => file.endsWith('.ts'))
-    .flatMap((file) => [...readFileSync(file, 'utf8').matchAll(/(docs\/[\w-]+\.md)(?:#([\w-]+))?/g)])
+    .flatMap((file) => [...readFileSync(file, 'utf8').matchAll(/(docs\/[\w/-]+\.md)(?:#([\w-]+))?/g)])
     .map(([, target, anchor]) => ({ target, anchor }));
   expect(links).not.toEqual([]);
   expect(links.filter(isBroken)).toEqual([]);

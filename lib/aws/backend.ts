@@ -1,13 +1,13 @@
 import type { ModuleRef } from '@nestjs/core';
 import { ErrorReporter } from '../call/errors/error-reporter.js';
 import { SETTINGS, type Settings } from '../options/settings.js';
-import { Hub } from '../pubsub/delivery/hub.js';
+import { TopicManager } from '../pubsub/delivery/topic-manager.js';
 import { AppRouterHost } from '../routing/app-router.host.js';
 import { MessageLimit } from './delivery/message-limit.js';
 import { Renderer } from './delivery/renderer.js';
 import { Sockets } from './delivery/sockets.js';
 import type { DynamoBrokerOptions } from './options.js';
-import { forEachLimited, LooseEnds } from './pacing.js';
+import { forEachLimited, BackgroundTasks } from './pacing.js';
 import { Connections, keysOf } from './store/connections.js';
 import { EventLog } from './store/event-log.js';
 import { Identities } from './store/identities.js';
@@ -24,8 +24,8 @@ export class Backend {
   readonly limit: MessageLimit;
   readonly sockets: Sockets;
   readonly concurrency: number;
-  readonly looseEnds = new LooseEnds();
-  private ownHub: Hub | undefined;
+  readonly backgroundTasks = new BackgroundTasks();
+  private ownTopics: TopicManager | undefined;
   private ownRenderer: Renderer | undefined;
 
   constructor(
@@ -47,15 +47,15 @@ export class Backend {
     return this.app.get(ErrorReporter);
   }
 
-  get hub(): Hub {
-    return (this.ownHub ??= this.app.get<Hub>(Hub));
+  get topics(): TopicManager {
+    return (this.ownTopics ??= this.app.get<TopicManager>(TopicManager));
   }
 
   get renderer(): Renderer {
     if (this.ownRenderer) return this.ownRenderer;
     const { appRouter } = this.app.get(AppRouterHost);
     const interceptors = (this.app.get<Settings>(SETTINGS).eventInterceptors ?? []).map(({ name }) => name);
-    return (this.ownRenderer = new Renderer(appRouter, this.reporter, this.looseEnds, this.limit, interceptors));
+    return (this.ownRenderer = new Renderer(appRouter, this.reporter, this.backgroundTasks, this.limit, interceptors));
   }
 
   /** Removes what is stored for a socket that API Gateway no longer has. */

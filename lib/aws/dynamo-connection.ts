@@ -1,66 +1,69 @@
-import type { BrokerConnection, Channel, Entry, Watcher } from '../broker/broker.js';
+import type { BrokerConnection, TopicKey, Entry, KeyListener } from '../broker/broker.js';
 import type { Position } from '../broker/position.js';
 import { CLOSES } from '../connections/close-log.js';
 import type { Backend } from './backend.js';
-import { Courier } from './delivery/courier.js';
+import { DeliveryCoordinator } from './delivery/delivery-coordinator.js';
 
 /** One app's use of the table as a broker. Subscribers in this process poll; stored ones are posted to. */
 export class DynamoConnection implements BrokerConnection {
-  readonly courier: Courier;
+  readonly delivery: DeliveryCoordinator;
   /** The last step that each busy key has been given. It never rejects. */
   private readonly lanes = new Map<string, Promise<Position | undefined>>();
-  private readonly watchers = new Map<string, Watcher>();
+  private readonly listeners = new Map<string, KeyListener>();
 
   constructor(
     readonly backend: Backend,
     private readonly pollMs: number,
   ) {
-    this.courier = new Courier(backend);
+    this.delivery = new DeliveryCoordinator(backend);
   }
 
   /** Resolves only once the event is posted too, because Lambda freezes what its handler does not wait for. */
-  async append(channel: Channel, payload: string): Promise<Position> {
-    this.backend.limit.requirePayload(`The event for "${channel.key}"`, payload);
-    const entry = await this.inTurn(channel, (newest) => this.backend.log.append(channel, payload, newest));
-    this.watchers.get(channel.key)?.onEntry(entry);
+  async append(topicKey: TopicKey, payload: string): Promise<Position> {
+    this.backend.limit.requirePayload(`The event for "${topicKey.key}"`, payload);
+    const entry = await this.inTurn(topicKey, (newest) => this.backend.log.append(topicKey, payload, newest));
+    this.listeners.get(topicKey.key)?.onEntry(entry);
     // Servers read the closes from the log. No process would do so for the sockets of API Gateway.
-    if (channel.key === CLOSES.key) await this.backend.endAllOf(JSON.parse(payload).key, entry.offset);
-    else await this.courier.deliver(channel, entry);
+    if (topicKey.key === CLOSES.key) await this.backend.endAllOf(JSON.parse(payload).key, entry.offset);
+    else await this.delivery.deliver(topicKey, entry);
     return entry;
   }
 
-  head(channel: Channel): Promise<Position> {
-    return this.inTurn(channel, () => this.backend.log.head(channel));
+  head(topicKey: TopicKey): Promise<Position> {
+    return this.inTurn(topicKey, () => this.backend.log.head(topicKey));
   }
 
-  read(channel: Channel, after: Position): Promise<Entry[] | undefined> {
-    return this.backend.log.read(channel, after);
+  read(topicKey: TopicKey, after: Position): Promise<Entry[] | undefined> {
+    return this.backend.log.read(topicKey, after);
   }
 
-  watch({ key }: Channel, watcher: Watcher): () => void {
+  listen({ key }: TopicKey, listener: KeyListener): () => void {
     const poll = (): void => {
       timer = setTimeout(poll, this.pollMs);
-      watcher.onDoubt();
+      listener.onPossibleGap();
     };
     let timer = setTimeout(poll);
-    this.watchers.set(key, watcher);
+    this.listeners.set(key, listener);
     return () => {
       clearTimeout(timer);
-      this.watchers.delete(key);
+      this.listeners.delete(key);
     };
   }
 
   /** The SDK clients are the app's, and stay open. */
   async close(): Promise<void> {
-    await this.backend.looseEnds.settle();
+    await this.backend.backgroundTasks.settle();
   }
 
   /** Runs the steps of a key one after the other. Each is told the position that the one before it left. */
-  private inTurn<T extends Position>({ key }: Channel, step: (newest: Position | undefined) => Promise<T>): Promise<T> {
+  private inTurn<T extends Position>(
+    { key }: TopicKey,
+    step: (newest: Position | undefined) => Promise<T>,
+  ): Promise<T> {
     const result = Promise.resolve(this.lanes.get(key)).then(step);
     const lane = result.catch(() => undefined);
     this.lanes.set(key, lane);
-    this.backend.looseEnds.add(lane.then(() => this.lanes.get(key) === lane && this.lanes.delete(key)));
+    this.backend.backgroundTasks.add(lane.then(() => this.lanes.get(key) === lane && this.lanes.delete(key)));
     return result;
   }
 }

@@ -25,7 +25,7 @@ export async function forEachLimited<T>(items: T[], limit: number, task: (item: 
 }
 
 /** Work that nobody awaits, and that has to end before Lambda freezes the process. */
-export class LooseEnds {
+export class BackgroundTasks {
   private readonly pending = new Set<Promise<unknown>>();
 
   /** `work` must not reject. */

@@ -10,7 +10,7 @@ export interface TopicHistory {
 }
 
 /** One key of a topic, with the history that the topic asks for. */
-export interface Channel {
+export interface TopicKey {
   /** Only letters, digits and `_ . - % = /`. */
   readonly key: string;
   readonly history: TopicHistory;
@@ -25,11 +25,11 @@ export interface Entry extends Position {
 }
 
 /** Hears of one key. Neither method throws. */
-export interface Watcher {
+export interface KeyListener {
   /** An event was stored. Entries may be lost or repeated, as long as `onDoubt` follows a loss. */
   onEntry(entry: Entry): void;
   /** Entries may have gone unheard: the watch has just begun, or was interrupted. */
-  onDoubt(): void;
+  onPossibleGap(): void;
 }
 
 /**
@@ -38,16 +38,16 @@ export interface Watcher {
  */
 export interface BrokerConnection {
   /** Stores an event, once. Calls of `append` and `head` for one key take effect in the order in which they were made. */
-  append(channel: Channel, payload: string): Promise<Position>;
+  append(topicKey: TopicKey, payload: string): Promise<Position>;
   /** The newest position. A key that has no log gets an empty one, so that the position can be resumed from. */
-  head(channel: Channel): Promise<Position>;
+  head(topicKey: TopicKey): Promise<Position>;
   /**
    * The next entries after a position, as many as suits the broker; none if it is the newest. `undefined` if the
    * log never had that position, or has lost the entry after it.
    */
-  read(channel: Channel, after: Position): Promise<Entry[] | undefined>;
+  read(topicKey: TopicKey, after: Position): Promise<Entry[] | undefined>;
   /** Reports the key's events, and keeps its log alive, until the returned function is called. One watch a key. */
-  watch(channel: Channel, watcher: Watcher): () => void;
+  listen(topicKey: TopicKey, listener: KeyListener): () => void;
   /** Called once, when no `append` is pending. */
   close(): Promise<void>;
 }

@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import { TRPCError } from '@trpc/server';
-import { TOPIC_EVENT_ID } from '../streams/shared-event.js';
 
 /** A place in the log of one key: just after the event with this offset, or at the start for offset 0. */
 export interface Position {
@@ -12,6 +11,9 @@ export interface Position {
    */
   readonly stamp: string;
 }
+
+// Clients keep ids across deployments, so a change of this format needs a new version in front.
+export const TOPIC_EVENT_ID = /^1\.(0|[1-9]\d{0,14})\.([\w-]{1,64})$/;
 
 export function newStamp(): string {
   // The last group of a UUID is all random, and Node draws UUIDs from a pool, which is cheaper than randomBytes.

@@ -1,15 +1,15 @@
 import type { TRPCError, TRPCProcedureType } from '@trpc/server';
-import type { Bookmark } from '../streams/bookmark.js';
-import { Cancellation, childOf, viewOf, type Cancellable } from '../streams/cancellation.js';
+import type { ResumeState } from '../resume/resume-state.js';
+import { Cancellation, childOf, viewOf, type Cancellable } from '../scheduling/cancellation.js';
 import { EventStream, isStreamSource, type StreamOwner } from '../streams/event-stream.js';
 import type { Backlog } from '../streams/observable-feed.js';
 import type { ProcedureOptions, TRPCTransport, TRPCRequest } from '../options/types.js';
 import { noteBatch, requestOfCall } from './origin/batch.js';
 import type { ErrorReporter } from './errors/error-reporter.js';
-import { fault, toTRPCError } from './errors/errors.js';
+import { internalError, toTRPCError } from './errors/errors.js';
 import { ClientCall } from './origin/client-call.js';
 import { DirectOrigin } from './origin/origin.js';
-import { lastEventIdOf } from './validation/resume.js';
+import { lastEventIdOf } from '../resume/resume-input.js';
 
 /** What tRPC calls a procedure with. */
 export interface TRPCCallOptions {
@@ -75,8 +75,8 @@ export class Call implements StreamOwner {
     return this.origin.lastEventId ?? lastEventIdOf(this.rawInput);
   }
 
-  get bookmark(): Bookmark | undefined {
-    return this.origin.bookmark;
+  get resumeState(): ResumeState | undefined {
+    return this.origin.resumeState;
   }
 
   get backlog(): Backlog {
@@ -88,7 +88,7 @@ export class Call implements StreamOwner {
   }
 
   cleanUp(cleanup: Promise<unknown> | void): void {
-    if (cleanup) this.origin.keepAliveFor(cleanup.catch((cause) => this.report(toTRPCError(cause, true))));
+    if (cleanup) this.origin.delayShutdownUntil(cleanup.catch((cause) => this.report(toTRPCError(cause, true))));
   }
 
   /** Maps what was thrown, and reports it unless the transport will. */
@@ -114,7 +114,8 @@ export class Call implements StreamOwner {
 /** Makes a stream of what a subscription gave, or throws. */
 export function toStream(value: unknown, call: Call): EventStream {
   if (value instanceof EventStream && call.streams?.includes(value)) return value;
-  if (!isStreamSource(value)) throw fault(`Subscription ${call.path} did not return an observable or a AsyncGenerator`);
+  if (!isStreamSource(value))
+    throw internalError(`Subscription ${call.path} did not return an observable or a AsyncGenerator`);
   return newStream(value, call);
 }
 

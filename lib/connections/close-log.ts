@@ -1,13 +1,13 @@
 import { Logger } from '@nestjs/common';
-import type { Channel } from '../broker/broker.js';
+import type { TopicKey } from '../broker/broker.js';
 import type { Position } from '../broker/position.js';
 import { Cursor } from '../pubsub/delivery/cursor.js';
-import type { Hub } from '../pubsub/delivery/hub.js';
+import type { TopicManager } from '../pubsub/delivery/topic-manager.js';
 import { ENDED, WAITING } from '../streams/feed.js';
-import { inFreshScope } from '../streams/turn.js';
+import { inEmptyAsyncContext } from '../scheduling/turn.js';
 
 /** No topic can have this key, since a `%` of theirs starts an escape. It is stored, so it is fixed. */
-export const CLOSES: Channel = { key: '%%closes', history: { size: 10_000, ttlMs: 600_000 } };
+export const CLOSES: TopicKey = { key: '%%closes', history: { size: 10_000, ttlMs: 600_000 } };
 
 /** How long a new connection waits for a broker that has gone quiet. */
 const PATIENCE_MS = 1000;
@@ -30,14 +30,14 @@ export class CloseLog {
   private hasFailed = false;
 
   constructor(
-    private readonly hub: Hub,
+    private readonly topics: TopicManager,
     private readonly listener: CloseListener,
   ) {}
 
   async append(key: string): Promise<void> {
-    const { offset } = await this.hub.append(CLOSES, JSON.stringify({ key }));
+    const { offset } = await this.topics.append(CLOSES, JSON.stringify({ key }));
     // The broker's own notice may come after the caller has gone on.
-    inFreshScope(() => this.listener.onClose(key, offset));
+    inEmptyAsyncContext(() => this.listener.onClose(key, offset));
   }
 
   /**
@@ -45,7 +45,7 @@ export class CloseLog {
    * be followed. Never rejects. Callers share a request, but not one that was sent before they came.
    */
   now(): Promise<number | undefined> {
-    return (this.next ??= inFreshScope(async () => {
+    return (this.next ??= inEmptyAsyncContext(async () => {
       await this.asking;
       this.next = undefined;
       return (this.asking = this.ask());
@@ -56,7 +56,7 @@ export class CloseLog {
     return new Promise((resolve) => {
       const guess = (): void => resolve(this.cursor && UNKNOWN_OFFSET);
       const timer = setTimeout(() => this.cursor && guess(), PATIENCE_MS);
-      void this.hub
+      void this.topics
         .head(CLOSES)
         .then((head) => resolve(this.follow(head)))
         .catch((cause: unknown) => {
@@ -70,7 +70,7 @@ export class CloseLog {
   private follow(head: Position): number {
     if (!this.cursor) {
       this.hasFailed = false;
-      this.cursor = new Cursor(this.hub.tail(CLOSES), () => this.read(), undefined, undefined);
+      this.cursor = new Cursor(this.topics.fanoutOf(CLOSES), () => this.read(), undefined, undefined);
       this.cursor.startAt(head);
       this.read();
     }

@@ -1,16 +1,16 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { ContextFactory } from '../call/origin/context-factory.js';
-import { Hub } from '../pubsub/delivery/hub.js';
+import { TopicManager } from '../pubsub/delivery/topic-manager.js';
 import { CloseLog, type CloseListener } from './close-log.js';
-import { Ticket, type TicketHost } from './ticket.js';
+import { RevocationHandle, type RevocationHost } from './revocation-handle.js';
 
 /** This node's identified connections by key, and those whose keys are not known yet. */
 @Injectable()
-export class ConnectionRegistry implements CloseListener, TicketHost {
+export class ConnectionRegistry implements CloseListener, RevocationHost {
   readonly log: CloseLog;
-  private readonly byKey = new Map<string, Set<Ticket>>();
+  private readonly byKey = new Map<string, Set<RevocationHandle>>();
   /** Oldest first. */
-  private readonly unfiled = new Set<Ticket>();
+  private readonly unfiled = new Set<RevocationHandle>();
   /** The closes that an unfiled ticket may turn out to be hit by, oldest first. */
   private readonly recent = new Map<string, { offset: number; serial: number }>();
   /** Counts closes and gaps. */
@@ -18,37 +18,37 @@ export class ConnectionRegistry implements CloseListener, TicketHost {
   private lastGap = 0;
 
   constructor(
-    @Inject(Hub) hub: Hub,
+    @Inject(TopicManager) topics: TopicManager,
     @Inject(ContextFactory) private readonly contexts: ContextFactory,
   ) {
-    this.log = new CloseLog(hub, this);
+    this.log = new CloseLog(topics, this);
   }
 
   /** For a connection that is beginning. `undefined` in an app with no `identify`. */
-  enter(): Ticket | undefined {
+  enter(): RevocationHandle | undefined {
     if (!this.contexts.identifies) return undefined;
-    const ticket = new Ticket(this, this.contexts, this.log.now(), this.serial);
-    this.unfiled.add(ticket);
-    return ticket;
+    const revocation = new RevocationHandle(this, this.contexts, this.log.now(), this.serial);
+    this.unfiled.add(revocation);
+    return revocation;
   }
 
-  file(ticket: Ticket): boolean {
-    const { keys, since, serial } = ticket;
+  file(revocation: RevocationHandle): boolean {
+    const { keys, since, serial } = revocation;
     const isHit = (key: string): boolean => {
       const close = this.recent.get(key);
       return since === undefined || this.lastGap > serial || (!!close && close.serial > serial && close.offset > since);
     };
     if (keys.some(isHit)) return false;
-    this.forgetUnfiled(ticket);
-    for (const key of keys) this.byKey.set(key, (this.byKey.get(key) ?? new Set()).add(ticket));
+    this.forgetUnfiled(revocation);
+    for (const key of keys) this.byKey.set(key, (this.byKey.get(key) ?? new Set()).add(revocation));
     return true;
   }
 
-  remove(ticket: Ticket): void {
-    this.forgetUnfiled(ticket);
-    for (const key of ticket.keys) {
-      const tickets = this.byKey.get(key);
-      if (tickets?.delete(ticket) && tickets.size === 0) this.byKey.delete(key);
+  remove(revocation: RevocationHandle): void {
+    this.forgetUnfiled(revocation);
+    for (const key of revocation.keys) {
+      const revocations = this.byKey.get(key);
+      if (revocations?.delete(revocation) && revocations.size === 0) this.byKey.delete(key);
     }
   }
 
@@ -60,17 +60,17 @@ export class ConnectionRegistry implements CloseListener, TicketHost {
       this.recent.delete(key);
       this.recent.set(key, { offset: newest, serial: this.serial });
     }
-    for (const ticket of this.byKey.get(key) ?? []) if (offset > ticket.since!) ticket.end();
+    for (const revocation of this.byKey.get(key) ?? []) if (offset > revocation.since!) revocation.end();
   }
 
   onGap(): void {
     this.lastGap = ++this.serial;
     this.recent.clear();
-    for (const tickets of this.byKey.values()) for (const ticket of tickets) ticket.end();
+    for (const revocations of this.byKey.values()) for (const revocation of revocations) revocation.end();
   }
 
-  private forgetUnfiled(ticket: Ticket): void {
-    if (!this.unfiled.delete(ticket) || this.recent.size === 0) return;
+  private forgetUnfiled(revocation: RevocationHandle): void {
+    if (!this.unfiled.delete(revocation) || this.recent.size === 0) return;
     const [oldest] = this.unfiled;
     for (const [key, { serial }] of this.recent) {
       if (oldest && serial > oldest.serial) return;

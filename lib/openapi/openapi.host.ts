@@ -1,10 +1,10 @@
 import { Inject, Injectable, Optional } from '@nestjs/common';
 import { AppRouterHost } from '../routing/app-router.host.js';
-import { describeRoutes } from './document.js';
-import { mergeDocuments } from './merge.js';
+import { describeRoutes } from './document/document.js';
+import { mergeDocuments } from './document/merge.js';
 import { OPENAPI_SETTINGS, type OpenApiSettings } from './options.js';
-import { GENERATE, type Generate } from './peer.js';
-import { findRoutes } from './routes.js';
+import { GENERATE, type Generate } from './document/load-generator.js';
+import { findRoutes } from './routes/routes.js';
 import type { TRPCOpenApiDocument } from './types.js';
 
 /** Gives out the OpenAPI document. Use it in `main.ts`, or from `onModuleInit` on. */

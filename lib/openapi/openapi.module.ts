@@ -8,8 +8,8 @@ import {
   type TRPCOpenApiAsyncOptions,
   type TRPCOpenApiOptions,
 } from './options.js';
-import { GENERATE, loadGenerator, type Generate } from './peer.js';
-import { RestTransport } from './rest-transport.js';
+import { GENERATE, loadGenerator, type Generate } from './document/load-generator.js';
+import { RestTransport } from './rest/rest-transport.js';
 
 /** Serves the procedures that have `meta.openapi` as REST routes, with an OpenAPI 3.1 document. */
 @Module({})

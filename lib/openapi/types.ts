@@ -1,5 +1,5 @@
 import type { AnyTRPCProcedure } from '@trpc/server';
-import type { PathTemplate } from './path-template.js';
+import type { PathTemplate } from './routes/path-template.js';
 
 /** The `meta` of a procedure that is also a REST route. Check yours with `satisfies TRPCOpenApiMeta`. */
 export interface TRPCOpenApiMeta {
@@ -43,7 +43,7 @@ export interface TRPCOpenApiDocument {
 export type RouteMeta = NonNullable<TRPCOpenApiMeta['openapi']>;
 
 /** A procedure that has opted in. */
-export interface Route {
+export interface RestRoute {
   method: RouteMeta['method'];
   template: PathTemplate;
   meta: RouteMeta;

@@ -1,11 +1,11 @@
 import { performance } from 'node:perf_hooks';
 import { SpanKind, type Attributes, type Context, type Span } from '@opentelemetry/api';
 import type { TRPCProcedureType } from '@trpc/server';
-import type { CallWatch, ObservedCall } from '../call/origin/observer.js';
+import type { CallSpan, ObservedCall } from '../monitoring/observer.js';
 import type { Instruments } from './instruments.js';
 import { lineageOf } from './parents.js';
 import { SYSTEM } from './sdk.js';
-import { isServerFault, SpanWatch, startSpan } from './span-watch.js';
+import { isServerFault, OtelSpan, startSpan } from './otel-span.js';
 
 /** An unknown path is a client's own text, and may be as long as a message. */
 const MAX_UNKNOWN_PATH = 128;
@@ -19,19 +19,19 @@ export interface CallHost {
 }
 
 /** The span of one call, and its entry in the histogram. */
-export class CallSpan extends SpanWatch implements CallWatch {
+export class OtelCallSpan extends OtelSpan implements CallSpan {
   private readonly startedAt: number;
   private settledAt: number | undefined;
   private events = 0;
 
-  static start(call: ObservedCall, host: CallHost): CallSpan {
+  static start(call: ObservedCall, host: CallHost): OtelCallSpan {
     const type = host.typeOf(call.path);
     const { parent, root, links } = lineageOf(call);
     // A server-side call has crossed no network, and is mostly a part of another call.
     const kind = call.transport === 'direct' ? SpanKind.INTERNAL : SpanKind.SERVER;
     const startTime = call.startedAt && Date.now() - (performance.now() - call.startedAt);
     const options = { kind, root, links, startTime, attributes: labelsOf(call, type) };
-    return new CallSpan(startSpan(type ? call.path! : SYSTEM, options, parent), parent, call, type, host);
+    return new OtelCallSpan(startSpan(type ? call.path! : SYSTEM, options, parent), parent, call, type, host);
   }
 
   private constructor(
@@ -50,7 +50,7 @@ export class CallSpan extends SpanWatch implements CallWatch {
     this.host.onDelivered(this.call.path!);
   }
 
-  settle(): void {
+  stopClock(): void {
     this.settledAt ??= performance.now();
   }
 

@@ -1,9 +1,9 @@
 // Which trace a call belongs to.
 import type { IncomingHttpHeaders } from 'node:http';
 import { context, isSpanContextValid, propagation, trace, type Context, type Link } from '@opentelemetry/api';
-import type { ObservedCall } from '../call/origin/observer.js';
+import type { ObservedCall } from '../monitoring/observer.js';
 import { guarded } from './sdk.js';
-import { SpanWatch } from './span-watch.js';
+import { OtelSpan } from './otel-span.js';
 
 export interface Lineage {
   parent: Context;
@@ -22,7 +22,7 @@ export function lineageOf({ transport, headers, handshake }: ObservedCall): Line
   if (transport === 'http') return { parent: linkTo(active) ? active : sentContext(active, headers) };
 
   // A socket lives for hours, and one trace of all its calls would be sampled as one and too large to read.
-  const opening = handshake instanceof SpanWatch ? handshake.context : sentContext(trace.deleteSpan(active), headers);
+  const opening = handshake instanceof OtelSpan ? handshake.context : sentContext(trace.deleteSpan(active), headers);
   const baggage = propagation.getBaggage(opening);
   // On Lambda, the active span is that of the invocation.
   const links = [linkTo(opening), linkTo(active)].filter((link) => link !== undefined);

@@ -3,15 +3,15 @@ import { Injectable, Logger, Optional } from '@nestjs/common';
 import { context, createNoopMeter, metrics, ROOT_CONTEXT, SpanKind } from '@opentelemetry/api';
 import type { AnyTRPCProcedure, TRPCProcedureType } from '@trpc/server';
 import { toTRPCError } from '../call/errors/errors.js';
-import type { CallWatch, ObservedCall, Observer, RefusalReason, Watch } from '../call/origin/observer.js';
-import { Workload } from '../call/origin/workload.js';
+import type { CallSpan, ObservedCall, Observer, RefusalReason, ObservedSpan } from '../monitoring/observer.js';
+import { InFlightTracker } from '../monitoring/in-flight-tracker.js';
 import { AppRouterHost } from '../routing/app-router.host.js';
 import { TRPCStats } from '../transports/stats.js';
-import { CallSpan, type CallHost } from './call-span.js';
+import { OtelCallSpan, type CallHost } from './call-span.js';
 import { Instruments } from './instruments.js';
 import { sentContext } from './parents.js';
 import { guarded, SCOPE, SYSTEM } from './sdk.js';
-import { markFailed, SpanWatch, startSpan } from './span-watch.js';
+import { markFailed, OtelSpan, startSpan } from './otel-span.js';
 
 const TOPIC = 'messaging.destination.template';
 
@@ -23,14 +23,14 @@ export class Telemetry implements Observer, CallHost {
 
   // Optional only so that, without TRPCModule, the module's own error comes before Nest's.
   constructor(
-    @Optional() workload: Workload,
+    @Optional() inFlight: InFlightTracker,
     @Optional() private readonly stats: TRPCStats,
     @Optional() private readonly routerHost: AppRouterHost,
   ) {
-    if (!workload) throw new Error('TRPCTelemetryModule needs TRPCModule.forRoot(). Import that too.');
+    if (!inFlight) throw new Error('TRPCTelemetryModule needs TRPCModule.forRoot(). Import that too.');
     // Of two imports, the first serves.
-    if (workload.observer) this.isClosed = true;
-    else workload.observer = this;
+    if (inFlight.observer) this.isClosed = true;
+    else inFlight.observer = this;
   }
 
   /** The API hands a tracer on to a provider that is registered later, but not a meter. */
@@ -64,13 +64,13 @@ export class Telemetry implements Observer, CallHost {
   }
 
   /** Not of the kind SERVER, which backends count as calls. */
-  onHandshake(headers: IncomingHttpHeaders): Watch {
+  onHandshake(headers: IncomingHttpHeaders): ObservedSpan {
     const parent = sentContext(context.active(), headers);
-    return new SpanWatch(startSpan(`${SYSTEM} handshake`, { kind: SpanKind.INTERNAL }, parent), parent);
+    return new OtelSpan(startSpan(`${SYSTEM} handshake`, { kind: SpanKind.INTERNAL }, parent), parent);
   }
 
-  onCall(call: ObservedCall): CallWatch {
-    return CallSpan.start(call, this);
+  onCall(call: ObservedCall): CallSpan {
+    return OtelCallSpan.start(call, this);
   }
 
   async onPublish<T>(topic: string, publish: () => Promise<T>): Promise<T> {
@@ -82,7 +82,7 @@ export class Telemetry implements Observer, CallHost {
     };
     const parent = context.active();
     const span = startSpan(`publish ${topic}`, { kind: SpanKind.PRODUCER, attributes }, parent);
-    const watch = new SpanWatch(span, parent);
+    const watch = new OtelSpan(span, parent);
     try {
       const result = await watch.run(publish);
       guarded(() => this.instruments.published.add(1, { [TOPIC]: topic }));

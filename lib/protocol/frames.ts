@@ -17,7 +17,7 @@ export type CallMessage = Exclude<TRPCClientOutgoingMessage, { method: 'subscrip
 export type StopMessage = Addressee & { id: RequestId; method: 'subscription.stop' };
 
 /** Something that gets an error in place of being run. */
-export interface Refusal extends Addressee {
+export interface RejectedMessage extends Addressee {
   method: 'refusal';
   error: TRPCError;
   reason: 'malformed' | 'maxBatchSize' | 'maxPayloadBytes' | 'maxSubscriptions' | 'maxSubscriptionBytes';
@@ -25,7 +25,7 @@ export interface Refusal extends Addressee {
   path?: string;
 }
 
-export type Message = CallMessage | StopMessage | Refusal;
+export type Message = CallMessage | StopMessage | RejectedMessage;
 
 export const PING = 'PING';
 export const PONG = 'PONG';
@@ -119,10 +119,10 @@ function parseSubscriptions(batch: unknown[], most: number): Message[] {
 }
 
 /** Each call gets the error under its own id, or its client would wait for ever. */
-function refuseBatch(batch: unknown[]): Refusal[] {
+function refuseBatch(batch: unknown[]): RejectedMessage[] {
   const error = new TRPCError({ code: 'BAD_REQUEST', message: 'Batch call exceeds maximum size' });
   const refusal = { method: 'refusal', reason: 'maxBatchSize', error } as const;
-  const refusals: Refusal[] = [];
+  const refusals: RejectedMessage[] = [];
   for (const entry of batch) {
     const { id, jsonrpc, method } = Object(entry) as Record<string, unknown>;
     if (method === 'subscription.stop' || (typeof id !== 'number' && typeof id !== 'string')) continue;

@@ -4,7 +4,7 @@ import type { FailedCall } from '../call/origin/failed-call.js';
 import type { CallOrigin } from '../call/origin/origin.js';
 import { trackedParts, type SharedEvent } from '../streams/shared-event.js';
 import type { Addressee } from './frames.js';
-import { ResumeWarnings } from './resuming.js';
+import { ResumeWarnings } from '../resume/resume-warnings.js';
 
 /** The end of a reply that many sockets send. */
 export interface SharedTail {

@@ -1,6 +1,6 @@
 // What a socket's subscriptions may take up, and the refusals of those that do not fit.
 import { TRPCError } from '@trpc/server';
-import type { CallMessage, Refusal } from './frames.js';
+import type { CallMessage, RejectedMessage } from './frames.js';
 
 /** A last event id up to this long does not count as part of its request, which was accepted without it. */
 const FREE_ID_BYTES = 1024;
@@ -20,18 +20,18 @@ export function largestFrame(
 }
 
 /** For a subscription whose id is in use on its socket. */
-export function refuseDuplicate({ id, jsonrpc, params }: CallMessage): Refusal {
+export function refuseDuplicate({ id, jsonrpc, params }: CallMessage): RejectedMessage {
   const error = new TRPCError({ code: 'BAD_REQUEST', message: `Duplicate id ${id}` });
   return { id, jsonrpc, method: 'refusal', reason: 'malformed', error, path: params.path };
 }
 
 /** For a subscription whose socket has as many as it may. */
-export function refuseSurplus(call: CallMessage, maxSubscriptions: number): Refusal {
+export function refuseSurplus(call: CallMessage, maxSubscriptions: number): RejectedMessage {
   return tooMany(call, `This socket already has ${maxSubscriptions} subscriptions (ws.maxSubscriptions).`);
 }
 
 /** For a subscription whose socket has left too many others to finish. */
-export function refuseLingering(call: CallMessage, count: number): Refusal {
+export function refuseLingering(call: CallMessage, count: number): RejectedMessage {
   return tooMany(
     call,
     `This socket has ${count} stopped subscriptions whose set-up or cleanup is still running (ws.maxSubscriptions).`,
@@ -39,13 +39,13 @@ export function refuseLingering(call: CallMessage, count: number): Refusal {
 }
 
 /** For a subscription whose request would not fit beside those that its socket holds. */
-export function refuseBulk(call: CallMessage, maxBytes: number): Refusal {
+export function refuseBulk(call: CallMessage, maxBytes: number): RejectedMessage {
   const message = `The requests of this socket's subscriptions would pass ${maxBytes} bytes (ws.maxSubscriptionBytes).`;
   return tooMany(call, message, 'maxSubscriptionBytes');
 }
 
 /** For a subscription that would not have fitted into a message of its own. */
-export function refuseLarge({ id, jsonrpc, params }: CallMessage, maxBytes: number): Refusal {
+export function refuseLarge({ id, jsonrpc, params }: CallMessage, maxBytes: number): RejectedMessage {
   const message = `The request of this subscription is over ${maxBytes} bytes (ws.maxPayloadBytes).`;
   const error = new TRPCError({ code: 'PAYLOAD_TOO_LARGE', message });
   return { id, jsonrpc, method: 'refusal', reason: 'maxPayloadBytes', error, path: params.path };
@@ -62,7 +62,11 @@ export function bytesOf(call: CallMessage): number | undefined {
   }
 }
 
-function tooMany(call: CallMessage, message: string, reason: Refusal['reason'] = 'maxSubscriptions'): Refusal {
+function tooMany(
+  call: CallMessage,
+  message: string,
+  reason: RejectedMessage['reason'] = 'maxSubscriptions',
+): RejectedMessage {
   const error = new TRPCError({ code: 'TOO_MANY_REQUESTS', message });
   return { id: call.id, jsonrpc: call.jsonrpc, method: 'refusal', reason, error, path: call.params.path };
 }

@@ -2,24 +2,24 @@ import { inspect } from 'node:util';
 import { Inject, Injectable, type OnApplicationShutdown, type Provider } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { Exclusions } from '../call/enhancers/exclusions/exclusions.js';
-import { Workload } from '../call/origin/workload.js';
+import { InFlightTracker } from '../monitoring/in-flight-tracker.js';
 import { SETTINGS, type Settings } from '../options/settings.js';
-import { Hub } from './delivery/hub.js';
+import { TopicManager } from './delivery/topic-manager.js';
 import { memoryBroker } from './memory/memory-broker.js';
 import { toStoredPayload } from './topics/payload.js';
 import { toEventId } from '../broker/position.js';
 import type { TopicEvent } from './topics/topic-event.js';
-import { Following, type FollowEvent } from './delivery/following.js';
+import { FollowSource, type FollowEvent } from './delivery/follow-source.js';
 import type { SubscribeOptions } from './delivery/topic-source.js';
 import { TopicSubscription } from './delivery/topic-subscription.js';
-import { whenReady } from '../streams/when-ready.js';
-import { checkSize, toChannel, type Topic, type TopicParams } from './topics/topic.js';
+import { whenReady } from '../scheduling/when-ready.js';
+import { checkSize, toTopicKey, type Topic, type TopicParams } from './topics/topic.js';
 
 /** Publishes to topics and subscribes to them. It can be injected anywhere, in an app with no HTTP server too. */
 @Injectable()
 export class TRPCPubSub implements OnApplicationShutdown {
   constructor(
-    @Inject(Hub) private readonly hub: Hub,
+    @Inject(TopicManager) private readonly topics: TopicManager,
     private readonly exclusions: Exclusions,
   ) {}
 
@@ -33,16 +33,16 @@ export class TRPCPubSub implements OnApplicationShutdown {
     params: TopicParams<TPattern>,
     payload: NoInfer<TPayload>,
   ): Promise<string> {
-    const { observer } = this.hub.workload;
+    const { observer } = this.topics.inFlight;
     if (!observer || typeof topic?.pattern !== 'string') return this.store(topic, params, payload);
     return observer.onPublish(topic.pattern, () => this.store(topic, params, payload));
   }
 
   private async store(topic: Topic, params: unknown, payload: unknown): Promise<string> {
-    const channel = toChannel(topic, params);
+    const topicKey = toTopicKey(topic, params);
     const stored = toStoredPayload(topic, payload, this.exclusions.current());
     const checked = whenReady(stored, (text) => checkSize(topic, text as string));
-    return toEventId(await this.hub.append(channel, checked));
+    return toEventId(await this.topics.append(topicKey, checked));
   }
 
   /**
@@ -54,7 +54,7 @@ export class TRPCPubSub implements OnApplicationShutdown {
     params: TopicParams<TPattern>,
     options: SubscribeOptions<NoInfer<TData>> = {},
   ): AsyncIterable<TopicEvent<TData>> {
-    return new TopicSubscription<TData>(this.hub, toChannel(topic, params), options);
+    return new TopicSubscription<TData>(this.topics, toTopicKey(topic, params), options);
   }
 
   /**
@@ -68,36 +68,40 @@ export class TRPCPubSub implements OnApplicationShutdown {
     load: () => TSnapshot,
     options: SubscribeOptions<NoInfer<TData>> = {},
   ): AsyncIterable<TopicEvent<FollowEvent<Awaited<TSnapshot>, TData>>> {
-    const channel = toChannel(topic, params);
+    const topicKey = toTopicKey(topic, params);
     if (typeof load !== 'function') {
       throw new TypeError(
         `follow() of the topic "${topic.pattern}" needs a function that loads the snapshot, but got ${inspect(load, { depth: -1 })}.`,
       );
     }
-    return new Following<Awaited<TSnapshot>, TData>(this.hub, channel, load, options);
+    return new FollowSource<Awaited<TSnapshot>, TData>(this.topics, topicKey, load, options);
   }
 
   /** The id to subscribe from in order to get every event that is published after this call. */
   async position<TPattern extends string>(topic: Topic<TPattern>, params: TopicParams<TPattern>): Promise<string> {
-    return toEventId(await this.hub.head(toChannel(topic, params)));
+    return toEventId(await this.topics.head(toTopicKey(topic, params)));
   }
 
   /** Nest's last hook, so that providers can still publish in their earlier ones. It waits for pending publishes. */
   onApplicationShutdown(): Promise<void> {
-    return this.hub.close();
+    return this.topics.close();
   }
 }
 
-function createHub({ broker = memoryBroker() }: Settings, app: ModuleRef, workload: Workload): Hub {
+function createTopicManager(
+  { broker = memoryBroker() }: Settings,
+  app: ModuleRef,
+  inFlight: InFlightTracker,
+): TopicManager {
   if (typeof broker?.connect !== 'function' || 'duplicate' in broker) {
     throw new TypeError(
       `TRPCModule: "broker" must be a broker such as redisBroker({ url }), but got ${typeof broker === 'string' ? 'a string' : inspect(broker, { depth: -1 })}.`,
     );
   }
-  return new Hub(broker.connect(app), workload);
+  return new TopicManager(broker.connect(app), inFlight);
 }
 
 export const PUBSUB_PROVIDERS: Provider[] = [
-  { provide: Hub, useFactory: createHub, inject: [SETTINGS, ModuleRef, Workload] },
+  { provide: TopicManager, useFactory: createTopicManager, inject: [SETTINGS, ModuleRef, InFlightTracker] },
   TRPCPubSub,
 ];

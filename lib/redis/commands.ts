@@ -2,8 +2,8 @@ import { TRPCError } from '@trpc/server';
 import type { Pacer } from './pacer.js';
 import { defineScripts, tryScript, type ScriptCall } from './script-call.js';
 import type { Replies } from './scripts.js';
-import type { Link, Session } from './servers/link.js';
-import { Links } from './servers/links.js';
+import type { ServerConnection, ConnectedSocket } from './servers/server-connection.js';
+import { ServerConnections } from './servers/server-connections.js';
 import type { Topology } from './servers/topology.js';
 
 const RETRY_MS = 50;
@@ -18,7 +18,7 @@ export function mayPass(error: Error): boolean {
 
 /** Runs scripts on whichever server is the primary, through reconnects and failovers. */
 export class Commands {
-  private readonly links: Links;
+  private readonly links: ServerConnections;
   /** Oldest first. */
   private readonly running = new Set<{ startedAt: number; giveUp(): void }>();
   private readonly waiting = new Set<() => void>();
@@ -32,7 +32,7 @@ export class Commands {
     private readonly pacer: Pacer,
     private readonly onMove: () => void,
   ) {
-    this.links = new Links(topology, 'commands', {
+    this.links = new ServerConnections(topology, 'commands', {
       onOpen: ({ client }) => defineScripts(client),
       onReady: () => this.follow(),
     });
@@ -54,7 +54,7 @@ export class Commands {
     deadline = performance.now() + this.timeoutMs,
   ): Promise<TResult> {
     return new Promise((resolve, reject) => {
-      let link: Link | undefined;
+      let link: ServerConnection | undefined;
       let cause: Error | undefined;
       let retry: NodeJS.Timeout | undefined;
       const finish = (): boolean => {
@@ -75,7 +75,7 @@ export class Commands {
         if (mayPass(error)) retry = setTimeout(() => this.pacer.add(attempt), RETRY_MS);
         else if (finish()) reject(error);
       };
-      const redirect = (announced: string): Link | undefined => {
+      const redirect = (announced: string): ServerConnection | undefined => {
         if (!this.running.has(job)) return undefined;
         this.topology.doubt?.();
         return this.links.to(this.topology.translate?.(announced) ?? announced);
@@ -95,7 +95,7 @@ export class Commands {
   }
 
   /** Where a script for this name would go now. */
-  sessionFor(name: string): Session | undefined {
+  sessionFor(name: string): ConnectedSocket | undefined {
     return this.links.for(name)?.session;
   }
 

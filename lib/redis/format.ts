@@ -1,4 +1,4 @@
-// What is stored in Redis, as docs/redis.md describes it. Nodes of two releases share it during a rolling deployment.
+// What is stored in Redis, as docs/production/redis.md describes it. Nodes of two releases share it during a rolling deployment.
 import type { Entry, TopicHistory } from '../broker/broker.js';
 
 export const VERSION = '1';

@@ -1,24 +1,24 @@
 import { Logger } from '@nestjs/common';
-import type { Watcher } from '../broker/broker.js';
+import type { KeyListener } from '../broker/broker.js';
 import { mayPass } from './commands.js';
 import { fromMessage } from './format.js';
 import type { Pacer } from './pacer.js';
-import type { Link, Session } from './servers/link.js';
-import { Links } from './servers/links.js';
+import type { ServerConnection, ConnectedSocket } from './servers/server-connection.js';
+import { ServerConnections } from './servers/server-connections.js';
 import type { Topology } from './servers/topology.js';
 
 const NAMES_A_COMMAND = 64;
 const PULSE_MS = 1000;
 const logger = new Logger('TRPCPubSub');
 
-interface Watch {
-  readonly watcher: Watcher;
+interface ChannelSubscription {
+  readonly listener: KeyListener;
   /** Subscribes where the key's primary now is, unless that is done. */
   readonly place: () => void;
   readonly doubt: () => void;
   readonly heartbeat: NodeJS.Timeout;
   /** Where it has subscribed, or is about to. */
-  session?: Session;
+  session?: ConnectedSocket;
   starting?: { begun: Promise<void>; release(): void };
 }
 
@@ -27,11 +27,11 @@ interface Watch {
  * cluster would relay them, but would not tell when it has left the cluster or missed some.
  */
 export class Listener {
-  private readonly watches = new Map<string, Watch>();
-  private readonly links: Links;
-  private readonly batches = new Map<Session, string[]>();
-  private readonly refused = new Set<Watch>();
-  private readonly pinged = new WeakSet<Link>();
+  private readonly watches = new Map<string, ChannelSubscription>();
+  private readonly links: ServerConnections;
+  private readonly batches = new Map<ConnectedSocket, string[]>();
+  private readonly refused = new Set<ChannelSubscription>();
+  private readonly pinged = new WeakSet<ServerConnection>();
   private readonly pulse: NodeJS.Timeout;
 
   constructor(
@@ -39,18 +39,18 @@ export class Listener {
     private readonly timeoutMs: number,
     private readonly pacer: Pacer,
   ) {
-    this.links = new Links(topology, 'live events', {
+    this.links = new ServerConnections(topology, 'live events', {
       onOpen: ({ client }) => client.on('message', (name: string, message: string) => this.hear(name, message)),
       onReady: () => this.placeAll(),
     });
     this.pulse = setInterval(() => this.beat(), Math.min(timeoutMs, PULSE_MS));
   }
 
-  add(name: string, watcher: Watcher, heartbeatMs: number): void {
-    const watch: Watch = {
-      watcher,
+  add(name: string, listener: KeyListener, heartbeatMs: number): void {
+    const watch: ChannelSubscription = {
+      listener,
       place: () => this.watches.get(name) === watch && this.place(name, watch),
-      doubt: () => this.watches.get(name) === watch && watcher.onDoubt(),
+      doubt: () => this.watches.get(name) === watch && listener.onPossibleGap(),
       // Asking for the head renews the key's lease, and finds a loss that nothing announced, such as a FLUSHALL.
       heartbeat: setInterval(() => this.pacer.add(watch.doubt), heartbeatMs),
     };
@@ -94,17 +94,17 @@ export class Listener {
   }
 
   private hear(name: string, message: string): void {
-    const watcher = this.watches.get(name)?.watcher;
+    const listener = this.watches.get(name)?.listener;
     const entry = fromMessage(message);
-    if (entry) watcher?.onEntry(entry);
-    else watcher?.onDoubt();
+    if (entry) listener?.onEntry(entry);
+    else listener?.onPossibleGap();
   }
 
   private placeAll(): void {
     for (const { place } of this.watches.values()) this.pacer.add(place);
   }
 
-  private place(name: string, watch: Watch): void {
+  private place(name: string, watch: ChannelSubscription): void {
     const session = this.links.for(name)?.session;
     if (!session || session === watch.session) return;
     unsubscribe(name, watch.session);
@@ -119,7 +119,7 @@ export class Listener {
     });
   }
 
-  private async subscribe(session: Session, batch: string[]): Promise<void> {
+  private async subscribe(session: ConnectedSocket, batch: string[]): Promise<void> {
     const names = batch.filter((name) => this.watches.get(name)?.session === session);
     if (names.length === 0) return;
     const watches = names.map((name) => this.watches.get(name)!);
@@ -156,7 +156,7 @@ export class Listener {
   }
 }
 
-function unsubscribe(name: string, session: Session | undefined): void {
+function unsubscribe(name: string, session: ConnectedSocket | undefined): void {
   // It fails only on a lost connection, which has no subscriptions left.
   if (session && session.link.session === session) session.link.client.unsubscribe(name).catch(() => {});
 }

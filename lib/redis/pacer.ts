@@ -1,4 +1,4 @@
-import { inFreshScope } from '../streams/turn.js';
+import { inEmptyAsyncContext } from '../scheduling/turn.js';
 
 const TASKS_A_TURN = 64;
 
@@ -12,7 +12,7 @@ export class Pacer {
   add(task: () => void): void {
     if (this.closed) return;
     this.tasks.add(task);
-    this.turn ??= inFreshScope(() => setImmediate(() => this.work()));
+    this.turn ??= inEmptyAsyncContext(() => setImmediate(() => this.work()));
   }
 
   close(): void {

@@ -1,6 +1,6 @@
-import type { BrokerConnection, Channel, Entry, Watcher } from '../broker/broker.js';
+import type { BrokerConnection, TopicKey, Entry, KeyListener } from '../broker/broker.js';
 import type { Position } from '../broker/position.js';
-import { inFreshScope } from '../streams/turn.js';
+import { inEmptyAsyncContext } from '../scheduling/turn.js';
 import { Commands } from './commands.js';
 import { fromStream, heartbeatMs, namesOf, type Names } from './format.js';
 import { Listener } from './listener.js';
@@ -36,15 +36,15 @@ export class RedisConnection implements BrokerConnection {
     private readonly settings: Settings,
   ) {}
 
-  append(channel: Channel, payload: string): Promise<Position> {
-    return this.parts().writer.add(channel, payload);
+  append(topicKey: TopicKey, payload: string): Promise<Position> {
+    return this.parts().writer.add(topicKey, payload);
   }
 
-  head(channel: Channel): Promise<Position> {
-    return this.parts().writer.add(channel);
+  head(topicKey: TopicKey): Promise<Position> {
+    return this.parts().writer.add(topicKey);
   }
 
-  async read({ key, history }: Channel, after: Position): Promise<Entry[] | undefined> {
+  async read({ key, history }: TopicKey, after: Position): Promise<Entry[] | undefined> {
     const { commands, names } = this.parts();
     const { head, events } = names(key);
     const [[seconds, micros], [offset, stamp], page] = await commands.run({
@@ -61,10 +61,10 @@ export class RedisConnection implements BrokerConnection {
     return Number(seconds) * 1000 + Number(micros) / 1000 - first.storedAt < history.ttlMs ? entries : undefined;
   }
 
-  watch({ key, history }: Channel, watcher: Watcher): () => void {
+  listen({ key, history }: TopicKey, keyListener: KeyListener): () => void {
     const { listener, names } = this.parts();
     const { live } = names(key);
-    listener.add(live, watcher, heartbeatMs(history));
+    listener.add(live, keyListener, heartbeatMs(history));
     return () => listener.remove(live);
   }
 
@@ -76,7 +76,7 @@ export class RedisConnection implements BrokerConnection {
   }
 
   private parts(): Parts {
-    return (this.opened ??= inFreshScope(() => this.open()));
+    return (this.opened ??= inEmptyAsyncContext(() => this.open()));
   }
 
   private open(): Parts {

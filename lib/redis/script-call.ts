@@ -1,6 +1,6 @@
 import type { Redis } from 'ioredis';
 import { SCRIPTS, type Replies } from './scripts.js';
-import type { Link, Session } from './servers/link.js';
+import type { ServerConnection, ConnectedSocket } from './servers/server-connection.js';
 
 type Argument = string | number;
 
@@ -9,9 +9,9 @@ export interface ScriptCall<TScript extends keyof Replies, TResult> {
   readonly script: TScript;
   /** All in one slot. */
   readonly keys: string[];
-  args(session: Session): Argument[];
+  args(session: ConnectedSocket): Argument[];
   /** If it throws, the script is sent again. `sentAt` is on the clock of `performance.now()`. */
-  read(reply: Replies[TScript], session: Session, sentAt: number): TResult | Promise<TResult>;
+  read(reply: Replies[TScript], session: ConnectedSocket, sentAt: number): TResult | Promise<TResult>;
 }
 
 export function defineScripts(client: Redis): void {
@@ -24,8 +24,8 @@ export function defineScripts(client: Redis): void {
  */
 export async function tryScript<TScript extends keyof Replies, TResult>(
   call: ScriptCall<TScript, TResult>,
-  first: Session,
-  linkTo: (announced: string) => Link | undefined,
+  first: ConnectedSocket,
+  linkTo: (announced: string) => ServerConnection | undefined,
 ): Promise<TResult> {
   let session = first;
   let sentAt = performance.now();
@@ -44,7 +44,7 @@ export async function tryScript<TScript extends keyof Replies, TResult>(
   return call.read(reply as Replies[TScript], session, sentAt);
 }
 
-function send({ script, keys, args }: ScriptCall<keyof Replies, unknown>, session: Session): Promise<unknown> {
+function send({ script, keys, args }: ScriptCall<keyof Replies, unknown>, session: ConnectedSocket): Promise<unknown> {
   const client = session.link.client as unknown as Record<keyof Replies, (...args: Argument[]) => Promise<unknown>>;
   return client[script](keys.length, ...keys, ...args(session));
 }
@@ -53,7 +53,7 @@ function send({ script, keys, args }: ScriptCall<keyof Replies, unknown>, sessio
  * A server that imports a slot refuses a call with several keys unless all of them exist, and a receipt never does.
  * So only one is declared. The script goes whole, since a second try to load it would come without ASKING.
  */
-async function sendToImporter(call: ScriptCall<keyof Replies, unknown>, session: Session): Promise<unknown> {
+async function sendToImporter(call: ScriptCall<keyof Replies, unknown>, session: ConnectedSocket): Promise<unknown> {
   const { client } = session.link;
   const [, reply] = await Promise.all([
     client.asking(),

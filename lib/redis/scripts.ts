@@ -52,7 +52,7 @@ local starts = lost or not offset
 local refusal
 local function need(command, name, ...)
   if refusal or not redis.acl_check_cmd or redis.acl_check_cmd(command, name, ...) then return end
-  refusal = 'NOPERM The Redis user may not run ' .. command .. ' on ' .. name .. '. See "Permissions" in docs/redis.md.'
+  refusal = 'NOPERM The Redis user may not run ' .. command .. ' on ' .. name .. '. See "Permissions" in docs/production/redis.md.'
 end
 if starts or hasEvents then
   need('HSET', head, 'offset', '0')

@@ -1,7 +1,7 @@
 import { initTRPC, type AnyTRPCProcedure, type TRPCError } from '@trpc/server';
 import { isObservable, observable } from '@trpc/server/observable';
 import { claimedShapeOf, dropStack, takeClaim } from '../call/errors/claimed-shape.js';
-import { fault, toTRPCError } from '../call/errors/errors.js';
+import { internalError, toTRPCError } from '../call/errors/errors.js';
 import type { MiddlewareResponse } from '../options/types.js';
 import { isAsyncIterable } from '../streams/event-stream.js';
 
@@ -29,7 +29,7 @@ export function withHiddenErrors(procedure: AnyTRPCProcedure, hide: Hide): AnyTR
 export function markOutputFault(error: TRPCError): TRPCError {
   const isFault = error?.code === 'INTERNAL_SERVER_ERROR' && error.message === 'Output validation failed';
   if (!isFault) return error;
-  const marked = fault(error.message, error.cause);
+  const marked = internalError(error.message, error.cause);
   takeClaim(marked, error);
   return marked;
 }

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { Bookmark } from './bookmark.js';
-import { onAbort } from './cancellation.js';
+import type { ResumeState } from '../resume/resume-state.js';
+import { onAbort } from '../scheduling/cancellation.js';
 import { captureScope } from './current-subscriber.js';
 import { ENDED, isFeedSource, OPEN_FEED, WAITING, type Feed, type Subscriber } from './feed.js';
 import { iterate } from './iterate.js';
@@ -21,7 +21,7 @@ export interface StreamOwner extends Subscriber {
 }
 
 /** Hears what becomes of a stream that is iterated. */
-export interface StreamWatch {
+export interface StreamSpan {
   onEvent(): void;
   /** With what `toStreamError()` gave. */
   fail(error: unknown): void;
@@ -53,8 +53,8 @@ export class EventStream implements AsyncIterable<unknown> {
   #feed: Feed | undefined;
   #listening: Promise<void> | undefined;
   #waiters: (() => void)[] | undefined;
-  #stopWatching: (() => void) | undefined;
-  #watch: StreamWatch | undefined;
+  #removeAbortListener: (() => void) | undefined;
+  #span: StreamSpan | undefined;
 
   /** The source is read in the async context in which this is constructed. */
   constructor(source: object, owner: StreamOwner) {
@@ -81,10 +81,10 @@ export class EventStream implements AsyncIterable<unknown> {
   }
 
   /** Starts the source. The caller must close the feed. Events may still be `Trackable`. `bookmark` calls `wake` too. */
-  open(wake: () => void, bookmark?: Bookmark): Feed | Promise<Feed> {
-    if (bookmark) {
-      bookmark.wake = wake;
-      bookmark.isRelayed = this.#state !== 'new' || !isFeedSource(this.#source);
+  open(wake: () => void, resumeState?: ResumeState): Feed | Promise<Feed> {
+    if (resumeState) {
+      resumeState.wake = wake;
+      resumeState.isRelayed = this.#state !== 'new' || !isFeedSource(this.#source);
     }
     // Someone has begun to iterate, and the source can be opened only once.
     if (this.#state !== 'new') return new IteratorFeed(this, new AsyncResource('TRPCStream'), wake);
@@ -101,14 +101,14 @@ export class EventStream implements AsyncIterable<unknown> {
     return (this.#listening ??= this.#listen());
   }
 
-  reportTo(watch: StreamWatch): void {
-    if (this.#state === 'released') watch.end();
-    else this.#watch = watch;
+  reportTo(span: StreamSpan): void {
+    if (this.#state === 'released') span.end();
+    else this.#span = span;
   }
 
   /** Lets go of the source when the call is aborted, whether or not anyone is reading. */
   releaseOnAbort(): void {
-    this.#stopWatching ??= onAbort(this.#owner.signal, () => this.release());
+    this.#removeAbortListener ??= onAbort(this.#owner.signal, () => this.release());
   }
 
   /** Lets go of the source, unless `open()` has handed it to someone else. */
@@ -119,9 +119,9 @@ export class EventStream implements AsyncIterable<unknown> {
     const feed = this.#feed;
     this.#state = 'released';
     this.#feed = undefined;
-    this.#stopWatching?.();
+    this.#removeAbortListener?.();
     this.#owner.cleanUp(isHeld ? returnUnread(source) : feed?.close());
-    this.#watch?.end();
+    this.#span?.end();
     this.#wake();
   }
 
@@ -167,7 +167,7 @@ export class EventStream implements AsyncIterable<unknown> {
         }
         this.#wake();
         if (event !== ENDED) {
-          this.#watch?.onEvent();
+          this.#span?.onEvent();
           return { done: false, value: await forCode(event) };
         }
         this.release();
@@ -176,7 +176,7 @@ export class EventStream implements AsyncIterable<unknown> {
       return DONE;
     } catch (cause) {
       const error = this.#owner.toStreamError(cause);
-      this.#watch?.fail(error);
+      this.#span?.fail(error);
       this.#cutShort();
       throw error;
     }

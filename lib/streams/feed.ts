@@ -1,5 +1,5 @@
 import type { TRPCProcedureType } from '@trpc/server';
-import type { Bookmark } from './bookmark.js';
+import type { ResumeState } from '../resume/resume-state.js';
 
 /** From {@link Feed.poll}: nothing is ready, and `wake` will be called when something may be. */
 export const WAITING = Symbol('waiting');
@@ -26,7 +26,7 @@ export interface Subscriber {
   /** Made on first use, so do not touch it where `Feed.close()` is enough. */
   readonly signal: AbortSignal;
   /** Set if the transport can tell its client of positions. */
-  readonly bookmark?: Bookmark;
+  readonly resumeState?: ResumeState;
 }
 
 export const OPEN_FEED = Symbol.for('nestjs-trpc-gateway:open-feed');

@@ -1,7 +1,7 @@
 import type { AsyncResource } from 'node:async_hooks';
 import { ENDED, WAITING, type Feed } from './feed.js';
 import { iterate } from './iterate.js';
-import { afterTurn, isTurnSpent } from './turn.js';
+import { afterTurn, isTurnSpent } from '../scheduling/turn.js';
 
 /** Reads an async iterable one event at a time, and only when it is polled. */
 export class IteratorFeed implements Feed {

@@ -1,7 +1,7 @@
 import { TRPCError } from '@trpc/server';
 import { isObservable, takeWhile } from 'rxjs';
 import { ENDED, WAITING, type Feed } from './feed.js';
-import { Queue } from './queue.js';
+import { Queue } from '../scheduling/queue.js';
 
 /** What rxjs and tRPC observables have in common. */
 export interface Subscribable {

@@ -1,6 +1,6 @@
 import { ENDED, WAITING, type Feed } from './feed.js';
 import { forClient, SharedEvent } from './shared-event.js';
-import { inFreshScope } from './turn.js';
+import { inEmptyAsyncContext } from '../scheduling/turn.js';
 
 /** The client of one subscription, as its transport serves it. */
 export interface Sink {
@@ -36,12 +36,12 @@ export class Pump {
         // The source's own code may have closed the connection meanwhile.
         if (!this.feed) return;
         // A wake comes in the async context of the publisher, which is not for this client's hooks to see.
-        if (polled === ENDED) return inFreshScope(() => sink.onEnded());
+        if (polled === ENDED) return inEmptyAsyncContext(() => sink.onEnded());
         if (polled !== WAITING) sink.sendEvent(polled instanceof SharedEvent ? polled : forClient(polled));
         else if (!this.wasWoken) return sink.onWaiting();
       }
     } catch (cause) {
-      inFreshScope(() => sink.onFailed(cause));
+      inEmptyAsyncContext(() => sink.onFailed(cause));
     } finally {
       this.isRunning = false;
     }

@@ -1,4 +1,5 @@
 import { isTrackedEnvelope, tracked } from '@trpc/server';
+import { TOPIC_EVENT_ID } from '../broker/position.js';
 
 /**
  * A tracked event of which many subscribers get the very same object, so that work on it is done once.
@@ -42,9 +43,6 @@ export function resolveTrackable(event: unknown): unknown {
     ? (event as Trackable)[TO_TRACKED]()
     : event;
 }
-
-// Clients keep ids across deployments, so a change of this format needs a new version in front.
-export const TOPIC_EVENT_ID = /^1\.(0|[1-9]\d{0,14})\.([\w-]{1,64})$/;
 
 /**
  * The event as it goes to a client. A copy of a topic's event, `{ ...event, data }`, looks the same there as the event

@@ -46,8 +46,8 @@ export async function installWeb(server, { dependencies }) {
     type: 'module',
     dependencies: { '@trpc/client': trpc, '@trpc/server': trpc, '@types/node': node, typescript },
   });
-  await run(web, ...commandOf('docs/client.md', 'npm pack '));
-  await run(web, ...commandOf('docs/client.md', 'npm install '));
+  await run(web, ...commandOf('docs/realtime/client.md', 'npm pack '));
+  await run(web, ...commandOf('docs/realtime/client.md', 'npm install '));
 }
 
 /** Generates the type and compiles both sides. Leaves no sources. */

@@ -1,6 +1,6 @@
 import { defineTopic, memoryBroker } from 'nestjs-trpc-gateway';
 import { z } from 'zod';
-import { Hub } from '../../lib/pubsub/delivery/hub.js';
+import { TopicManager } from '../../lib/pubsub/delivery/topic-manager.js';
 import { afterTest } from '../support/app.js';
 import { iterate, MISSED, range, startNode, take, takeData } from './support.js';
 
@@ -11,7 +11,7 @@ async function start(maxBytes = undefined) {
   const { app, pubsub } = await startNode(maxBytes && memoryBroker({ maxBytes }));
   afterTest(() => app.close());
   const after = (id, lastEventId) => iterate(pubsub.subscribe(texts, { id }, { lastEventId }));
-  return { pubsub, hub: app.get(Hub), after };
+  return { pubsub, topics: app.get(TopicManager), after };
 }
 
 describe("the memory broker's limit", () => {
@@ -25,11 +25,11 @@ describe("the memory broker's limit", () => {
   });
 
   it('counts keys, and keeps one that has a subscriber', async () => {
-    const { pubsub, hub, after } = await start(50_000);
+    const { pubsub, topics, after } = await start(50_000);
     const received = takeData(after('watched', undefined), 1);
     const position = await pubsub.position(texts, { id: 'idle' });
     for (const id of range(1000)) await pubsub.position(texts, { id });
-    expect(hub.broker.logs.size).toBeLessThan(60);
+    expect(topics.broker.logs.size).toBeLessThan(60);
     await expect(after('idle', position).next()).rejects.toMatchObject(MISSED);
     const larger = 'x'.repeat(60_000);
     await pubsub.publish(texts, { id: 'watched' }, larger);
@@ -42,17 +42,17 @@ describe("the memory broker's limit", () => {
 });
 
 it('a subscriber that is behind holds few large events, and still gets them all', async () => {
-  const { pubsub, hub, after } = await start();
+  const { pubsub, topics, after } = await start();
   const slow = after('a', await pubsub.position(texts, { id: 'a' }));
   const first = take(slow, 1);
   const ids = [];
   for (const _ of range(24)) ids.push(await pubsub.publish(texts, { id: 'a' }, 'x'.repeat(MIB)));
-  expect(hub.tails.get('texts/id=a').window.events.size).toBeLessThanOrEqual(10);
+  expect(topics.fanouts.get('texts/id=a').window.events.size).toBeLessThanOrEqual(10);
   expect([...(await first), ...(await take(slow, 23))].map(({ id }) => id)).toEqual(ids);
 });
 
 it('subscribers that are behind on many keys hold a bounded amount together, and still get it all', async () => {
-  const { pubsub, hub, after } = await start();
+  const { pubsub, topics, after } = await start();
   const slow = [];
   for (const id of range(12)) {
     const reader = after(id, await pubsub.position(texts, { id }));
@@ -61,12 +61,12 @@ it('subscribers that are behind on many keys hold a bounded amount together, and
     for (const _ of range(5)) ids.push(await pubsub.publish(texts, { id }, 'x'.repeat(MIB)));
     slow.push({ reader, first, ids });
   }
-  expect([...hub.tails.values()].reduce((sum, { window }) => sum + window.events.size, 0)).toBeLessThanOrEqual(32);
+  expect([...topics.fanouts.values()].reduce((sum, { window }) => sum + window.events.size, 0)).toBeLessThanOrEqual(32);
   for (const { reader, first, ids } of slow) {
     expect([...(await first), ...(await take(reader, 4))].map(({ id }) => id)).toEqual(ids);
     await reader.return();
   }
-  expect([hub.pool.length, hub.pool.windows.size]).toEqual([0, 0]);
+  expect([topics.pool.length, topics.pool.windows.size]).toEqual([0, 0]);
 });
 
 describe('maxPayloadBytes', () => {

@@ -4,7 +4,7 @@ import { TRPCError } from '@trpc/server';
 import { defineTopic, Input, Router, Subscription, TRPCPubSub } from 'nestjs-trpc-gateway';
 import { sharedSubscriptionLink } from 'nestjs-trpc-gateway/client';
 import { z } from 'zod';
-import { Hub } from '../../lib/pubsub/delivery/hub.js';
+import { TopicManager } from '../../lib/pubsub/delivery/topic-manager.js';
 import { afterTest, gate, startApp, until, watch } from '../support/app.js';
 import { flakyNetwork } from '../support/flaky-network.js';
 import { iterate, range, startNode, take, takeData } from './support.js';
@@ -76,7 +76,7 @@ describe.each(['ws', 'sse'])('follow over %s', (transport) => {
     expect(await dataOf(subscriber, 2)).toEqual([{ type: 'snapshot' }, { type: 'event' }]);
     expect((await watch(trpc.missing).ended()).error.data.code).toBe('NOT_FOUND');
     subscriber.unsubscribe();
-    await until(() => app.get(Hub).tails.size === 0);
+    await until(() => app.get(TopicManager).fanouts.size === 0);
   });
 });
 
@@ -116,7 +116,7 @@ describe('follow in code', () => {
     const events = iterate(pubsub.follow(added, {}, () => []));
     await take(events, 1);
     for (const value of range(20)) await publish(value);
-    const { broker } = app.get(Hub);
+    const { broker } = app.get(TopicManager);
     const { head } = broker;
     let refusals = 2;
     const down = new TRPCError({ code: 'SERVICE_UNAVAILABLE' });
@@ -144,7 +144,7 @@ describe('follow in code', () => {
     await called.opened;
     await events.return();
     loaded.open([]);
-    expect([(await first).done, app.get(Hub).tails.size]).toEqual([true, 0]);
+    expect([(await first).done, app.get(TopicManager).fanouts.size]).toEqual([true, 0]);
   });
 
   it('refuses a snapshot in place of its loader', async () => {

@@ -1,7 +1,7 @@
 import { jest } from '@jest/globals';
 import { defineTopic } from 'nestjs-trpc-gateway';
 import { z } from 'zod';
-import { Hub } from '../../lib/pubsub/delivery/hub.js';
+import { TopicManager } from '../../lib/pubsub/delivery/topic-manager.js';
 import { describeBrokerContract } from './broker-contract.js';
 import { iterate, MISSED, startNode, takeData } from './support.js';
 
@@ -16,23 +16,23 @@ describe('the memory of the memory broker', () => {
   it('frees idle keys, and keeps one that has a subscriber', async () => {
     const { app, pubsub } = await startNode();
     jest.useFakeTimers({ doNotFake: ['queueMicrotask', 'nextTick'] });
-    const hub = app.get(Hub);
+    const topics = app.get(TopicManager);
     const watched = iterate(pubsub.subscribe(topic, { id: 'watched' }));
     const received = takeData(watched, 1);
     await pubsub.publish(topic, { id: 'published' }, 1);
     await pubsub.position(topic, { id: 'asked' });
 
     jest.advanceTimersByTime(599_000);
-    expect(hub.broker.logs.size).toBe(3);
+    expect(topics.broker.logs.size).toBe(3);
     jest.advanceTimersByTime(3_600_000);
-    expect([...hub.broker.logs.keys()]).toEqual(['users/id=watched']);
+    expect([...topics.broker.logs.keys()]).toEqual(['users/id=watched']);
 
     await pubsub.publish(topic, { id: 'watched' }, 2);
     expect(await received).toEqual([2]);
     await watched.return();
-    expect(hub.tails.size).toBe(0);
+    expect(topics.fanouts.size).toBe(0);
     jest.advanceTimersByTime(601_000);
-    expect(hub.broker.logs.size).toBe(0);
+    expect(topics.broker.logs.size).toBe(0);
     await app.close();
   });
 

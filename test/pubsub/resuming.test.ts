@@ -11,7 +11,7 @@ import * as v from 'valibot';
 import * as yup from 'yup';
 import { z } from 'zod';
 import { z as z3 } from 'zod/v3';
-import { Hub } from '../../lib/pubsub/delivery/hub.js';
+import { TopicManager } from '../../lib/pubsub/delivery/topic-manager.js';
 import { afterTest, gate, request, startApp, until, watch } from '../support/app.js';
 import { flakyNetwork } from '../support/flaky-network.js';
 import { range } from './support.js';
@@ -130,11 +130,11 @@ async function start(options = {}) {
     options: { transformer: superjson, eventInterceptors: [Passing], ...options },
   });
   const pubsub = server.app.get(TRPCPubSub);
-  const { tails } = server.app.get(Hub);
+  const { fanouts } = server.app.get(TopicManager);
   const publish = async (...values) => {
     for (const value of values) await pubsub.publish(numbers, {}, value);
   };
-  const listening = (count = 1) => until(() => tails.size === count);
+  const listening = (count = 1) => until(() => fanouts.size === count);
   return { ...server, net: await flakyNetwork(server, superjson), pubsub, publish, listening };
 }
 

@@ -15,7 +15,7 @@ import {
 import { from, map } from 'rxjs';
 import superjson from 'superjson';
 import { z } from 'zod';
-import { Hub } from '../../lib/pubsub/delivery/hub.js';
+import { TopicManager } from '../../lib/pubsub/delivery/topic-manager.js';
 import { openSocket, request, startApp, until, watch } from '../support/app.js';
 import { range } from './support.js';
 
@@ -171,8 +171,8 @@ async function start() {
     providers: [NotesRouter, UserContext],
   });
   const pubsub = server.app.get(TRPCPubSub);
-  const { tails } = server.app.get(Hub);
-  const readers = () => [...tails.values()].reduce((sum, tail) => sum + tail.readers.size, 0);
+  const { fanouts } = server.app.get(TopicManager);
+  const readers = () => [...fanouts.values()].reduce((sum, fanout) => sum + fanout.readers.size, 0);
   return {
     ...server,
     pubsub,

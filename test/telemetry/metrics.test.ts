@@ -81,7 +81,7 @@ it('counts resumes and gaps, under the names that the docs alert on', async () =
 
   await expect(client('ws').a.crash.query('')).rejects.toThrow();
   const scrape = new PrometheusSerializer().serialize(await collect());
-  const [, alerts] = /```promql\n([^`]+)/.exec(readFileSync('docs/telemetry.md', 'utf8'));
+  const [, alerts] = /```promql\n([^`]+)/.exec(readFileSync('docs/production/telemetry.md', 'utf8'));
   const names = alerts.match(/\b(rpc|trpc|error)_\w+/g);
   expect(names.length).toBeGreaterThan(3);
   for (const name of names) expect(scrape).toMatch(new RegExp(`\\b${name}[{=]`));

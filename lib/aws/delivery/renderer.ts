@@ -3,14 +3,14 @@ import type { ErrorReporter } from '../../call/errors/error-reporter.js';
 import { toTRPCError } from '../../call/errors/errors.js';
 import { CallOrigin } from '../../call/origin/origin.js';
 import { InertResponse } from '../../call/origin/inert-response.js';
-import type { Parse } from '../../call/validation/parser.js';
+import type { Parse } from '../../schemas/parser.js';
 import { eventCheck, outputCheck } from '../../call/validation/schemas.js';
-import { asChange } from '../../pubsub/delivery/following.js';
+import { asChange } from '../../pubsub/delivery/follow-source.js';
 import type { StoredEvent } from '../../pubsub/topics/topic-event.js';
 import { hasTransformer, targetOf } from '../../routing/router-factory.js';
 import type { SharedEvent } from '../../streams/shared-event.js';
-import { inFreshScope } from '../../streams/turn.js';
-import type { LooseEnds } from '../pacing.js';
+import { inEmptyAsyncContext } from '../../scheduling/turn.js';
+import type { BackgroundTasks } from '../pacing.js';
 import { isFollower, type Rendering } from '../store/subscription-rows.js';
 import type { MessageLimit } from './message-limit.js';
 import { SizedReplies } from './sized-replies.js';
@@ -22,12 +22,12 @@ class StoredOrigin extends CallOrigin {
   readonly req = { headers: {} };
   readonly res = new InertResponse();
 
-  constructor(private readonly looseEnds: LooseEnds) {
+  constructor(private readonly backgroundTasks: BackgroundTasks) {
     super();
   }
 
-  override keepAliveFor(work: Promise<unknown>): void {
-    this.looseEnds.add(work);
+  override delayShutdownUntil(work: Promise<unknown>): void {
+    this.backgroundTasks.add(work);
   }
 }
 
@@ -43,7 +43,7 @@ export class Renderer {
   constructor(
     private readonly router: AnyTRPCRouter,
     private readonly reporter: ErrorReporter,
-    private readonly looseEnds: LooseEnds,
+    private readonly backgroundTasks: BackgroundTasks,
     limit: MessageLimit,
     /** The names of the app's `eventInterceptors`. */
     private readonly interceptors: string[],
@@ -73,7 +73,7 @@ export class Renderer {
 
   /** The tail of the event's message. Throws if the schema refuses the event, or if it is too large. */
   event(rendering: Rendering, stored: StoredEvent): Promise<string> {
-    return inFreshScope(async () => {
+    return inEmptyAsyncContext(async () => {
       const event = isFollower(rendering) ? stored.once(asChange, () => asChange(stored)) : stored;
       const checked = (await this.checkOf(rendering.path)?.(event)) ?? event;
       return this.replies.sharedEvent(checked as SharedEvent).text;
@@ -83,9 +83,9 @@ export class Renderer {
   /** Reports the failure of a subscription, and gives the tail of its message. */
   error(path: string | undefined, cause: unknown): string {
     const error = toTRPCError(cause);
-    const origin = new StoredOrigin(this.looseEnds);
+    const origin = new StoredOrigin(this.backgroundTasks);
     const call = { type: 'subscription', path, input: undefined } as const;
-    return inFreshScope(() => {
+    return inEmptyAsyncContext(() => {
       this.reporter.report(error, origin, call);
       return this.replies.error(error, origin, call);
     });

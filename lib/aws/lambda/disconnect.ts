@@ -4,31 +4,31 @@ import { warnOfLostSocket } from '../delivery/resume-warnings.js';
 import { forEachLimited } from '../pacing.js';
 import { keysOf } from '../store/connections.js';
 import type { Runtime } from './runtime.js';
-import { ABNORMAL_CLOSURE, type Visit } from './visit.js';
+import { ABNORMAL_CLOSURE, type InvocationSocket } from './invocation-socket.js';
 
 /** Any client can cause the warning, so a process gives it once. */
 const warnedOfSize = new WeakSet<Runtime>();
 
 /** Removes a socket's rows, and runs its hook. */
-export async function onDisconnect(visit: Visit): Promise<void> {
-  const { runtime, connectionId } = visit;
+export async function onDisconnect(socket: InvocationSocket): Promise<void> {
+  const { runtime, connectionId } = socket;
   const { backend, services } = runtime;
-  const { disconnectStatusCode = 0, disconnectReason = '' } = visit.event.requestContext;
+  const { disconnectStatusCode = 0, disconnectReason = '' } = socket.event.requestContext;
   if (disconnectStatusCode === CloseCode.tooLarge) warnOfSize(runtime);
   const row = await backend.connections.remove(connectionId);
   try {
-    await warnOfLosses(visit).finally(() => backend.subscriptions.removeAllOf(connectionId));
+    await warnOfLosses(socket).finally(() => backend.subscriptions.removeAllOf(connectionId));
     await backend.identities.remove(connectionId, keysOf(row));
   } finally {
     if (row?.params && services.hooks) {
-      await visit.enter(row, () => JSON.parse(row.params!));
+      await socket.enter(row, () => JSON.parse(row.params!));
       const code = disconnectStatusCode > 0 ? disconnectStatusCode : ABNORMAL_CLOSURE;
-      await visit.operations.hooks?.onDisconnect(code, disconnectReason);
+      await socket.operations.hooks?.onDisconnect(code, disconnectReason);
     }
   }
 }
 
-async function warnOfLosses({ runtime, connectionId }: Visit): Promise<void> {
+async function warnOfLosses({ runtime, connectionId }: InvocationSocket): Promise<void> {
   const { subscriptions, concurrency } = runtime.backend;
   const claims = (await subscriptions.claimsOf(connectionId)).filter(({ hasPosition }) => !hasPosition);
   await forEachLimited(claims, concurrency, async (claim) => {

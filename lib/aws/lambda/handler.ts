@@ -1,13 +1,13 @@
 import type { IncomingMessage } from 'node:http';
 import type { INestApplicationContext } from '@nestjs/common';
-import { isThenable } from '../../call/validation/schemas.js';
+import { isThenable } from '../../scheduling/when-ready.js';
 import { CLOSES } from '../../connections/close-log.js';
 import { announcesConnectionParams, CloseCode, PING, PONG } from '../../protocol/frames.js';
 import { onDisconnect } from './disconnect.js';
 import { toRequest, toStoredRequest, type WebSocketEvent } from './event.js';
 import { onMessage } from './messages.js';
 import { createRuntime, type Runtime } from './runtime.js';
-import { Visit } from './visit.js';
+import { InvocationSocket } from './invocation-socket.js';
 
 /** A Lambda handler. It rejects only if DynamoDB or API Gateway fails, or for an event of another kind. */
 export type WebSocketHandler = (
@@ -30,17 +30,17 @@ export function createWebSocketHandler(
   const ready = isThenable(app) ? Promise.resolve(app).then(createRuntime) : createRuntime(app);
   return async (event, context) => {
     const route = routeOf(event);
-    const visit = new Visit(await ready, event);
+    const socket = new InvocationSocket(await ready, event);
     try {
-      return (await route(visit, context?.getRemainingTimeInMillis?.())) ?? { statusCode: 200 };
+      return (await route(socket, context?.getRemainingTimeInMillis?.())) ?? { statusCode: 200 };
     } finally {
-      visit.abort();
-      await flush(visit.runtime);
+      socket.abort();
+      await flush(socket.runtime);
     }
   };
 }
 
-function routeOf(event: WebSocketEvent): (visit: Visit, remainingMs?: number) => Promise<Answer | void> {
+function routeOf(event: WebSocketEvent): (socket: InvocationSocket, remainingMs?: number) => Promise<Answer | void> {
   const { eventType, connectionId } = event?.requestContext ?? {};
   if (connectionId && eventType === 'CONNECT') return onConnect;
   if (connectionId && eventType === 'MESSAGE') return serveMessage;
@@ -51,63 +51,63 @@ function routeOf(event: WebSocketEvent): (visit: Visit, remainingMs?: number) =>
 }
 
 /** Nothing can be posted yet. A context that fails is noted, and its error goes to the socket's first calls. */
-async function onConnect(visit: Visit): Promise<Answer | void> {
-  const { admission, backend, services } = visit.runtime;
-  const request = toStoredRequest(visit.event);
-  const req = toRequest(request, visit.event) as IncomingMessage;
+async function onConnect(socket: InvocationSocket): Promise<Answer | void> {
+  const { admission, backend, services } = socket.runtime;
+  const request = toStoredRequest(socket.event);
+  const req = toRequest(request, socket.event) as IncomingMessage;
   // Before anything looks at the client's credentials.
   const since = services.contexts.identifies ? (await backend.log.head(CLOSES)).offset : undefined;
   const statusCode = await admission.check(req);
   if (statusCode) return { statusCode };
-  const handshake = announcesConnectionParams(request.url) ? {} : await visit.greet(request, () => null);
-  if (visit.wire.isClosing) {
-    await visit.operations.hooks?.onDisconnect(CloseCode.normal, '');
+  const handshake = announcesConnectionParams(request.url) ? {} : await socket.greet(request, () => null);
+  if (socket.socketTransport.isClosing) {
+    await socket.operations.hooks?.onDisconnect(CloseCode.normal, '');
     return { statusCode: 403 };
   }
   const store = async (): Promise<boolean> => {
-    await backend.connections.add(visit.connectionId, { ...request, ...handshake, since, hasHooks: !!services.hooks });
+    await backend.connections.add(socket.connectionId, { ...request, ...handshake, since, hasHooks: !!services.hooks });
     // Its first frame then closes it, as it does after a close that finds it filed but not yet open.
-    if (!(await visit.file(handshake, since))) await backend.connections.markClosed(visit.connectionId);
+    if (!(await socket.file(handshake, since))) await backend.connections.markClosed(socket.connectionId);
     return true;
   };
-  await visit.confirmGreeting(store());
+  await socket.confirmGreeting(store());
   // A client that offers subprotocols drops the socket unless one is picked.
   const subprotocol = req.headers['sec-websocket-protocol']?.split(',')[0]?.trim();
   if (subprotocol) return { statusCode: 200, headers: { 'Sec-WebSocket-Protocol': subprotocol } };
 }
 
-async function serveMessage(visit: Visit, remainingMs?: number): Promise<void> {
+async function serveMessage(socket: InvocationSocket, remainingMs?: number): Promise<void> {
   // Nobody waits for the repair that follows a PING or PONG, and the next one takes it up.
-  const isAwaited = remainingMs !== undefined && visit.event.body !== PING && visit.event.body !== PONG;
+  const isAwaited = remainingMs !== undefined && socket.event.body !== PING && socket.event.body !== PONG;
   const timer = isAwaited
-    ? setTimeout(() => visit.runtime.backend.looseEnds.add(giveUp(visit)), remainingMs - LAST_WORDS_MS)
+    ? setTimeout(() => socket.runtime.backend.backgroundTasks.add(giveUp(socket)), remainingMs - LAST_WORDS_MS)
     : undefined;
   try {
-    await onMessage(visit);
+    await onMessage(socket);
   } catch (cause) {
     // Calls may be left unanswered. When its socket closes, the client fails them and subscribes again.
-    visit.wire.close();
+    socket.socketTransport.close();
     throw cause;
   } finally {
     clearTimeout(timer);
     // An async hook may still close the socket.
-    await flush(visit.runtime);
-    await visit.wire.finish();
+    await flush(socket.runtime);
+    await socket.socketTransport.finish();
   }
 }
 
 /** API Gateway's own notice of a timeout has no id, so the client would wait for ever. Never rejects. */
-async function giveUp({ wire, runtime }: Visit): Promise<void> {
+async function giveUp({ socketTransport, runtime }: InvocationSocket): Promise<void> {
   const { reporter } = runtime.services;
   reporter.log('An invocation', new Error("Its calls outlast the function's timeout, so their socket is closed."));
-  wire.close();
-  await wire.finish().catch((cause) => reporter.log('Closing a socket', cause));
+  socketTransport.close();
+  await socketTransport.finish().catch((cause) => reporter.log('Closing a socket', cause));
 }
 
 /** Lambda freezes the process when the handler returns. A hook may publish, and a publish may call `onError`. */
-async function flush({ backend, hub }: Runtime): Promise<void> {
+async function flush({ backend, topics }: Runtime): Promise<void> {
   do {
-    await backend.looseEnds.settle();
-    await hub.flush();
-  } while (!backend.looseEnds.isEmpty);
+    await backend.backgroundTasks.settle();
+    await topics.flush();
+  } while (!backend.backgroundTasks.isEmpty);
 }

@@ -4,7 +4,7 @@ import { ModulesContainer } from '@nestjs/core';
 import { Binder } from '../../call/enhancers/bindings.js';
 import { SETTINGS, type Settings } from '../../options/settings.js';
 import type { WebSocketSettings } from '../../options/ws-settings.js';
-import { Hub } from '../../pubsub/delivery/hub.js';
+import { TopicManager } from '../../pubsub/delivery/topic-manager.js';
 import { DynamoConnection } from '../dynamo-connection.js';
 
 const CURE =
@@ -13,7 +13,7 @@ const CURE =
 /** Throws for an app that cannot be served, and warns of what its calls would skip. */
 export function checkApp(app: INestApplicationContext): { settings: WebSocketSettings; broker: DynamoConnection } {
   const { ws, asRoutes } = settingsOf(app);
-  const { broker } = app.get(Hub);
+  const { broker } = app.get(TopicManager);
   if (!ws) throw invalid('the option "ws" not to be false');
   if (!(broker instanceof DynamoConnection)) throw invalid('the option "broker" to be a dynamoBroker()');
   if (asRoutes) {

@@ -1,4 +1,4 @@
-import type { Channel, Entry } from '../../broker/broker.js';
+import type { TopicKey, Entry } from '../../broker/broker.js';
 import { isSamePosition, newStamp, type Position } from '../../broker/position.js';
 import { attempts } from '../pacing.js';
 import { CONNECTION_LIFE_MS, expiryIn, isLive, keyOf, type Row } from './rows.js';
@@ -28,45 +28,46 @@ export class EventLog {
   constructor(private readonly table: Table) {}
 
   /** `guess` is the newest position as far as the caller knows, which saves a read. */
-  async append(channel: Channel, payload: string, guess?: Position): Promise<Entry> {
+  async append(topicKey: TopicKey, payload: string, guess?: Position): Promise<Entry> {
     const stamp = newStamp();
     for await (const _ of attempts(CONTEST_MS)) {
-      const head = guess ?? (await this.head(channel));
+      const head = guess ?? (await this.head(topicKey));
       const entry = { offset: head.offset + 1, stamp, previous: head.stamp, payload };
-      if (await this.create(channel, entry)) return entry;
+      if (await this.create(topicKey, entry)) return entry;
       guess = undefined;
     }
-    throw contested(channel);
+    throw contested(topicKey);
   }
 
   /** The newest position. It can be resumed from for at least the life of a connection and the history's time. */
-  async head(channel: Channel): Promise<Position> {
+  async head(topicKey: TopicKey): Promise<Position> {
     for await (const _ of attempts(CONTEST_MS)) {
-      const last = await this.table.last<LogRow>(partitionOf(channel));
+      const last = await this.table.last<LogRow>(partitionOf(topicKey));
       if (last && isLive(last)) {
-        if (last.expireAt < expiryOf(channel)) await this.table.update(last, { expireAt: expiryOf(channel, SLACK_MS) });
+        if (last.expireAt < expiryOf(topicKey))
+          await this.table.update(last, { expireAt: expiryOf(topicKey, SLACK_MS) });
         return { offset: last.offset, stamp: last.stamp };
       }
       const start = { offset: last ? last.offset + 1 : 0, stamp: newStamp() };
-      if (await this.create(channel, start)) return start;
+      if (await this.create(topicKey, start)) return start;
     }
-    throw contested(channel);
+    throw contested(topicKey);
   }
 
   /** As `BrokerConnection.read`: within the history that the topic asks for. */
-  async read(channel: Channel, after: Position): Promise<Entry[] | undefined> {
-    const { size, ttlMs } = channel.history;
-    const head = await this.head(channel);
+  async read(topicKey: TopicKey, after: Position): Promise<Entry[] | undefined> {
+    const { size, ttlMs } = topicKey.history;
+    const head = await this.head(topicKey);
     if (isSamePosition(head, after)) return [];
     if (head.offset <= after.offset || head.offset - after.offset > size) return undefined;
-    const entries = await this.following(channel, after);
+    const entries = await this.following(topicKey, after);
     return entries[0] && entries[0].storedAt + ttlMs > Date.now() ? entries : undefined;
   }
 
   /** Some of the events that follow a position without a gap, however old. */
-  async following(channel: Channel, after: Position): Promise<EventRow[]> {
+  async following(topicKey: TopicKey, after: Position): Promise<EventRow[]> {
     const range = { after: sortKeyOf(after), limit: PAGE_SIZE };
-    const { rows } = await this.table.page<EventRow>(partitionOf(channel), range);
+    const { rows } = await this.table.page<EventRow>(partitionOf(topicKey), range);
     const gap = rows.findIndex((row, index) => {
       const before = rows[index - 1] ?? after;
       return row.offset !== before.offset + 1 || row.previous !== before.stamp;
@@ -75,21 +76,21 @@ export class EventLog {
   }
 
   /** Whether `position` is at `event` or past it. Offsets cannot tell: they come again if the newest rows are deleted. */
-  async hasReached(channel: Channel, position: Position, event: Position): Promise<boolean> {
+  async hasReached(topicKey: TopicKey, position: Position, event: Position): Promise<boolean> {
     if (position.offset <= event.offset) return isSamePosition(position, event);
-    const row = await this.table.get<LogRow>({ pk: partitionOf(channel), sk: sortKeyOf(position) });
+    const row = await this.table.get<LogRow>({ pk: partitionOf(topicKey), sk: sortKeyOf(position) });
     return row?.stamp === position.stamp;
   }
 
-  private create(channel: Channel, entry: Position): Promise<boolean> {
-    const key = { pk: partitionOf(channel), sk: sortKeyOf(entry) };
-    const row: LogRow = { ...key, ...entry, storedAt: Date.now(), expireAt: expiryOf(channel, SLACK_MS) };
+  private create(topicKey: TopicKey, entry: Position): Promise<boolean> {
+    const key = { pk: partitionOf(topicKey), sk: sortKeyOf(entry) };
+    const row: LogRow = { ...key, ...entry, storedAt: Date.now(), expireAt: expiryOf(topicKey, SLACK_MS) };
     // The SDK repeats a request whose answer was lost. It then finds its own row, and must not store the event again.
     return this.table.put(row, ['attribute_not_exists(#pk) OR #stamp = :stamp', { stamp: entry.stamp }]);
   }
 }
 
-function partitionOf({ key }: Channel): string {
+function partitionOf({ key }: TopicKey): string {
   return keyOf('log', key);
 }
 
@@ -97,10 +98,10 @@ function sortKeyOf({ offset }: Position): string {
   return String(offset).padStart(16, '0');
 }
 
-function expiryOf({ history }: Channel, extraMs = 0): number {
+function expiryOf({ history }: TopicKey, extraMs = 0): number {
   return expiryIn(history.ttlMs + CONNECTION_LIFE_MS + extraMs);
 }
 
-function contested({ key }: Channel): Error {
+function contested({ key }: TopicKey): Error {
   return unavailable(new Error(`Too many publishers are writing to the key "${key}" at once.`));
 }

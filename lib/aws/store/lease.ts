@@ -1,4 +1,4 @@
-import type { Channel } from '../../broker/broker.js';
+import type { TopicKey } from '../../broker/broker.js';
 import { newStamp, parseEventId, toEventId, type Position } from '../../broker/position.js';
 import { CONNECTION_LIFE_MS, expiryIn, keyOf, type Key, type Row } from './rows.js';
 import type { Condition, Table } from './table.js';
@@ -7,7 +7,7 @@ import type { Condition, Table } from './table.js';
 const LEASE_MS = 10_000;
 
 /** How far the posting of a key's events has come. */
-export interface Progress {
+export interface DeliveryProgress {
   /** Subscribers that are in step have had every event up to here. */
   delivered?: Position;
   /** Set during a round: the last event that it posts. */
@@ -27,7 +27,7 @@ interface LeaseRow extends Row {
 
 /** The right to post the events of one key. With one function at a time, no event overtakes another. */
 export class Lease {
-  progress: Progress;
+  progress: DeliveryProgress;
   private writing: Promise<unknown> = Promise.resolve();
   private renewal: Promise<void> | undefined;
 
@@ -41,8 +41,8 @@ export class Lease {
   }
 
   /** The lease as it stands. It is not taken yet. */
-  static async read(table: Table, channel: Channel): Promise<Lease> {
-    const key = { pk: keyOf('lease', channel.key), sk: 'lease' };
+  static async read(table: Table, topicKey: TopicKey): Promise<Lease> {
+    const key = { pk: keyOf('lease', topicKey.key), sk: 'lease' };
     return new Lease(table, key, await table.get<LeaseRow>(key));
   }
 
@@ -51,7 +51,7 @@ export class Lease {
   }
 
   /** `false` if another function has written since it was read. */
-  take(progress: Progress): Promise<boolean> {
+  take(progress: DeliveryProgress): Promise<boolean> {
     this.progress = progress;
     return this.write(LEASE_MS);
   }
@@ -63,11 +63,11 @@ export class Lease {
     await (this.renewal ??= this.save(this.progress).then(() => (this.renewal = undefined)));
   }
 
-  async save(progress: Progress): Promise<void> {
+  async save(progress: DeliveryProgress): Promise<void> {
     if (!(await this.take(progress))) throw new Error('Another function has taken over, as this one was too slow.');
   }
 
-  async release(progress: Progress): Promise<void> {
+  async release(progress: DeliveryProgress): Promise<void> {
     this.progress = progress;
     await this.write(undefined);
   }

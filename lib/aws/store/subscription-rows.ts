@@ -1,4 +1,4 @@
-import type { Channel } from '../../broker/broker.js';
+import type { TopicKey } from '../../broker/broker.js';
 import type { Position } from '../../broker/position.js';
 import type { Row } from './rows.js';
 
@@ -68,6 +68,6 @@ export function bytesOfClaim({ bytes = USUAL_BYTES }: Claim): number {
   return bytes;
 }
 
-export function channelOf({ channel }: Pick<Claim, 'channel'>): Channel | undefined {
+export function topicKeyOf({ channel }: Pick<Claim, 'channel'>): TopicKey | undefined {
   return channel === undefined ? undefined : JSON.parse(channel);
 }

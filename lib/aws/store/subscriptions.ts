@@ -1,9 +1,9 @@
-import type { Channel } from '../../broker/broker.js';
+import type { TopicKey } from '../../broker/broker.js';
 import { newStamp, toEventId, type Position } from '../../broker/position.js';
 import type { RequestId } from '../../protocol/frames.js';
 import { partitionOfConnection } from './connections.js';
 import { CONNECTION_LIFE_MS, expiryIn, keyOf, type Key } from './rows.js';
-import { channelOf, USUAL_BYTES, type Claim, type Subscriber, type Terms } from './subscription-rows.js';
+import { topicKeyOf, USUAL_BYTES, type Claim, type Subscriber, type Terms } from './subscription-rows.js';
 import type { Table } from './table.js';
 
 /** Also the most subscribers that get an event twice when a function dies while it posts. */
@@ -53,11 +53,11 @@ export class Subscriptions {
   /** Notes where the subscriber will be. `undefined` if the claim is gone. */
   async bind(
     claim: Claim,
-    channel: Channel,
+    topicKey: TopicKey,
     { hasPosition, isFollowing }: Record<'hasPosition' | 'isFollowing', boolean>,
   ): Promise<Claim | undefined> {
     const fields = {
-      channel: JSON.stringify(channel),
+      channel: JSON.stringify(topicKey),
       hasPosition: hasPosition || undefined,
       isFollowing: isFollowing || undefined,
     };
@@ -96,12 +96,12 @@ export class Subscriptions {
     return this.table.get(subscriber);
   }
 
-  page(channel: Channel, after: string | undefined): Promise<{ rows: Subscriber[]; next: string | undefined }> {
-    return this.table.page(partitionOf(channel), { after, limit: PAGE_SIZE });
+  page(topicKey: TopicKey, after: string | undefined): Promise<{ rows: Subscriber[]; next: string | undefined }> {
+    return this.table.page(partitionOf(topicKey), { after, limit: PAGE_SIZE });
   }
 
-  async hasAny(channel: Channel): Promise<boolean> {
-    return (await this.table.last(partitionOf(channel))) !== undefined;
+  async hasAny(topicKey: TopicKey): Promise<boolean> {
+    return (await this.table.last(partitionOf(topicKey))) !== undefined;
   }
 
   /** Whether it still exists. */
@@ -140,11 +140,11 @@ function newClaim(connectionId: string, id: RequestId, head: string): Claim {
   return { ...key, connectionId, token: newStamp(), claimedAt: Date.now(), head, expireAt };
 }
 
-function partitionOf({ key }: Channel): string {
+function partitionOf({ key }: TopicKey): string {
   return keyOf('subscribers', key);
 }
 
 function subscriberKeyOf(claim: Pick<Claim, 'token' | 'channel' | 'connectionId'>): Key | undefined {
-  const channel = channelOf(claim);
-  return channel && { pk: partitionOf(channel), sk: `${claim.connectionId}#${claim.token}` };
+  const topicKey = topicKeyOf(claim);
+  return topicKey && { pk: partitionOf(topicKey), sk: `${claim.connectionId}#${claim.token}` };
 }

@@ -1,6 +1,6 @@
 import type { MaybePromise, MiddlewareResponse } from '../../options/types.js';
 import { CallView, type Call, type SentInput } from '../call.js';
-import { fault } from '../errors/errors.js';
+import { internalError } from '../errors/errors.js';
 
 /** A middleware, ready to call. */
 export interface Middleware {
@@ -64,7 +64,9 @@ export async function runChain(
     const result: MiddlewareResponse | undefined = await middleware.use(view);
     if (result?.ok === true) return result;
     if (result?.ok === false) throw result.error;
-    throw fault(`The middleware ${middleware.name} gave no result on ${call.path}. It must return what next() gives.`);
+    throw internalError(
+      `The middleware ${middleware.name} gave no result on ${call.path}. It must return what next() gives.`,
+    );
   } catch (cause) {
     return fail(call, passedOn.get(call)?.has(cause) ? cause : await chain.rescue(cause, call, view));
   }

@@ -1,7 +1,7 @@
 import { HttpException, ValidationPipe, type ArgumentMetadata, type PipeTransform } from '@nestjs/common';
 import { schemaOf, type Schema } from '../../decorators/metadata.js';
 import { attachedIssues, attachIssues, parserIssues, propertyIssues, type PropertyError } from '../errors/issues.js';
-import { inputsWithoutLastEventId } from '../validation/resume.js';
+import { inputsWithoutLastEventId } from '../../resume/resume-input.js';
 
 /** From `ValidationPipe` with `forbidNonWhitelisted`, and from a strict object of zod 4 and 3. */
 const UNKNOWN_RESUME_ID = /^property lastEventId should not exist$|^Unrecognized key.*["']lastEventId["']/;
@@ -12,7 +12,7 @@ export function fitPipes(
   argument: ArgumentMetadata,
   input: Schema | undefined,
 ): PipeTransform[] {
-  pipes.forEach(watchValidationPipe);
+  pipes.forEach(patchValidationPipe);
   return input && argument.type === 'body' ? pipes.filter((pipe) => !repeatsSchema(pipe, argument, input)) : pipes;
 }
 
@@ -65,12 +65,12 @@ interface ValidationPipeInsides {
   exceptionFactory(errors: PropertyError[]): unknown;
 }
 
-const watchedPipes = new WeakSet<PipeTransform>();
+const patchedPipes = new WeakSet<PipeTransform>();
 
 /** `ValidationPipe` flattens its errors into sentences. This notes their field paths, and changes nothing else. */
-function watchValidationPipe(pipe: PipeTransform): void {
-  if (!(pipe instanceof ValidationPipe) || watchedPipes.has(pipe)) return;
-  watchedPipes.add(pipe);
+function patchValidationPipe(pipe: PipeTransform): void {
+  if (!(pipe instanceof ValidationPipe) || patchedPipes.has(pipe)) return;
+  patchedPipes.add(pipe);
   const insides = pipe as unknown as ValidationPipeInsides;
   const { exceptionFactory, isDetailedOutputDisabled } = insides;
   if (isDetailedOutputDisabled) return;

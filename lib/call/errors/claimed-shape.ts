@@ -11,8 +11,8 @@ export function claimedShapeOf(error: TRPCError): TRPCErrorShape | undefined {
 }
 
 /** Gives `error` the shape with which a handler has claimed `standIn`, if it has. */
-export function takeClaim(error: TRPCError, standIn: TRPCError): void {
-  const shape = claimedShapeOf(standIn);
+export function takeClaim(error: TRPCError, substitute: TRPCError): void {
+  const shape = claimedShapeOf(substitute);
   if (shape) claims.set(error, shape);
 }
 

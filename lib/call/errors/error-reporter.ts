@@ -60,7 +60,7 @@ export class ErrorReporter {
     if (!this.settings.onError) return;
     const { ctx, req, transport } = origin;
     const options = { error, type, path, input, ctx, req, transport } as OnErrorOptions;
-    origin.keepAliveFor(this.callOnError(options, origin).catch((cause) => this.log('onError', cause, origin)));
+    origin.delayShutdownUntil(this.callOnError(options, origin).catch((cause) => this.log('onError', cause, origin)));
   }
 
   /** Logs that `what` failed. */

@@ -77,7 +77,7 @@ export function originalOf(error: unknown): unknown {
 }
 
 /** A mistake in the app. Like an unexpected error, it is logged, and hidden from clients outside `isDev`. */
-export function fault(message: string, cause?: unknown): TRPCError {
+export function internalError(message: string, cause?: unknown): TRPCError {
   const error = new TRPCError({ code: 'INTERNAL_SERVER_ERROR', message, cause });
   faults.add(error);
   return error;

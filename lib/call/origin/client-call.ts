@@ -1,8 +1,8 @@
 import type { AsyncResource } from 'node:async_hooks';
 import type { TRPCProcedureType } from '@trpc/server';
 import type { TRPCRequest, TRPCResponse } from '../../options/types.js';
-import { within, type CallWatch } from './observer.js';
-import { Cancellation } from '../../streams/cancellation.js';
+import { runInSpan, type CallSpan } from '../../monitoring/observer.js';
+import { Cancellation } from '../../scheduling/cancellation.js';
 import type { EventStream } from '../../streams/event-stream.js';
 import type { Feed } from '../../streams/feed.js';
 import type { Interruption } from '../../streams/interruption.js';
@@ -10,7 +10,7 @@ import type { FailedCall } from './failed-call.js';
 import { CallOrigin } from './origin.js';
 
 /** With `asRoutes`, the request of a call's own, once it has passed the app's middleware. */
-export interface CallRoute {
+export interface CallHttpContext {
   readonly req: TRPCRequest;
   readonly res: TRPCResponse;
   /** The async context that the middleware has made. */
@@ -28,9 +28,9 @@ export abstract class ClientCall extends CallOrigin implements FailedCall {
   abstract readonly input: unknown;
   /** In place of tRPC's `signal`. */
   readonly cancellation = new Cancellation();
-  route: CallRoute | undefined;
+  httpContext: CallHttpContext | undefined;
   /** Set if there is an observer. Its transport starts and ends it. */
-  declare watch?: CallWatch;
+  declare span?: CallSpan;
 
   /** `req` as the enhancers see it: what they write on it reaches no other call. */
   get ownReq(): TRPCRequest {
@@ -39,8 +39,8 @@ export abstract class ClientCall extends CallOrigin implements FailedCall {
 
   /** Opens the stream that is its result. The caller must close the feed. */
   open(stream: EventStream, wake: () => void): Feed | Promise<Feed> {
-    const feed = stream.open(wake, this.bookmark);
-    const interruption = this.route?.interruption;
+    const feed = stream.open(wake, this.resumeState);
+    const interruption = this.httpContext?.interruption;
     if (!interruption) return feed;
     const guard = (opened: Feed): Feed => interruption.guard(opened, wake);
     return feed instanceof Promise ? feed.then(guard) : guard(feed);
@@ -48,7 +48,7 @@ export abstract class ClientCall extends CallOrigin implements FailedCall {
 
   /** Runs `task` in the async context of the call's own request, so that a logger can tell whose failure it reports. */
   inOwnScope(task: () => void): void {
-    if (this.route) this.route.scope.runInAsyncScope(within, undefined, this.watch, task);
-    else within(this.watch, task);
+    if (this.httpContext) this.httpContext.scope.runInAsyncScope(runInSpan, undefined, this.span, task);
+    else runInSpan(this.span, task);
   }
 }

@@ -4,7 +4,7 @@ import type { TRPCResponse } from '../../options/types.js';
 let hasWarnedOfCookie = false;
 
 /** For a header that goes nowhere. Warns of the first that is a cookie. Express's `set()` may be given an object. */
-export function noteLostHeader(name: string): void {
+export function warnOfLostCookie(name: string): void {
   if (hasWarnedOfCookie || name.toLowerCase?.() !== 'set-cookie') return;
   hasWarnedOfCookie = true;
   new Logger('TRPC').warn(
@@ -25,7 +25,7 @@ export class InertResponse implements TRPCResponse {
   }
 
   header(name: string, _value?: unknown): this {
-    noteLostHeader(name);
+    warnOfLostCookie(name);
     return this;
   }
 

@@ -1,4 +1,4 @@
-import type { Bookmark } from '../../streams/bookmark.js';
+import type { ResumeState } from '../../resume/resume-state.js';
 import type { Backlog } from '../../streams/observable-feed.js';
 import type { TRPCTransport, TRPCRequest, TRPCResponse } from '../../options/types.js';
 import { InertResponse } from './inert-response.js';
@@ -13,7 +13,7 @@ export abstract class CallOrigin {
   abstract readonly req: TRPCRequest;
   abstract readonly res: TRPCResponse;
   /** A client's subscription has one, once its input has been read. */
-  declare bookmark?: Bookmark;
+  declare resumeState?: ResumeState;
 
   /** The id that the transport carried beside the input. */
   get lastEventId(): string | undefined {
@@ -30,7 +30,7 @@ export abstract class CallOrigin {
   }
 
   /** Makes shutdown wait for `work`, which never rejects. */
-  keepAliveFor(_work: Promise<unknown>): void {}
+  delayShutdownUntil(_work: Promise<unknown>): void {}
 }
 
 /** A server-side caller, or an adapter that the user has mounted. Guards see `ctx.req` and `ctx.res`, if there are any. */

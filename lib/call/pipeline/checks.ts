@@ -1,5 +1,5 @@
 import type { Target } from '../enhancers/target.js';
-import type { Parse } from '../validation/parser.js';
+import type { Parse } from '../../schemas/parser.js';
 import { eventCheck, inputCheck, outputCheck } from '../validation/schemas.js';
 import { namingStreamSchema, takesWholeStream } from '../validation/stream-schema.js';
 

@@ -10,8 +10,8 @@ import { intercept } from '../enhancers/interceptors/interceptors.js';
 import type { Chain, Middleware } from '../enhancers/middlewares.js';
 import { applyPipes } from '../enhancers/pipes.js';
 import { pendingCheck } from '../errors/declared-error.js';
-import type { Parse } from '../validation/parser.js';
-import { isThenable } from '../validation/schemas.js';
+import type { Parse } from '../../schemas/parser.js';
+import { isThenable } from '../../scheduling/when-ready.js';
 import type { Target } from '../enhancers/target.js';
 import type { Checks } from './checks.js';
 

@@ -6,13 +6,13 @@ import { Call, toStream, type TRPCCallOptions } from '../call.js';
 import { ErrorReporter } from '../errors/error-reporter.js';
 import { fitsDepth, InputTooDeepError } from '../validation/input-depth.js';
 import { checksOf } from './checks.js';
-import { watchDirect } from './direct-watch.js';
+import { observeDirectCall } from './direct-call-span.js';
 import { Invocation } from './invocation.js';
 import { GlobalFilters } from '../enhancers/filters/global-filters.js';
 import { runChain } from '../enhancers/middlewares.js';
 import type { Target } from '../enhancers/target.js';
 import { ClientCall } from '../origin/client-call.js';
-import { Workload } from '../origin/workload.js';
+import { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 
 /** The body of a tRPC procedure. It rejects with a `TRPCError`; a stream comes back as an `EventStream`. */
 export type Pipeline = (options: TRPCCallOptions) => Promise<unknown>;
@@ -25,12 +25,12 @@ export class PipelineFactory {
     private readonly binder: Binder,
     private readonly globalFilters: GlobalFilters,
     private readonly reporter: ErrorReporter,
-    private readonly workload: Workload,
+    private readonly inFlight: InFlightTracker,
   ) {}
 
   /** Throws, naming class and method, for a target that cannot work. */
   create(target: Target): Pipeline {
-    const { binder, globalFilters, reporter, workload } = this;
+    const { binder, globalFilters, reporter, inFlight } = this;
     const { maxInputDepth } = this.settings;
     const bind = binder.prepare(target);
     const checks = checksOf(target);
@@ -67,14 +67,14 @@ export class PipelineFactory {
       }
     };
     return (options) => {
-      const { observer } = workload;
+      const { observer } = inFlight;
       if (!observer || options.ctx instanceof ClientCall) return run(options);
-      return watchDirect(observer, options.path, () => run(options));
+      return observeDirectCall(observer, options.path, () => run(options));
     };
   }
 
   private refuseDepth(): InputTooDeepError {
-    this.workload.refuse('maxInputDepth');
+    this.inFlight.countRefusal('maxInputDepth');
     return new InputTooDeepError(this.settings.maxInputDepth);
   }
 }

@@ -1,9 +1,10 @@
 import { tracked } from '@trpc/server';
 import type { Schema } from '../../decorators/metadata.js';
+import { isThenable } from '../../scheduling/when-ready.js';
 import { resolveTrackable, SharedEvent, trackedParts } from '../../streams/shared-event.js';
-import { fault, invalidInput } from '../errors/errors.js';
-import { toParse, type Parse } from './parser.js';
-import { resumableParse } from './resume.js';
+import { internalError, invalidInput } from '../errors/errors.js';
+import { toParse, type Parse } from '../../schemas/parser.js';
+import { resumableParse } from '../../resume/resume-input.js';
 
 /** Runs `parse`, and hands a failure to `otherwise`, whether it is thrown or rejected. */
 function attempt(parse: Parse, value: unknown, otherwise: (cause: unknown) => unknown): unknown {
@@ -14,10 +15,6 @@ function attempt(parse: Parse, value: unknown, otherwise: (cause: unknown) => un
   } catch (cause) {
     return otherwise(cause);
   }
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as Partial<PromiseLike<unknown>> | null | undefined)?.then === 'function';
 }
 
 function requireParse(schema: Schema, option: string, where: string): Parse {
@@ -41,7 +38,7 @@ export function inputCheck(schema: Schema, where: string, isSubscription: boolea
 export function outputCheck(schema: Schema, where: string): Parse {
   const parse = requireParse(schema, 'output', where);
   const refuse = (cause: unknown): never => {
-    throw fault('Output validation failed', cause);
+    throw internalError('Output validation failed', cause);
   };
   return (output) => attempt(parse, output, refuse);
 }

@@ -1,8 +1,8 @@
 // Plain tRPC gives a subscription's whole iterable to `output`. A schema that was written for that wraps it in a generator.
 import { types } from 'node:util';
 import { isAsyncIterable } from '../../streams/event-stream.js';
-import { fault } from '../errors/errors.js';
-import type { Parse } from './parser.js';
+import { internalError } from '../errors/errors.js';
+import type { Parse } from '../../schemas/parser.js';
 
 interface Insides {
   /** zod 4 */
@@ -26,7 +26,7 @@ export function takesWholeStream(schema: unknown): boolean {
 /** `check` for one event. If its schema turns out to be one for the whole stream, the failure says so. */
 export function namingStreamSchema(check: Parse, where: string): Parse {
   const refuse = (cause?: unknown): never => {
-    throw fault(
+    throw internalError(
       `The "output" of ${where} seems to be written for the whole iterable, but is applied to each event. Give it the schema of one event, or end it with an async generator function.`,
       cause,
     );
@@ -37,7 +37,7 @@ export function namingStreamSchema(check: Parse, where: string): Parse {
     const [first] = issues ?? [];
     // z.custom(isAsyncIterable), among other refinements of the whole value.
     if (issues?.length !== 1 || first?.code !== 'custom' || first.path?.length) throw error;
-    throw fault(
+    throw internalError(
       `Output validation failed. The "output" of ${where} is applied to each event: if it is written for the whole iterable, give it the schema of one event.`,
       (error as Error).cause,
     );

@@ -5,7 +5,7 @@ import type { FailedCall } from '../../call/origin/failed-call.js';
 import type { CallOrigin } from '../../call/origin/origin.js';
 
 /** An error in its final shape, and the text that was made of that. */
-export interface WordedError {
+export interface SerializedError {
   shape: TRPCErrorShape;
   text: string;
 }
@@ -38,7 +38,7 @@ export class Envelopes {
     origin: CallOrigin,
     call: FailedCall,
     wrap: (shape: TRPCErrorShape) => unknown = (shape) => shape,
-  ): WordedError {
+  ): SerializedError {
     let shape = this.reporter.shape(error, origin, call);
     try {
       return { shape, text: this.json(wrap(shape)) ?? 'null' };
@@ -54,7 +54,7 @@ export class Envelopes {
   }
 }
 
-export function errorEnvelope({ text }: WordedError): string {
+export function errorEnvelope({ text }: SerializedError): string {
   return `{"error":${text}}`;
 }
 

@@ -17,7 +17,7 @@ export interface RequestHead {
 export type BodyKind = 'application/json' | 'multipart/form-data' | 'application/octet-stream';
 
 /** The calls that a request asks for. */
-export interface Order {
+export interface RequestedCalls {
   kind: BodyKind;
   isBatch: boolean;
   paths: string[];
@@ -28,7 +28,7 @@ export const JSONL = 'application/jsonl';
 const badRequest = (message: string, cause?: unknown): TRPCError =>
   new TRPCError({ code: 'BAD_REQUEST', message, cause });
 
-export function parseOrder(head: RequestHead): Order {
+export function parseRequestedCalls(head: RequestHead): RequestedCalls {
   const path = decodePath(head.subpath);
   const kind = bodyKindOf(head);
   const isBatch = kind === 'application/json' && head.query.get('batch') === '1';

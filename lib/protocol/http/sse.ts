@@ -1,6 +1,6 @@
 // The events of httpSubscriptionLink.
-import { fault } from '../../call/errors/errors.js';
-import type { WordedError } from './envelopes.js';
+import { internalError } from '../../call/errors/errors.js';
+import type { SerializedError } from './envelopes.js';
 
 export const SSE_HEADERS = {
   'content-type': 'text/event-stream',
@@ -16,7 +16,7 @@ export function sseConnected(clientOptions: object = {}): string {
   return `event: connected\ndata: ${JSON.stringify(clientOptions)}\n\n\n`;
 }
 
-export function sseError({ text }: WordedError): string {
+export function sseError({ text }: SerializedError): string {
   return `event: serialized-error\ndata: ${text}\n\n\n`;
 }
 
@@ -27,7 +27,8 @@ function isSseId(id: string): boolean {
 
 /** The client parses each event as JSON, so what JSON leaves out goes as `null`. Throws for an id that cannot be sent. */
 export function sseTracked(json: string | undefined, id: string): string {
-  if (!isSseId(id)) throw fault('The id of a tracked event holds a line break or a NUL, which SSE cannot carry.');
+  if (!isSseId(id))
+    throw internalError('The id of a tracked event holds a line break or a NUL, which SSE cannot carry.');
   return `data: ${json ?? 'null'}\nid: ${id}\n\n\n`;
 }
 

@@ -1,7 +1,7 @@
 import { ENDED, WAITING, type Feed } from '../../streams/feed.js';
 import type { Position } from '../../broker/position.js';
-import type { Progress } from './progress.js';
-import type { Reader, Tail } from './tail.js';
+import type { CheckpointEmitter } from '../../resume/checkpoint-emitter.js';
+import type { Reader, KeyFanout } from './key-fanout.js';
 import type { StoredEvent } from '../topics/topic-event.js';
 
 export type Filter = (data: unknown) => unknown;
@@ -19,12 +19,12 @@ export class Cursor implements Feed, Reader {
   private unlisten: (() => void) | undefined;
 
   constructor(
-    private tail: Tail | undefined,
+    private fanout: KeyFanout | undefined,
     private readonly wake: () => void,
     private readonly filter: Filter | undefined,
-    private readonly progress: Progress | undefined,
+    private readonly checkpoints: CheckpointEmitter | undefined,
   ) {
-    tail?.join(this);
+    fanout?.join(this);
   }
 
   get hasStarted(): boolean {
@@ -32,7 +32,7 @@ export class Cursor implements Feed, Reader {
   }
 
   get isClosed(): boolean {
-    return !this.tail;
+    return !this.fanout;
   }
 
   startAt({ offset, stamp }: Position, shouldWake = true): void {
@@ -42,7 +42,7 @@ export class Cursor implements Feed, Reader {
   }
 
   endOn(signal: AbortSignal): void {
-    if (signal.aborted || !this.tail) return this.end();
+    if (signal.aborted || !this.fanout) return this.end();
     const end = (): void => this.end();
     const unlistenOthers = this.unlisten;
     signal.addEventListener('abort', end);
@@ -53,13 +53,13 @@ export class Cursor implements Feed, Reader {
   }
 
   poll(): StoredEvent | typeof WAITING | typeof ENDED {
-    while (this.tail) {
+    while (this.fanout) {
       if (this.held?.passed) {
         const { event } = this.held;
         this.held = undefined;
         return this.give(event);
       }
-      const event = this.held || !this.hasStarted ? WAITING : this.tail.after(this);
+      const event = this.held || !this.hasStarted ? WAITING : this.fanout.after(this);
       if (event === WAITING) {
         this.waiting = true;
         return WAITING;
@@ -79,7 +79,7 @@ export class Cursor implements Feed, Reader {
   }
 
   end(failure?: { error: unknown }): void {
-    if (!this.tail) return;
+    if (!this.fanout) return;
     this.failure = failure;
     this.close();
     this.notify();
@@ -87,19 +87,19 @@ export class Cursor implements Feed, Reader {
 
   close(): void {
     this.unlisten?.();
-    this.progress?.stop();
-    this.tail?.leave(this);
-    this.tail = this.held = this.unlisten = undefined;
+    this.checkpoints?.stop();
+    this.fanout?.leave(this);
+    this.fanout = this.held = this.unlisten = undefined;
   }
 
   private give(event: StoredEvent): StoredEvent {
-    this.progress?.gave(event.id);
+    this.checkpoints?.gave(event.id);
     return event;
   }
 
   /** Whether `verdict` lets the event at this position through. */
   private decide(verdict: unknown): boolean {
-    if (!verdict && this.tail) this.progress?.hid(this);
+    if (!verdict && this.fanout) this.checkpoints?.hid(this);
     return !!verdict;
   }
 

@@ -1,10 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { Channel } from '../../broker/broker.js';
+import type { TopicKey } from '../../broker/broker.js';
 import { currentSubscriber } from '../../streams/current-subscriber.js';
 import type { Subscriber } from '../../streams/feed.js';
 import { Cursor, type Filter } from './cursor.js';
-import type { Hub } from './hub.js';
-import { Progress } from './progress.js';
+import type { TopicManager } from './topic-manager.js';
+import { CheckpointEmitter } from '../../resume/checkpoint-emitter.js';
 
 /** The options of `TRPCPubSub.subscribe()` and `follow()`. */
 export interface SubscribeOptions<TData> {
@@ -25,7 +25,7 @@ export interface SubscribeOptions<TData> {
 export interface Inherited {
   readonly lastEventId?: string;
   readonly signal?: AbortSignal;
-  readonly progress?: Progress;
+  readonly checkpoints?: CheckpointEmitter;
 }
 
 /** The keys for which a call's last event id is spent. A generator that subscribes again has moved past it. */
@@ -36,8 +36,8 @@ export abstract class TopicSource<TData> {
   readonly filter: Filter | undefined;
 
   constructor(
-    protected readonly hub: Hub,
-    readonly channel: Channel,
+    protected readonly topics: TopicManager,
+    readonly topicKey: TopicKey,
     protected readonly options: SubscribeOptions<TData>,
   ) {
     // Unbound, a filter would see the AsyncLocalStorage stores of the publisher, such as its user or tenant.
@@ -50,12 +50,12 @@ export abstract class TopicSource<TData> {
   }
 
   /** For a source that its procedure returned. The transport closes the feed, so no signal is needed. */
-  protected inheritFrom({ bookmark, lastEventId }: Subscriber): Inherited {
+  protected inheritFrom({ resumeState, lastEventId }: Subscriber): Inherited {
     if (this.options.inherit === false) return {};
     return {
       // A provisional position is newer than an id in the input, which the client sent the first time too.
-      lastEventId: bookmark?.provisionalStart(this.channel.key) ?? lastEventId,
-      progress: bookmark && new Progress(bookmark, this.channel, this.hub),
+      lastEventId: resumeState?.provisionalStart(this.topicKey.key) ?? lastEventId,
+      checkpoints: resumeState && new CheckpointEmitter(resumeState, this.topicKey, this.topics),
     };
   }
 
@@ -63,14 +63,14 @@ export abstract class TopicSource<TData> {
   protected inheritFromScope(): Inherited {
     const subscriber = this.options.inherit === false ? undefined : currentSubscriber();
     if (!subscriber) return {};
-    const { lastEventId, progress } = this.inheritFrom(subscriber);
-    const isUnspent = lastEventId !== undefined && spend(subscriber, this.channel.key);
-    return { lastEventId: isUnspent ? lastEventId : undefined, progress, signal: subscriber.signal };
+    const { lastEventId, checkpoints } = this.inheritFrom(subscriber);
+    const isUnspent = lastEventId !== undefined && spend(subscriber, this.topicKey.key);
+    return { lastEventId: isUnspent ? lastEventId : undefined, checkpoints, signal: subscriber.signal };
   }
 
   /** A cursor that has yet to be told where to start. */
-  protected newCursor(wake: () => void, { signal, progress }: Inherited): Cursor {
-    const cursor = new Cursor(this.hub.tail(this.channel), wake, this.filter, progress);
+  protected newCursor(wake: () => void, { signal, checkpoints }: Inherited): Cursor {
+    const cursor = new Cursor(this.topics.fanoutOf(this.topicKey), wake, this.filter, checkpoints);
     if (this.options.signal) cursor.endOn(this.options.signal);
     if (signal) cursor.endOn(signal);
     return cursor;

@@ -1,10 +1,10 @@
-import type { Channel } from '../../broker/broker.js';
+import type { TopicKey } from '../../broker/broker.js';
 import { parseEventId, type Position } from '../../broker/position.js';
 import { FeedIterator } from '../../streams/feed-iterator.js';
 import { OPEN_FEED, type Feed, type FeedSource, type Subscriber } from '../../streams/feed.js';
 import { toTopicEvent, type StoredEvent, type TopicEvent } from '../topics/topic-event.js';
 import type { Cursor } from './cursor.js';
-import type { Hub } from './hub.js';
+import type { TopicManager } from './topic-manager.js';
 import { TopicSource, type Inherited, type SubscribeOptions } from './topic-source.js';
 
 /** What `subscribe()` returns. */
@@ -15,9 +15,9 @@ export class TopicSubscription<TData>
   /** Where the log stood when `subscribe()` was called. It serves the first reader; later ones start at their own time. */
   private createdAt: Promise<Position> | undefined;
 
-  constructor(hub: Hub, channel: Channel, options: SubscribeOptions<TData>) {
-    super(hub, channel, options);
-    if (!options.lastEventId) (this.createdAt = hub.head(channel)).catch(() => {});
+  constructor(topics: TopicManager, topicKey: TopicKey, options: SubscribeOptions<TData>) {
+    super(topics, topicKey, options);
+    if (!options.lastEventId) (this.createdAt = topics.head(topicKey)).catch(() => {});
   }
 
   /** Where a call with this last event id starts. Throws `PRECONDITION_FAILED` for a malformed id. */
@@ -25,7 +25,7 @@ export class TopicSubscription<TData>
     const { createdAt } = this;
     this.createdAt = undefined;
     const id = this.startId(lastEventIdOfCall);
-    return id ? parseEventId(id) : (createdAt ?? this.hub.head(this.channel));
+    return id ? parseEventId(id) : (createdAt ?? this.topics.head(this.topicKey));
   }
 
   [OPEN_FEED](wake: () => void, subscriber: Subscriber): Feed | Promise<Feed> {
@@ -39,11 +39,11 @@ export class TopicSubscription<TData>
   }
 
   private open(wake: () => void, inherited: Inherited): { cursor: Cursor; started?: Promise<void> } {
-    if (inherited.lastEventId) this.hub.note('onResume', this.channel);
+    if (inherited.lastEventId) this.topics.note('onResume', this.topicKey);
     const start = this.startPosition(inherited.lastEventId);
     const cursor = this.newCursor(wake, inherited);
     const begin = (position: Position): void => {
-      if (!inherited.lastEventId) inherited.progress?.started(position);
+      if (!inherited.lastEventId) inherited.checkpoints?.started(position);
       cursor.startAt(position);
     };
     if ('then' in start) return { cursor, started: start.then(begin, (error: unknown) => cursor.end({ error })) };

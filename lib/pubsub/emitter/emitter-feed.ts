@@ -3,7 +3,7 @@ import { types } from 'node:util';
 import { Logger } from '@nestjs/common';
 import { TRPCError } from '@trpc/server';
 import { ENDED, WAITING } from '../../streams/feed.js';
-import { whenReady } from '../../streams/when-ready.js';
+import { whenReady } from '../../scheduling/when-ready.js';
 import type { EventSubscriptionOptions, EventSubscriptionStats } from './emitter-options.js';
 
 const SKIPPED = Symbol('skipped');

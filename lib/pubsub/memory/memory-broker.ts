@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
-import type { BrokerConnection, Channel, Entry, TopicHistory, TRPCBroker, Watcher } from '../../broker/broker.js';
+import type { BrokerConnection, TopicKey, Entry, TopicHistory, TRPCBroker, KeyListener } from '../../broker/broker.js';
 import { isSamePosition, newStamp, type Position } from '../../broker/position.js';
-import { inFreshScope } from '../../streams/turn.js';
+import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import { Budget, type Held } from './budget.js';
 
 const PAGE_SIZE = 256;
@@ -39,7 +39,7 @@ interface Log extends Held {
   history: TopicHistory;
   head: Position;
   usedAt: number;
-  watcher?: Watcher;
+  listener?: KeyListener;
   timer?: NodeJS.Timeout;
 }
 
@@ -52,8 +52,8 @@ class MemoryBroker implements BrokerConnection {
     this.budget = new Budget(maxBytes);
   }
 
-  async append(channel: Channel, payload: string): Promise<Position> {
-    const log = this.use(channel);
+  async append(topicKey: TopicKey, payload: string): Promise<Position> {
+    const log = this.use(topicKey);
     const { offset, stamp: previous } = log.head;
     const entry = { offset: offset + 1, stamp: newStamp(), previous, payload };
     // V8 takes two bytes for every character of a text in which one needs them.
@@ -64,17 +64,17 @@ class MemoryBroker implements BrokerConnection {
     this.budget.renew(stored);
     this.trim(log, log.usedAt);
     this.count(log);
-    log.watcher?.onEntry(entry);
+    log.listener?.onEntry(entry);
     return log.head;
   }
 
-  async head(channel: Channel): Promise<Position> {
-    const log = this.use(channel);
+  async head(topicKey: TopicKey): Promise<Position> {
+    const log = this.use(topicKey);
     this.count(log);
     return log.head;
   }
 
-  async read({ key }: Channel, after: Position): Promise<Entry[] | undefined> {
+  async read({ key }: TopicKey, after: Position): Promise<Entry[] | undefined> {
     const log = this.logs.get(key);
     if (!log) return undefined;
     if (isSamePosition(log.head, after)) return [];
@@ -90,13 +90,13 @@ class MemoryBroker implements BrokerConnection {
     return page;
   }
 
-  watch(channel: Channel, watcher: Watcher): () => void {
-    const log = this.use(channel);
-    log.watcher = watcher;
+  listen(topicKey: TopicKey, listener: KeyListener): () => void {
+    const log = this.use(topicKey);
+    log.listener = listener;
     this.budget.remove(log);
-    watcher.onDoubt();
+    listener.onPossibleGap();
     return () => {
-      log.watcher = undefined;
+      log.listener = undefined;
       log.usedAt = Date.now();
       this.count(log);
     };
@@ -106,14 +106,14 @@ class MemoryBroker implements BrokerConnection {
     for (const log of this.logs.values()) this.free(log);
   }
 
-  private use({ key, history }: Channel): Log {
+  private use({ key, history }: TopicKey): Log {
     let log = this.logs.get(key);
     if (!log) {
       const head = { offset: 0, stamp: newStamp() };
       const bytes = BYTES_PER_KEY + key.length;
       const created = { key, entries: new Map(), history, head, usedAt: 0, bytes, older: undefined, newer: undefined };
       this.logs.set(key, (log = created));
-      inFreshScope(() => this.sweepLater(created, history.ttlMs));
+      inEmptyAsyncContext(() => this.sweepLater(created, history.ttlMs));
     }
     log.history = history;
     log.usedAt = Date.now();
@@ -122,7 +122,7 @@ class MemoryBroker implements BrokerConnection {
 
   /** Notes that `log` was used, and makes room. */
   private count(log: Log): void {
-    if (!log.watcher) this.budget.renew(log);
+    if (!log.listener) this.budget.renew(log);
     for (let held = this.budget.surplus; held; held = this.budget.surplus) {
       if ('entry' in held) this.drop(held);
       else this.free(held);
@@ -133,7 +133,7 @@ class MemoryBroker implements BrokerConnection {
     const sweep = (): void => {
       const now = Date.now();
       this.trim(log, now);
-      const since = oldest(log)?.storedAt ?? (log.watcher ? now : log.usedAt);
+      const since = oldest(log)?.storedAt ?? (log.listener ? now : log.usedAt);
       const leftMs = since + log.history.ttlMs - now;
       if (leftMs > 0) this.sweepLater(log, leftMs);
       else this.free(log);

@@ -1,9 +1,9 @@
 import type { Strip } from '../../call/enhancers/exclusions/exclusions.js';
 import { parserIssues } from '../../call/errors/issues.js';
-import { toParse, type Parse } from '../../call/validation/parser.js';
+import { toParse, type Parse } from '../../schemas/parser.js';
 import { encodePayload } from './codec.js';
 import type { Topic } from './topic.js';
-import { whenReady } from '../../streams/when-ready.js';
+import { whenReady } from '../../scheduling/when-ready.js';
 
 const parsers = new WeakMap<Topic, Parse>();
 

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
-import { toParse } from '../../call/validation/parser.js';
-import type { Channel, TopicHistory } from '../../broker/broker.js';
+import { toParse } from '../../schemas/parser.js';
+import type { TopicKey, TopicHistory } from '../../broker/broker.js';
 
 /** Any parser that tRPC accepts. */
 type Schema = Parameters<typeof toParse>[0];
@@ -95,7 +95,7 @@ export function checkSize({ pattern, maxPayloadBytes = MAX_PAYLOAD_BYTES }: Topi
  * `rooms/:roomId` with `{ roomId: 'a/b' }` has the key `rooms/roomId=a%2Fb`. Keys are stored, so this rule is fixed.
  * The param's name is part of the key, or else `rooms/:roomId` could reach the topic `rooms/all`.
  */
-export function toChannel(topic: Topic, params: unknown): Channel {
+export function toTopicKey(topic: Topic, params: unknown): TopicKey {
   if (typeof topic?.pattern !== 'string' || !topic.history) {
     throw new TypeError(`Expected a topic from defineTopic(), but got ${inspect(topic, { depth: 0 })}.`);
   }

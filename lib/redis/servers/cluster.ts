@@ -1,6 +1,6 @@
 import { Logger } from '@nestjs/common';
 import { Command, type Cluster, type ClusterOptions, type Redis } from 'ioredis';
-import { linkOptions, reconnectDelayMs } from './link.js';
+import { linkOptions, reconnectDelayMs } from './server-connection.js';
 import type { Topology } from './topology.js';
 
 const REFRESH_MS = 3000;

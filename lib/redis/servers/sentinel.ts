@@ -1,6 +1,6 @@
 import { Logger } from '@nestjs/common';
 import type { Redis, SentinelAddress } from 'ioredis';
-import { Link, linkOptions, reconnectDelayMs } from './link.js';
+import { ServerConnection, linkOptions, reconnectDelayMs } from './server-connection.js';
 import type { Topology } from './topology.js';
 
 const SENTINEL_TIMEOUT_MS = 1000;
@@ -15,7 +15,7 @@ type Sentinel = Partial<SentinelAddress>;
  * listens to the sentinels: commands pause before a replica is promoted, and go on there as soon as it is.
  */
 export class SentinelTopology implements Topology {
-  private readonly links: Link[];
+  private readonly links: ServerConnection[];
   private readonly pinger: NodeJS.Timeout;
   private sentinels: Sentinel[];
   /** Counts the primaries, and serves as the address of the present one. ioredis finds out where that is. */
@@ -68,7 +68,7 @@ export class SentinelTopology implements Topology {
     for (const link of this.links) link.close();
   }
 
-  private listenTo(sentinel: Sentinel): Link {
+  private listenTo(sentinel: Sentinel): ServerConnection {
     const { name, family, sentinelUsername, sentinelPassword, sentinelTLS } = this.source.options;
     const { host = 'localhost', port = 26379 } = sentinel;
     const client = this.source.duplicate({
@@ -77,7 +77,7 @@ export class SentinelTopology implements Topology {
       ...{ username: sentinelUsername, password: sentinelPassword, tls: sentinelTLS },
     });
     client.on('message', (channel: string, message: string) => this.hear(sentinel, channel, message.split(' ')));
-    return new Link(client, `the sentinel ${host}:${port}`, () => {
+    return new ServerConnection(client, `the sentinel ${host}:${port}`, () => {
       // The question makes up for what was announced while this connection was down.
       Promise.all([client.call('SENTINEL', 'get-master-addr-by-name', name!), client.subscribe(...CHANNELS)]).then(
         ([reply]) => {

@@ -1,6 +1,6 @@
 import { Redis, type Cluster, type RedisOptions } from 'ioredis';
 import { ClusterTopology } from './cluster.js';
-import { linkOptions } from './link.js';
+import { linkOptions } from './server-connection.js';
 import { SentinelTopology } from './sentinel.js';
 import { singleServer, type Topology } from './topology.js';
 

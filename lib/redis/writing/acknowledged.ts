@@ -1,18 +1,18 @@
-import type { Channel } from '../../broker/broker.js';
+import type { TopicKey } from '../../broker/broker.js';
 import type { Position } from '../../broker/position.js';
-import type { Session } from '../servers/link.js';
+import type { ConnectedSocket } from '../servers/server-connection.js';
 
 const GENERATION_MS = 60_000;
 const GENERATION_KEYS = 25_000;
 
 /** The last event of a key that Redis told this node it had stored. */
 export interface Acknowledgement {
-  readonly channel: Channel;
+  readonly topicKey: TopicKey;
   readonly position: Position;
   /** On the clock of `performance.now()`. */
   readonly at: number;
   /** The last one in which Redis was seen to have it. */
-  session: Session;
+  session: ConnectedSocket;
 }
 
 /**
@@ -30,13 +30,13 @@ export class Acknowledged {
       this.young = new Map();
       this.youngSince = acknowledgement.at;
     }
-    this.young.set(acknowledgement.channel.key, acknowledgement);
+    this.young.set(acknowledgement.topicKey.key, acknowledgement);
   }
 
   /** Nothing once the event is older than its history, since the key may then have expired in good order. */
   get(key: string): Acknowledgement | undefined {
     const found = this.young.get(key) ?? this.old.get(key);
-    return found && performance.now() - found.at < found.channel.history.ttlMs ? found : undefined;
+    return found && performance.now() - found.at < found.topicKey.history.ttlMs ? found : undefined;
   }
 
   delete(key: string): void {

@@ -1,16 +1,16 @@
-import type { Session } from '../servers/link.js';
+import type { ConnectedSocket } from '../servers/server-connection.js';
 
 /** WAIT blocks its connection, so a long one would hold up the reads of subscribers. */
 const WAIT_MS = 100;
 
 /** Waits for replicas to confirm writes. One WAIT covers all that a connection wrote before it. */
 export class Replicas {
-  private readonly pending = new WeakMap<Session, { sentAt: number; reply: Promise<unknown> }>();
+  private readonly pending = new WeakMap<ConnectedSocket, { sentAt: number; reply: Promise<unknown> }>();
 
   constructor(private readonly needed: number) {}
 
   /** Call it on the reply to a write. It rejects if too few have confirmed that write yet. */
-  async confirm(session: Session, writeSentAt: number): Promise<void> {
+  async confirm(session: ConnectedSocket, writeSentAt: number): Promise<void> {
     const { link } = session;
     if (link.session !== session) throw new Error('The connection closed before replicas confirmed the event.');
     let wait = this.pending.get(session);

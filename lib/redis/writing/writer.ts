@@ -1,12 +1,12 @@
 import { Logger } from '@nestjs/common';
-import type { Channel } from '../../broker/broker.js';
+import type { TopicKey } from '../../broker/broker.js';
 import { newStamp, type Position } from '../../broker/position.js';
 import type { Commands } from '../commands.js';
 import { heartbeatMs, type Names } from '../format.js';
 import type { Pacer } from '../pacer.js';
-import type { Session } from '../servers/link.js';
+import type { ConnectedSocket } from '../servers/server-connection.js';
 import { Acknowledged, type Acknowledgement } from './acknowledged.js';
-import { Lanes, type NewEvent } from './lanes.js';
+import { PublishBatcher, type NewEvent } from './publish-batcher.js';
 import { Replicas } from './replicas.js';
 
 const LOSS_WARNING_MS = 10_000;
@@ -22,12 +22,12 @@ export interface WriterSettings {
 
 /** Appends events, and after a reconnect or a failover makes sure that Redis still has them. */
 export class Writer {
-  private readonly lanes: Lanes;
+  private readonly batcher: PublishBatcher;
   private readonly replicas: Replicas | undefined;
   private readonly acknowledged = new Acknowledged();
   private readonly verifying = new Set<string>();
   /** What to add to `performance.now()` for the time on a server, at least. */
-  private readonly clocks = new WeakMap<Session, number>();
+  private readonly clocks = new WeakMap<ConnectedSocket, number>();
   /** Counts reconnects and failovers, one of which may come while a key is being verified. */
   private moves = 0;
   private warnedAt = -Infinity;
@@ -37,13 +37,16 @@ export class Writer {
     private readonly pacer: Pacer,
     private readonly settings: WriterSettings,
   ) {
-    this.lanes = new Lanes((channel, events, deadline) => this.store(channel, events, deadline), settings.timeoutMs);
+    this.batcher = new PublishBatcher(
+      (topicKey, events, deadline) => this.store(topicKey, events, deadline),
+      settings.timeoutMs,
+    );
     this.replicas = settings.waitForReplicas > 0 ? new Replicas(settings.waitForReplicas) : undefined;
   }
 
   /** Without a payload, it only gives the newest position. */
-  add(channel: Channel, payload?: string): Promise<Position> {
-    return this.lanes.add(channel, payload);
+  add(topicKey: TopicKey, payload?: string): Promise<Position> {
+    return this.batcher.add(topicKey, payload);
   }
 
   /** Subscribers must hear of a loss even if this node never publishes to the key again. */
@@ -63,7 +66,7 @@ export class Writer {
     const moves = this.moves;
     let again = false;
     try {
-      if (known) await this.add(known.channel);
+      if (known) await this.add(known.topicKey);
     } catch (error) {
       again = (error as { code?: string }).code === 'SERVICE_UNAVAILABLE';
       if (!again) this.warn(`Redis may have lost events of "${key}", and refused the check: ${String(error)}`);
@@ -79,7 +82,7 @@ export class Writer {
     return session && session !== known.session ? known : undefined;
   }
 
-  private async store({ key, history }: Channel, events: NewEvent[], deadline: number): Promise<Position[]> {
+  private async store({ key, history }: TopicKey, events: NewEvent[], deadline: number): Promise<Position[]> {
     const names = this.settings.names(key);
     // Else a burst could run through the whole history before this node's newest subscriber hears any of it.
     await this.settings.whenHeard(names);
@@ -115,7 +118,12 @@ export class Writer {
       deadline,
     );
     if (events.length > 0) {
-      this.acknowledged.add({ channel: { key, history }, position: positions.at(-1)!, at: performance.now(), session });
+      this.acknowledged.add({
+        topicKey: { key, history },
+        position: positions.at(-1)!,
+        at: performance.now(),
+        session,
+      });
     } else if (restarted) this.acknowledged.delete(key);
     else if (known) known.session = session;
     return positions;

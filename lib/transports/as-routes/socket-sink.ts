@@ -1,6 +1,6 @@
-import { noteLostHeader } from '../../call/origin/inert-response.js';
+import { warnOfLostCookie } from '../../call/origin/inert-response.js';
 import type { TRPCRequest } from '../../options/types.js';
-import type { HeaderSink } from './passage.js';
+import type { HeaderSink } from './middleware-dispatch.js';
 
 /** A socket has no response that could carry a header. A cookie that only renews one of its own is no loss. */
 export function socketSink({ headers }: TRPCRequest): HeaderSink {
@@ -9,7 +9,7 @@ export function socketSink({ headers }: TRPCRequest): HeaderSink {
     takesHeaders: false,
     header() {},
     cookies(cookies) {
-      if (!cookies.every(isHeld)) noteLostHeader('set-cookie');
+      if (!cookies.every(isHeld)) warnOfLostCookie('set-cookie');
     },
   };
 }

@@ -4,9 +4,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { performance } from 'node:perf_hooks';
 import { TRPCError } from '@trpc/server';
 import type { ClientCall } from '../../call/origin/client-call.js';
-import { conclude, type Observer } from '../../call/origin/observer.js';
+import { endSpan, type Observer } from '../../monitoring/observer.js';
 import { queryOf } from '../../protocol/http/query.js';
-import { refusalBy } from '../as-routes/refusal.js';
+import { middlewareRejection } from '../as-routes/middleware-rejection.js';
 import { onResponseEnd } from '../platform/response-end.js';
 import type { Exchange } from '../platform/exchange.js';
 
@@ -25,23 +25,23 @@ export function awaitCalls(
     awaited.delete(req);
     for (const path of paths()) {
       const call = { transport: 'http', path, headers: req.headers, startedAt } as const;
-      scope.runInAsyncScope(() => conclude(observer.onCall(call), error));
+      scope.runInAsyncScope(() => endSpan(observer.onCall(call), error));
     }
   });
   onResponseEnd(req, res, () => awaited.get(req)?.(outcomeOf(res)));
 }
 
 /** The calls are being made after all. Each gets a watch of its own. */
-export function watchCalls(observer: Observer, { rawReq, rawRes }: Exchange, calls: readonly ClientCall[]): void {
+export function startCallSpans(observer: Observer, { rawReq, rawRes }: Exchange, calls: readonly ClientCall[]): void {
   // They have been counted if the client left, or a timeout answered, while the middleware had the request.
   if (!awaited.delete(rawReq) && (rawRes.closed || rawRes.writableEnded)) return;
   for (const call of calls) {
     const { path, cancellation } = call;
-    call.watch = observer.onCall({ transport: 'http', path, headers: rawReq.headers, cancellation });
+    call.span = observer.onCall({ transport: 'http', path, headers: rawReq.headers, cancellation });
   }
 }
 
-export function refuseCalls(req: IncomingMessage, error: TRPCError): void {
+export function failAwaitedCalls(req: IncomingMessage, error: TRPCError): void {
   awaited.get(req)?.(error);
 }
 
@@ -60,5 +60,5 @@ function outcomeOf(res: ServerResponse): TRPCError | undefined {
   if (!res.writableEnded) return new TRPCError({ code: 'CLIENT_CLOSED_REQUEST' });
   // A cache has answered.
   if (res.statusCode < 300 || res.statusCode === 304) return undefined;
-  return refusalBy(res, Buffer.alloc(0));
+  return middlewareRejection(res, Buffer.alloc(0));
 }

@@ -1,6 +1,6 @@
-import { noteLostHeader } from '../../call/origin/inert-response.js';
-import { Doorway } from '../as-routes/doorway.js';
-import type { HeaderSink } from '../as-routes/passage.js';
+import { warnOfLostCookie } from '../../call/origin/inert-response.js';
+import { RejectionRewriter } from '../as-routes/rejection-rewriter.js';
+import type { HeaderSink } from '../as-routes/middleware-dispatch.js';
 import type { Exchange } from '../platform/exchange.js';
 
 /** They describe a body, and that of the batch is another. */
@@ -18,9 +18,9 @@ export function batchSink({ req, res, rawRes }: Exchange): HeaderSink {
       // A call that only renews the cookie that it came with must not undo a login or a logout beside it.
       const news = cookies.filter((cookie) => !isHeld(cookie));
       if (news.length === 0) return;
-      const doorway = Doorway.of(rawRes);
-      if (rawRes.headersSent) noteLostHeader('set-cookie');
-      else if (doorway) doorway.cookies.push(...news);
+      const rewriter = RejectionRewriter.of(rawRes);
+      if (rawRes.headersSent) warnOfLostCookie('set-cookie');
+      else if (rewriter) rewriter.cookies.push(...news);
       else rawRes.appendHeader('set-cookie', news);
     },
   };

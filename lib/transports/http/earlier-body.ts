@@ -1,7 +1,7 @@
 // A body that the app has read before the route did. A procedure must never take it for a call without input.
 import type { Readable } from 'node:stream';
 import type { TRPCError } from '@trpc/server';
-import { fault } from '../../call/errors/errors.js';
+import { internalError } from '../../call/errors/errors.js';
 import type { Exchange } from '../platform/exchange.js';
 
 /** Where parsers leave a body. `_body` is how Express 4's tell a parsed one from their empty placeholder. */
@@ -16,7 +16,7 @@ export class ParsedBody {
   constructor(readonly value: unknown) {}
 
   static notBytes(): TRPCError {
-    return fault(
+    return internalError(
       'A middleware has parsed the upload before the procedure could. Exclude basePath from that middleware.',
     );
   }
@@ -45,7 +45,7 @@ export function earlierBody({ req, rawReq }: Exchange): Buffer | ParsedBody | TR
   for (const { rawBody } of keepers) {
     if (typeof rawBody === 'string' || rawBody instanceof Uint8Array) return Buffer.from(rawBody);
   }
-  return fault(
+  return internalError(
     'Something in the app has read the request body and kept it nowhere, so the input is lost. ' +
       'Have it set req.body or req.rawBody, or exclude basePath from it.',
   );

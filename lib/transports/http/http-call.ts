@@ -4,11 +4,11 @@ import type { TRPCCallOptions } from '../../call/call.js';
 import { toTRPCError } from '../../call/errors/errors.js';
 import { requestOfCall } from '../../call/origin/batch.js';
 import { ClientCall } from '../../call/origin/client-call.js';
-import { readResume, type Resume } from '../../call/validation/resume.js';
+import { readResume, type Resume } from '../../resume/resume-input.js';
 import type { TRPCRequest, TRPCResponse } from '../../options/types.js';
 import { deferredIn, discard, type Deferred } from '../../streams/deferred.js';
 import type { Backlog } from '../../streams/observable-feed.js';
-import type { Carrier } from './carrier.js';
+import type { InboundRequest } from './inbound-request.js';
 
 /** Where a call's input comes from. */
 export interface InputSource {
@@ -30,7 +30,7 @@ export class HttpCall extends ClientCall {
   private reading: Promise<unknown> | undefined;
 
   constructor(
-    readonly carrier: Carrier,
+    readonly inbound: InboundRequest,
     readonly path: string,
     readonly procedure: AnyTRPCProcedure | undefined,
     readonly batchIndex: number,
@@ -41,19 +41,19 @@ export class HttpCall extends ClientCall {
   }
 
   get ctx(): object {
-    return this.carrier.ctx;
+    return this.inbound.ctx;
   }
 
   get req(): TRPCRequest {
-    return (this.route ?? this.carrier).req;
+    return (this.httpContext ?? this.inbound).req;
   }
 
   get res(): TRPCResponse {
-    return (this.route ?? this.carrier).res;
+    return (this.httpContext ?? this.inbound).res;
   }
 
   override get ownReq(): TRPCRequest {
-    return this.route?.req ?? requestOfCall(this.carrier, this.req);
+    return this.httpContext?.req ?? requestOfCall(this.inbound, this.req);
   }
 
   override get lastEventId(): string | undefined {
@@ -61,11 +61,11 @@ export class HttpCall extends ClientCall {
   }
 
   override get backlog(): Backlog {
-    return { bytes: 0, onOverflow: () => this.carrier.services.workload.refuse('slowReader') };
+    return { bytes: 0, onOverflow: () => this.inbound.services.inFlight.countRefusal('slowReader') };
   }
 
   override get connectionParams(): TRPCRequestInfo['connectionParams'] {
-    return this.carrier.connectionParams;
+    return this.inbound.connectionParams;
   }
 
   /** Its entry in `info.calls`. */
@@ -74,39 +74,39 @@ export class HttpCall extends ClientCall {
     return { batchIndex, path, procedure, getRawInput, result: () => this.input };
   }
 
-  override keepAliveFor(work: Promise<unknown>): void {
-    this.carrier.keepAliveFor(work);
+  override delayShutdownUntil(work: Promise<unknown>): void {
+    this.inbound.delayShutdownUntil(work);
   }
 
   /** Runs the procedure, and gives what `finish` makes of its result. A stream in that must be opened or discarded. */
   execute<T>(finish: (data: unknown) => T | Promise<T>): Promise<T> {
-    return this.watch ? this.watch.run(() => this.perform(finish)) : this.perform(finish);
+    return this.span ? this.span.run(() => this.perform(finish)) : this.perform(finish);
   }
 
   private async perform<T>(finish: (data: unknown) => T | Promise<T>): Promise<T> {
-    const { carrier, path, batchIndex, getRawInput } = this;
-    const refusal = carrier.refusal ?? this.refusal;
+    const { inbound, path, batchIndex, getRawInput } = this;
+    const refusal = inbound.refusal ?? this.refusal;
     if (refusal) throw refusal;
     if (this.type === 'unknown') {
       throw new TRPCError({ code: 'NOT_FOUND', message: `No procedure found on path "${path}"` });
     }
-    if (carrier.contextError) throw carrier.contextError;
+    if (inbound.contextError) throw inbound.contextError;
     const run = this.procedure as unknown as (options: TRPCCallOptions) => Promise<unknown>;
     const options = { ctx: this, path, type: this.type, batchIndex, getRawInput, signal: undefined };
-    if (!carrier.route) return finish(await run(options));
+    if (!inbound.dispatcher) return finish(await run(options));
     // Its URL names the input. The pipeline throws what is wrong with that.
     if (this.type !== 'mutation') {
       const reading = getRawInput();
       if (this.input === undefined) await reading.catch(() => {});
     }
-    return carrier.route.call(this, () => run(options), finish);
+    return inbound.dispatcher.dispatchCall(this, () => run(options), finish);
   }
 
   /** Maps and reports what went wrong. */
   fail(cause: unknown): TRPCError {
     const error = toTRPCError(cause, this.cancellation.aborted);
-    this.watch?.fail(error);
-    this.inOwnScope(() => this.carrier.report(error, this, this));
+    this.span?.fail(error);
+    this.inOwnScope(() => this.inbound.report(error, this, this));
     return error;
   }
 
@@ -130,7 +130,7 @@ export class HttpCall extends ClientCall {
     const read = this.source.read(this.batchIndex);
     const input: unknown = read instanceof Promise ? await read : read;
     if (this.type === 'subscription') this.resume = readResume(input, this.source.lastEventId);
-    if (this.resume) this.bookmark = this.resume.bookmark;
+    if (this.resume) this.resumeState = this.resume.resumeState;
     return (this.input = this.resume ? this.resume.input : input);
   }
 }

@@ -3,21 +3,21 @@ import { Inject, Injectable, Logger } from '@nestjs/common';
 import type { AnyTRPCRouter } from '@trpc/server';
 import { ErrorReporter } from '../../call/errors/error-reporter.js';
 import { ContextFactory } from '../../call/origin/context-factory.js';
-import { Workload } from '../../call/origin/workload.js';
+import { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 import { ConnectionRegistry } from '../../connections/registry.js';
 import { HTTP_LIMITS, SETTINGS, type Settings } from '../../options/settings.js';
 import { Envelopes } from '../../protocol/http/envelopes.js';
 import { wantsEventStream } from '../../protocol/http/request.js';
-import { ResumeWarnings } from '../../protocol/resuming.js';
+import { ResumeWarnings } from '../../resume/resume-warnings.js';
 import { AppRouterHost } from '../../routing/app-router.host.js';
-import { CallRoutes } from '../as-routes/call-routes.js';
-import { Doorway } from '../as-routes/doorway.js';
+import { DispatcherFactory } from '../as-routes/middleware-dispatcher.js';
+import { RejectionRewriter } from '../as-routes/rejection-rewriter.js';
 import { claimedSubpath, type Mount } from '../platform/mount.js';
 import { HttpMounts } from '../platform/mounts.js';
-import { standInListener } from '../platform/stand-in.js';
+import { syntheticListenerOf } from '../as-routes/synthetic/synthetic-request.js';
 import { awaitCalls, pathsIn } from './awaited-calls.js';
-import { Carrier } from './carrier.js';
-import { takeTicket } from './early-ticket.js';
+import { InboundRequest } from './inbound-request.js';
+import { registerEarly } from './early-revocation.js';
 import { rewordFor, turnAway } from './outside-replies.js';
 import { lazyRouterAt, procedureAt, serveRequest } from './serve-request.js';
 import type { HttpServices } from './services.js';
@@ -37,23 +37,23 @@ export class HttpTransport {
     private readonly contexts: ContextFactory,
     private readonly connections: ConnectionRegistry,
     private readonly reporter: ErrorReporter,
-    private readonly workload: Workload,
-    private readonly routes: CallRoutes,
+    private readonly inFlight: InFlightTracker,
+    private readonly dispatchers: DispatcherFactory,
   ) {}
 
   /** Also for the REST routes. Read it from `onModuleInit()` on. */
   get services(): HttpServices {
-    const { settings, contexts, reporter, workload } = this;
+    const { settings, contexts, reporter, inFlight } = this;
     return (this.shared ??= {
       settings,
       maxBodyBytes: (settings.http ?? HTTP_LIMITS).maxBodyBytes,
       envelopes: new Envelopes(this.routerHost.appRouter, reporter),
       warnings: new ResumeWarnings(),
-      routes: this.routes,
+      dispatchers: this.dispatchers,
       contexts,
       connections: this.connections,
       reporter,
-      workload,
+      inFlight,
     });
   }
 
@@ -61,7 +61,7 @@ export class HttpTransport {
     const { http, basePath, asRoutes } = this.settings;
     if (!http) return;
     const { services, routerHost } = this;
-    const needsEntry = asRoutes || this.contexts.identifies || this.workload.observer;
+    const needsEntry = asRoutes || this.contexts.identifies || this.inFlight.observer;
     this.mount = {
       path: basePath,
       methods: METHODS,
@@ -73,10 +73,10 @@ export class HttpTransport {
       takesBodyFirst: asRoutes,
       onEnter: needsEntry ? (req, res, subpath) => this.onEnter(req, res, subpath) : undefined,
       handle(exchange) {
-        const doorway = Doorway.of(exchange.rawRes);
-        if (doorway) doorway.hasArrived = true;
-        const carrier = new Carrier(exchange, services);
-        carrier.serve(serveRequest(carrier, routerHost.appRouter, http));
+        const rewriter = RejectionRewriter.of(exchange.rawRes);
+        if (rewriter) rewriter.hasArrived = true;
+        const inbound = new InboundRequest(exchange, services);
+        inbound.serve(serveRequest(inbound, routerHost.appRouter, http));
       },
     };
     if (this.mounts.add(this.mount)) new Logger('TRPCModule').log(`Serving tRPC over HTTP at ${basePath || '/'}`);
@@ -84,12 +84,12 @@ export class HttpTransport {
 
   /** For the start of shutdown, from when on the platform may answer with 503. */
   turnStreamsAway(): void {
-    const { mount, workload } = this;
+    const { mount, inFlight } = this;
     this.mount = undefined;
     if (!mount) return;
     this.mounts.answerFirst((req, res) => {
-      const isRefused = (workload.isDraining || this.mounts.isRefusing) && wantsEventStream(req.headers);
-      const subpath = isRefused && !standInListener(req) ? claimedSubpath(mount, req.method, req.url) : undefined;
+      const isRefused = (inFlight.isDraining || this.mounts.isRefusing) && wantsEventStream(req.headers);
+      const subpath = isRefused && !syntheticListenerOf(req) ? claimedSubpath(mount, req.method, req.url) : undefined;
       if (subpath === undefined) return false;
       this.awaitCalls(req, res, subpath);
       turnAway(req, res, subpath, this.services);
@@ -99,15 +99,15 @@ export class HttpTransport {
 
   private onEnter(req: IncomingMessage, res: ServerResponse, subpath: string): Promise<void> | undefined {
     this.awaitCalls(req, res, subpath);
-    if (this.settings.asRoutes) new Doorway(req, res, rewordFor(req, subpath, this.services));
+    if (this.settings.asRoutes) new RejectionRewriter(req, res, rewordFor(req, subpath, this.services));
     const type = procedureAt(this.routerHost.appRouter, subpath)?._def.type;
     // An unknown path may be escaped, or belong to a lazy router.
     const mayBeStream = type === 'subscription' || (type === undefined && !subpath.includes(','));
-    return mayBeStream ? takeTicket(this.connections, req, res) : undefined;
+    return mayBeStream ? registerEarly(this.connections, req, res) : undefined;
   }
 
   private awaitCalls(req: IncomingMessage, res: ServerResponse, subpath: string): void {
-    const { observer } = this.workload;
+    const { observer } = this.inFlight;
     if (!observer || req.method === 'HEAD') return;
     awaitCalls(observer, req, res, () => pathsIn(req, subpath, (this.settings.http || HTTP_LIMITS).maxBatchSize));
   }

@@ -4,11 +4,11 @@ import {
   inputAt,
   lastEventIdIn,
   parseInputs,
-  type Order,
+  type RequestedCalls,
   type RequestHead,
 } from '../../protocol/http/request.js';
 import type { Body } from './body.js';
-import type { Carrier } from './carrier.js';
+import type { InboundRequest } from './inbound-request.js';
 import type { InputSource } from './http-call.js';
 
 const UNREAD = Symbol('unread');
@@ -23,12 +23,12 @@ export class Inputs implements InputSource {
   private parsed: unknown = UNREAD;
 
   constructor(
-    private readonly carrier: Carrier,
+    private readonly inbound: InboundRequest,
     private readonly head: RequestHead,
-    private readonly order: Order,
+    private readonly requested: RequestedCalls,
     private readonly router: AnyTRPCRouter,
   ) {
-    if (head.method !== 'GET' && !carrier.refusal) this.body = carrier.readBody();
+    if (head.method !== 'GET' && !inbound.refusal) this.body = inbound.readBody();
   }
 
   get lastEventId(): string | undefined {
@@ -38,19 +38,19 @@ export class Inputs implements InputSource {
   read(index: number): unknown {
     if (this.parsed === UNREAD) this.parsed = this.parse();
     const { parsed } = this;
-    if (this.order.kind !== 'application/json') return parsed;
+    if (this.requested.kind !== 'application/json') return parsed;
     return parsed instanceof Promise ? parsed.then((all) => this.pick(all, index)) : this.pick(parsed, index);
   }
 
   private parse(): unknown {
     if (this.head.method === 'GET') return parseInputs(this.head.query.get('input'));
-    const body = this.body ?? this.carrier.readBody();
-    if (this.order.kind === 'application/json') return body.json();
-    return this.order.kind === 'multipart/form-data' ? body.form().catch(refuse) : body.stream();
+    const body = this.body ?? this.inbound.readBody();
+    if (this.requested.kind === 'application/json') return body.json();
+    return this.requested.kind === 'multipart/form-data' ? body.form().catch(refuse) : body.stream();
   }
 
   private pick(all: unknown, index: number): unknown {
-    const input = this.order.isBatch ? inputAt(all, index) : all;
+    const input = this.requested.isBatch ? inputAt(all, index) : all;
     try {
       return input === undefined ? undefined : this.router._def._config.transformer.input.deserialize(input);
     } catch (cause) {

@@ -5,14 +5,14 @@ import type { TRPCError } from '@trpc/server';
 import { getHTTPStatusCodeFromError } from '@trpc/server/http';
 import { InertResponse } from '../../call/origin/inert-response.js';
 import { CallOrigin } from '../../call/origin/origin.js';
-import { errorEnvelope, type WordedError } from '../../protocol/http/envelopes.js';
+import { errorEnvelope, type SerializedError } from '../../protocol/http/envelopes.js';
 import { errorLine, headLine } from '../../protocol/http/jsonl.js';
 import { queryOf } from '../../protocol/http/query.js';
 import { acceptOf, JSONL, wantsEventStream } from '../../protocol/http/request.js';
 import { SSE_HEADERS, sseConnected, sseError } from '../../protocol/http/sse.js';
-import type { Reword } from '../as-routes/doorway.js';
-import { refuseCalls } from './awaited-calls.js';
-import { shuttingDown } from './carrier.js';
+import type { Reword } from '../as-routes/rejection-rewriter.js';
+import { failAwaitedCalls } from './awaited-calls.js';
+import { shuttingDown } from './inbound-request.js';
 import type { HttpServices } from './services.js';
 
 class UnservedRequest extends CallOrigin {
@@ -27,8 +27,8 @@ class UnservedRequest extends CallOrigin {
     super();
   }
 
-  override keepAliveFor(work: Promise<unknown>): void {
-    this.services.workload.keepAliveFor(work);
+  override delayShutdownUntil(work: Promise<unknown>): void {
+    this.services.inFlight.delayShutdownUntil(work);
   }
 }
 
@@ -37,22 +37,22 @@ function batchSize(req: IncomingMessage, subpath: string): number | undefined {
   return queryOf(req.url ?? '').get('batch') === '1' ? subpath.split(/,|%2C/i).length : undefined;
 }
 
-function report(error: TRPCError, req: IncomingMessage, subpath: string, services: HttpServices): WordedError {
+function report(error: TRPCError, req: IncomingMessage, subpath: string, services: HttpServices): SerializedError {
   const origin = new UnservedRequest(req, services);
   const isBatch = (batchSize(req, subpath) ?? 1) > 1;
   const call = { type: 'unknown', path: isBatch ? undefined : subpath, input: undefined } as const;
-  refuseCalls(req, error);
+  failAwaitedCalls(req, error);
   services.reporter.report(error, origin, call);
   return services.envelopes.error(error, origin, call);
 }
 
 /** `EventSource` gives up for good on any status but 200, and tells the client nothing of why. */
-function failedStream(error: WordedError, { settings }: HttpServices): string {
+function failedStream(error: SerializedError, { settings }: HttpServices): string {
   return sseConnected(settings.sse?.client) + sseError(error);
 }
 
 /** An older httpBatchStreamLink reads only lines, and a newer one reads them only with a status of success. */
-function failedLines({ shape }: WordedError, count: number, { envelopes }: HttpServices): string | undefined {
+function failedLines({ shape }: SerializedError, count: number, { envelopes }: HttpServices): string | undefined {
   const lines = [headLine(count), ...Array.from({ length: count }, (_, id) => errorLine(id, shape))];
   try {
     return lines.map((line) => `${envelopes.json(line)}\n`).join('');
@@ -84,7 +84,7 @@ export function rewordFor(req: IncomingMessage, subpath: string, services: HttpS
 export function turnAway(req: IncomingMessage, res: ServerResponse, subpath: string, services: HttpServices): void {
   const { origin } = req.headers;
   const session = (req as Partial<Pick<Http2ServerRequest, 'stream'>>).stream?.session;
-  services.workload.refuse('shutdown');
+  services.inFlight.countRefusal('shutdown');
   const { shape, text } = report(shuttingDown(), req, subpath, services);
   const bare = { message: shape.message, code: shape.code, data: { code: 'SERVICE_UNAVAILABLE', httpStatus: 503 } };
   res.writeHead(200, {

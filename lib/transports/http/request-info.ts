@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { TRPCRequestInfo } from '@trpc/server/http';
-import type { Carrier } from './carrier.js';
+import type { InboundRequest } from './inbound-request.js';
 import type { HttpCall } from './http-call.js';
 
 type Known = Pick<TRPCRequestInfo, 'isBatchCall' | 'accept' | 'type' | 'connectionParams'>;
@@ -12,24 +12,24 @@ export class HttpInfo implements TRPCRequestInfo {
   readonly type: TRPCRequestInfo['type'];
   readonly connectionParams: TRPCRequestInfo['connectionParams'];
   readonly calls: TRPCRequestInfo['calls'];
-  readonly #carrier: Carrier;
+  readonly #inbound: InboundRequest;
   #url: URL | undefined;
 
-  constructor(carrier: Carrier, calls: HttpCall[], known: Known) {
+  constructor(inbound: InboundRequest, calls: HttpCall[], known: Known) {
     this.isBatchCall = known.isBatchCall;
     this.accept = known.accept;
     this.type = known.type;
     this.connectionParams = known.connectionParams;
     this.calls = calls.map((call) => call.description);
-    this.#carrier = carrier;
+    this.#inbound = inbound;
   }
 
   get signal(): AbortSignal {
-    return this.#carrier.lifetime.signal;
+    return this.#inbound.lifetime.signal;
   }
 
   get url(): URL {
-    return (this.#url ??= urlOf(this.#carrier.exchange.rawReq));
+    return (this.#url ??= urlOf(this.#inbound.exchange.rawReq));
   }
 }
 

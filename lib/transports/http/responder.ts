@@ -1,9 +1,9 @@
 import type { Http2ServerRequest } from 'node:http2';
 import type { TRPCRequestInfo } from '@trpc/server/http';
-import type { Workload } from '../../call/origin/workload.js';
-import type { Route } from '../as-routes/call-routes.js';
-import { Doorway } from '../as-routes/doorway.js';
-import type { Exchange, Outlet, ResponseHead } from '../platform/exchange.js';
+import type { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
+import type { MiddlewareDispatcher } from '../as-routes/middleware-dispatcher.js';
+import { RejectionRewriter } from '../as-routes/rejection-rewriter.js';
+import type { Exchange, ResponseWriter, ResponseHead } from '../platform/exchange.js';
 import { SessionCopy } from '../platform/sessions.js';
 
 /** A reply that goes on after its head has left. */
@@ -18,10 +18,10 @@ export interface StreamedReply {
 interface Answered {
   readonly exchange: Exchange;
   readonly info: TRPCRequestInfo | undefined;
-  readonly route: Route | undefined;
+  readonly dispatcher: MiddlewareDispatcher | undefined;
 }
 
-const NOWHERE: Outlet = { write: () => true, end() {} };
+const NOWHERE: ResponseWriter = { write: () => true, end() {} };
 
 /** The response of one HTTP request. Once the client has left, or a procedure has answered by itself, it sends nothing. */
 export class Responder {
@@ -34,7 +34,7 @@ export class Responder {
 
   constructor(
     private readonly request: Answered,
-    private readonly workload: Workload,
+    private readonly inFlight: InFlightTracker,
   ) {}
 
   private get http2Stream(): Http2ServerRequest['stream'] | undefined {
@@ -42,7 +42,7 @@ export class Responder {
   }
 
   /** For a request whose session others may save while it is open, and which must not put its own copy over theirs. */
-  watchSession(): void {
+  snapshotSession(): void {
     this.session = SessionCopy.of(this.request.exchange.req);
   }
 
@@ -51,20 +51,20 @@ export class Responder {
     this.isAnswered = true;
   }
 
-  open(head: ResponseHead, onDrain: () => void): Outlet {
+  open(head: ResponseHead, onDrain: () => void): ResponseWriter {
     if (!this.begin(head)) return NOWHERE;
-    const outlet = this.request.exchange.open(head, onDrain);
-    if (!this.request.route) this.session?.saveEarly();
-    return outlet;
+    const writer = this.request.exchange.open(head, onDrain);
+    if (!this.request.dispatcher) this.session?.saveEarly();
+    return writer;
   }
 
   /** Ends a streamed reply that has said all. */
-  close(outlet: Outlet): void {
-    const { info, route } = this.request;
+  close(writer: ResponseWriter): void {
+    const { info, dispatcher } = this.request;
     this.isAnswered = true;
     this.stream = undefined;
-    if (info?.type === 'subscription' || route?.session.isContested()) this.session?.holdBack();
-    outlet.end();
+    if (info?.type === 'subscription' || dispatcher?.session.isContested()) this.session?.holdBack();
+    writer.end();
   }
 
   /** Takes the connection along, or the client would come back to this server over it. */
@@ -78,12 +78,12 @@ export class Responder {
   }
 
   private begin(head: ResponseHead): boolean {
-    const { exchange, route } = this.request;
+    const { exchange, dispatcher } = this.request;
     if (this.hasEnded || exchange.rawRes.headersSent) return false;
-    const doorway = Doorway.of(exchange.rawRes);
-    if (doorway) doorway.isOpen = true;
-    if (route?.session.isContested()) this.session?.holdBack();
-    if (!this.workload.isDraining) return true;
+    const rewriter = RejectionRewriter.of(exchange.rawRes);
+    if (rewriter) rewriter.isOpen = true;
+    if (dispatcher?.session.isContested()) this.session?.holdBack();
+    if (!this.inFlight.isDraining) return true;
     if (this.http2Stream) this.http2Stream.session?.close();
     else head.headers.connection = 'close';
     return true;

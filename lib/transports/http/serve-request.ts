@@ -8,12 +8,12 @@ import {
   connectionParamsIn,
   JSONL,
   methodsOf,
-  parseOrder,
+  parseRequestedCalls,
   type RequestHead,
 } from '../../protocol/http/request.js';
-import { methodOf, urlPathOf } from '../as-routes/call-request.js';
+import { methodOf, urlPathOf } from '../as-routes/synthetic/request-template.js';
 import type { ResponseHead } from '../platform/exchange.js';
-import type { Carrier } from './carrier.js';
+import type { InboundRequest } from './inbound-request.js';
 import { HttpCall } from './http-call.js';
 import { Inputs } from './inputs.js';
 import { replyToBatch, replyToCall, replyWithError } from './replies/json-reply.js';
@@ -24,28 +24,28 @@ import { HttpInfo } from './request-info.js';
 const badRequest = (message: string): TRPCError => new TRPCError({ code: 'BAD_REQUEST', message });
 
 /** Reads the calls out of a request, builds their context, and picks the reply. Its checks come in tRPC's order. */
-export async function serveRequest(carrier: Carrier, router: AnyTRPCRouter, http: HttpSettings): Promise<void> {
-  const { rawReq, subpath } = carrier.exchange;
+export async function serveRequest(inbound: InboundRequest, router: AnyTRPCRouter, http: HttpSettings): Promise<void> {
+  const { rawReq, subpath } = inbound.exchange;
   const method = rawReq.method!;
   // It lets a monitor, or a serverless platform's warm-up, ask without calling anything.
-  if (method === 'HEAD') return carrier.response.send({ status: 204, headers: {} }, '');
+  if (method === 'HEAD') return inbound.response.send({ status: 204, headers: {} }, '');
   const headers: ResponseHead['headers'] = { vary: 'trpc-accept, accept' };
   try {
     const head: RequestHead = { method, subpath, query: new Query(rawReq.url!), headers: rawReq.headers };
-    const order = parseOrder(head);
-    const { isBatch, paths } = order;
+    const requested = parseRequestedCalls(head);
+    const { isBatch, paths } = requested;
     if (paths.length > http.maxBatchSize) {
-      carrier.services.workload.refuse('maxBatchSize');
+      inbound.services.inFlight.countRefusal('maxBatchSize');
       throw badRequest('Batch call exceeds maximum size');
     }
-    const inputs = new Inputs(carrier, head, order, router);
+    const inputs = new Inputs(inbound, head, requested, router);
     let procedures = paths.map((path) => procedureAt(router, path));
     if (procedures.includes(undefined)) procedures = await withLazyRouters(router, paths);
-    const calls = paths.map((path, index) => new HttpCall(carrier, path, procedures[index], index, inputs));
+    const calls = paths.map((path, index) => new HttpCall(inbound, path, procedures[index], index, inputs));
 
-    const isJson = order.kind === 'application/json';
+    const isJson = requested.kind === 'application/json';
     const accept = acceptOf(head.headers);
-    const info = (carrier.info = new HttpInfo(carrier, calls, {
+    const info = (inbound.info = new HttpInfo(inbound, calls, {
       isBatchCall: isBatch,
       accept: isJson ? accept : null,
       type: isJson ? commonType(calls.map(({ type }) => type)) : 'mutation',
@@ -54,17 +54,17 @@ export async function serveRequest(carrier: Carrier, router: AnyTRPCRouter, http
     if (isBatch && !http.allowBatching) throw badRequest('Batching is not enabled on the server');
     if (accept === JSONL && !isBatch) throw badRequest('Streaming requests must be batched (you can do a batch of 1)');
     for (const call of calls) call.refusal = refusalOf(call, method, isBatch, http, headers);
-    if (carrier.services.settings.asRoutes && !isOwnRequest(calls, head)) carrier.routeCalls();
-    else if (calls.length > 1) noteBatch(carrier);
+    if (inbound.services.settings.asRoutes && !isOwnRequest(calls, head)) inbound.dispatchCallsSeparately();
+    else if (calls.length > 1) noteBatch(inbound);
 
-    const creating = carrier.createContext(info, calls);
+    const creating = inbound.createContext(info, calls);
     if (creating) await creating;
     if (info.type === 'subscription' && !isBatch) await new SseReply(calls[0]!, headers).start();
     else if (!isBatch) await replyToCall(calls[0]!, headers);
-    else if (accept === JSONL) await new JsonlReply(carrier, calls, headers).start();
-    else await replyToBatch(carrier, calls, headers);
+    else if (accept === JSONL) await new JsonlReply(inbound, calls, headers).start();
+    else await replyToBatch(inbound, calls, headers);
   } catch (cause) {
-    replyWithError(carrier, cause, headers);
+    replyWithError(inbound, cause, headers);
   }
 }
 

@@ -9,7 +9,7 @@ export interface ResponseHead {
 }
 
 /** The body of a response that is sent bit by bit. */
-export interface Outlet {
+export interface ResponseWriter {
   /** `false` if the client is behind. Bytes are for what many responses share, and must never change. */
   write(chunk: string | Buffer): boolean;
   end(): void;
@@ -32,7 +32,7 @@ export interface Exchange {
   /** Adds to the headers that were set on `res`. A status other than 200 that was set there stays. */
   send(head: ResponseHead, body: string): void;
   /** Like `send()`, for a stream. `onDrain` hears when a client that was behind has caught up. */
-  open(head: ResponseHead, onDrain: () => void): Outlet;
+  open(head: ResponseHead, onDrain: () => void): ResponseWriter;
 }
 
 /** These hold lists, to which the app's middleware or a procedure may have added already. */

@@ -5,7 +5,7 @@ import { ExpressMounts } from './express/express-mounts.js';
 import { FastifyMounts } from './fastify/fastify-mounts.js';
 import type { Mount, PlatformRoute } from './mount.js';
 import type { Platform } from './platform.js';
-import { StandIns } from './stand-in.js';
+import { SyntheticRequestSender } from '../as-routes/synthetic/synthetic-request.js';
 
 /** Puts handlers on the app's own HTTP server, whichever platform it runs on. */
 @Injectable()
@@ -24,7 +24,7 @@ export class HttpMounts {
     if (type === 'express') this.platform = new ExpressMounts(adapter);
     else if (type === 'fastify') this.platform = new FastifyMounts(adapter);
     else this.unsupported = type;
-    this.watchModuleMiddleware(adapter);
+    this.recordModuleMiddleware(adapter);
   }
 
   /** The app's own routes. They are complete by `onModuleInit()`. */
@@ -50,10 +50,10 @@ export class HttpMounts {
   }
 
   /** For `onModuleInit()`. `undefined` if there is no server. */
-  standInsAt(path: string): StandIns | undefined {
+  syntheticRequestsAt(path: string): SyntheticRequestSender | undefined {
     this.requireSupport('sends calls through middleware', 'Set asRoutes: false.');
-    this.platform?.catchStandIns(path);
-    return this.platform && new StandIns(this.server!, this.platform.prototypes);
+    this.platform?.catchSyntheticRequests(path);
+    return this.platform && new SyntheticRequestSender(this.server!, this.platform.prototypes);
   }
 
   /** See {@link Platform.survey}. Without a server, nothing is reported. */
@@ -80,7 +80,7 @@ export class HttpMounts {
       throw new Error(`TRPCModule ${feat} on Express and Fastify, not on "${this.unsupported}". ${cure}`);
   }
 
-  private watchModuleMiddleware(adapter: AbstractHttpAdapter): void {
+  private recordModuleMiddleware(adapter: AbstractHttpAdapter): void {
     const createFactory = adapter.createMiddlewareFactory.bind(adapter);
     adapter.createMiddlewareFactory = async (method) => {
       const register = await createFactory(method);

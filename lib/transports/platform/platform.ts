@@ -1,5 +1,5 @@
 import type { Mount, PlatformRoute } from './mount.js';
-import type { Prototypes } from './stand-in.js';
+import type { Prototypes } from '../as-routes/synthetic/synthetic-request.js';
 
 /** What Express and Fastify each do in their own way. It is made before Nest registers module middleware. */
 export interface Platform {
@@ -12,7 +12,7 @@ export interface Platform {
   noteModuleMiddleware?(): void;
   add(mount: Mount): void;
   /** Takes stand-in requests for `path` and all below it once they have passed the middleware. No route may get one. */
-  catchStandIns(path: string): void;
+  catchSyntheticRequests(path: string): void;
   /** Tells `report` the names of the middleware and hooks of main.ts that would run for one of `urls`. */
   survey(urls: string[], report: (names: string[]) => void): void;
 }

@@ -1,6 +1,6 @@
 // Session middleware sets no cookie when a procedure changes the session, but later, when the response leaves.
 import type { ServerResponse } from 'node:http';
-import { noteLostHeader } from '../../call/origin/inert-response.js';
+import { warnOfLostCookie } from '../../call/origin/inert-response.js';
 import type { TRPCRequest } from '../../options/types.js';
 
 /** What express-session, cookie-session, @fastify/session and @fastify/secure-session have in common. */
@@ -36,7 +36,11 @@ function fingerprint(session: Session | undefined): string {
  * For a response whose headers are about to leave. Gives a check for its end, which warns if the session has changed
  * since in a way that the client will not have. `savedAt` says when the platform's middleware writes to its store.
  */
-export function watchSession(req: TRPCRequest, res: ServerResponse, savedAt: 'head' | 'end'): (() => void) | undefined {
+export function lateSessionChangeCheck(
+  req: TRPCRequest,
+  res: ServerResponse,
+  savedAt: 'head' | 'end',
+): (() => void) | undefined {
   if (!('session' in req)) return undefined;
   const before = fingerprint(sessionOf(req));
   return () => {
@@ -44,7 +48,7 @@ export function watchSession(req: TRPCRequest, res: ServerResponse, savedAt: 'he
     if (fingerprint(session) === before) return;
     const cookies = `${req.headers.cookie} ${res.getHeader('set-cookie')}`;
     const isKept = savedAt === 'end' && session?.id !== undefined && cookies.includes(encodeURIComponent(session.id));
-    if (!isKept) noteLostHeader('set-cookie');
+    if (!isKept) warnOfLostCookie('set-cookie');
   };
 }
 

@@ -2,7 +2,7 @@ import type { Server, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Logger, Module } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { Workload } from '../../call/origin/workload.js';
+import { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 import { SETTINGS, type Settings } from '../../options/settings.js';
 import { HttpTransport } from '../http/http-transport.js';
 import { TerminusGrace } from './grace.js';
@@ -41,7 +41,7 @@ export class DrainModule {
 
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
-    private readonly workload: Workload,
+    private readonly inFlight: InFlightTracker,
     private readonly adapterHost: HttpAdapterHost,
     private readonly http: HttpTransport,
     private readonly modules: ModulesContainer,
@@ -70,17 +70,17 @@ export class DrainModule {
   }
 
   private async drain(): Promise<void> {
-    const { workload } = this;
+    const { inFlight } = this;
     const { drainDelayMs, drainTimeoutMs } = this.settings;
     this.http.turnStreamsAway();
-    if (!workload.isDraining) await Promise.all([this.grace?.wait(), drainDelayMs > 0 && sleep(drainDelayMs)]);
+    if (!inFlight.isDraining) await Promise.all([this.grace?.wait(), drainDelayMs > 0 && sleep(drainDelayMs)]);
     const deadline = performance.now() + drainTimeoutMs;
-    workload.isDraining = true;
-    for (const client of workload.clients) client.drain();
-    while (!workload.isIdle && performance.now() < deadline) await sleep(POLL_MS);
-    if (workload.isIdle) return;
+    inFlight.isDraining = true;
+    for (const client of inFlight.clients) client.drain();
+    while (!inFlight.isIdle && performance.now() < deadline) await sleep(POLL_MS);
+    if (inFlight.isIdle) return;
 
-    const { runningCalls, cleanups, clients } = workload;
+    const { runningCalls, cleanups, clients } = inFlight;
     new Logger('TRPCModule').warn(
       `Gave up after drainTimeoutMs (${drainTimeoutMs} ms) on ${runningCalls} calls, ${cleanups} cleanups and ${clients.size} clients.`,
     );
@@ -93,11 +93,11 @@ export class DrainModule {
    */
   beforeApplicationShutdown(): void {
     let warnAt = performance.now() + LINGER_MS;
-    const refused = this.workload.refusals.shutdown;
+    const refused = this.inFlight.refusals.shutdown;
     this.sweeper ??= setInterval(() => {
       if (!this.server?.listening) {
         for (const socket of this.connections) if (isSpare(socket)) socket.destroy();
-      } else if (performance.now() > warnAt && this.workload.refusals.shutdown > refused) {
+      } else if (performance.now() > warnAt && this.inFlight.refusals.shutdown > refused) {
         warnAt = Infinity;
         new Logger('TRPCModule').warn(
           'Procedures are refusing calls while a shutdown hook keeps the controllers serving. If that hook waits for a load balancer, set drainDelayMs in its place.',

@@ -12,8 +12,10 @@ import { redisServerPath } from '../../support/redis.js';
 export const HOST = '127.0.0.1';
 export const ADMIN_PASSWORD = 'admin';
 
-/** The user of docs/redis.md. Every app in this suite logs in as it, so a permission that the page lacks fails a test. */
-export const DOCUMENTED_RULES = /^ACL SETUSER trpc (.+)$/m.exec(readFileSync('docs/redis.md', 'utf8'))[1].split(' ');
+/** The user of docs/production/redis.md. Every app in this suite logs in as it, so a permission that the page lacks fails a test. */
+export const DOCUMENTED_RULES = /^ACL SETUSER trpc (.+)$/m
+  .exec(readFileSync('docs/production/redis.md', 'utf8'))[1]
+  .split(' ');
 export const LOGIN = { username: 'trpc', password: DOCUMENTED_RULES.find((rule) => rule[0] === '>').slice(1) };
 
 export const DATA_SETTINGS = [

@@ -1,4 +1,4 @@
-// The same router behind our transport and behind tRPC's own adapter. docs/http.md lists the differences that we mean.
+// The same router behind our transport and behind tRPC's own adapter. docs/reference/http.md lists the differences that we mean.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { describe, expect, it } from '@jest/globals';

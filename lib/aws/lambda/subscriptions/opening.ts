@@ -1,11 +1,10 @@
 import { tracked } from '@trpc/server';
-import { eventsMissed, parseEventId, toEventId, type Position } from '../../../broker/position.js';
-import { lastEventIdOf } from '../../../call/validation/resume.js';
-import { positionEvent } from '../../../protocol/resuming.js';
-import { Following } from '../../../pubsub/delivery/following.js';
+import { eventsMissed, parseEventId, toEventId, type Position, TOPIC_EVENT_ID } from '../../../broker/position.js';
+import { lastEventIdOf } from '../../../resume/resume-input.js';
+import { positionEvent } from '../../../resume/resume-warnings.js';
+import { FollowSource } from '../../../pubsub/delivery/follow-source.js';
 import type { FeedMapping } from '../../../streams/mapped-feed.js';
-import { TOPIC_EVENT_ID } from '../../../streams/shared-event.js';
-import type { SocketCall } from '../../../transports/socket/socket-call.js';
+import type { SocketCall } from '../../../transports/socket-calls/socket-call.js';
 import type { Backend } from '../../backend.js';
 import type { Storable } from './storable.js';
 
@@ -26,32 +25,32 @@ export async function openingOf(
   topic: Storable,
   mapping: FeedMapping | undefined,
 ): Promise<Opening> {
-  const bookmark = call.bookmark!;
-  const lastEventId = bookmark.provisionalStart(topic.channel.key) ?? call.lastEventId ?? lastEventIdOf(call.input);
-  if (lastEventId) backend.hub.note('onResume', topic.channel);
-  if (topic instanceof Following) return follow(backend, topic, topic.startId(lastEventId), mapping);
+  const resumeState = call.resumeState!;
+  const lastEventId = resumeState.provisionalStart(topic.topicKey.key) ?? call.lastEventId ?? lastEventIdOf(call.input);
+  if (lastEventId) backend.topics.note('onResume', topic.topicKey);
+  if (topic instanceof FollowSource) return follow(backend, topic, topic.startId(lastEventId), mapping);
 
   const position = await topic.startPosition(lastEventId);
-  if (!(await backend.log.read(topic.channel, position))) {
-    backend.hub.note('onGap', topic.channel);
+  if (!(await backend.log.read(topic.topicKey, position))) {
+    backend.topics.note('onGap', topic.topicKey);
     throw eventsMissed();
   }
   if (lastEventId !== undefined) return { position, hasPosition: true };
-  if (!bookmark.hasLink) return { position, hasPosition: false };
+  if (!resumeState.hasLink) return { position, hasPosition: false };
   return { position, hasPosition: true, first: backend.renderer.replies.event(positionEvent(toEventId(position))) };
 }
 
 async function follow(
-  { hub, log, renderer }: Backend,
-  { channel, load }: Following<unknown, unknown>,
+  { topics, log, renderer }: Backend,
+  { topicKey, load }: FollowSource<unknown, unknown>,
   id: string | undefined,
   mapping: FeedMapping | undefined,
 ): Promise<Opening> {
   const resumed = id !== undefined && TOPIC_EVENT_ID.test(id) && parseEventId(id);
-  if (resumed && (await log.read(channel, resumed))) return { position: resumed, hasPosition: true };
-  if (resumed) hub.note('onGap', channel);
+  if (resumed && (await log.read(topicKey, resumed))) return { position: resumed, hasPosition: true };
+  if (resumed) topics.note('onGap', topicKey);
 
-  const position = await log.head(channel);
+  const position = await log.head(topicKey);
   let snapshot: unknown;
   try {
     snapshot = tracked(toEventId(position), { type: 'snapshot', value: await load() });

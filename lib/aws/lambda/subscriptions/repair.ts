@@ -1,8 +1,8 @@
-import type { Channel } from '../../../broker/broker.js';
+import type { TopicKey } from '../../../broker/broker.js';
 import { eventsMissed, toEventId, type Position } from '../../../broker/position.js';
 import { forEachLimited } from '../../pacing.js';
-import { channelOf, type Claim } from '../../store/subscription-rows.js';
-import type { Visit } from '../visit.js';
+import { topicKeyOf, type Claim } from '../../store/subscription-rows.js';
+import type { InvocationSocket } from '../invocation-socket.js';
 
 /** Twice the 29 s that API Gateway gives an invocation. */
 const START_TIMEOUT_MS = 60_000;
@@ -11,46 +11,52 @@ const START_TIMEOUT_MS = 60_000;
  * Sends a socket's subscriptions whatever they still lack: after a failed post, after the death of a function, or
  * from a publisher that has no routers. No process watches over them, so a PING or PONG is the occasion.
  */
-export async function repair(visit: Visit): Promise<void> {
-  const { connections, subscriptions, log, concurrency } = visit.runtime.backend;
+export async function repair(socket: InvocationSocket): Promise<void> {
+  const { connections, subscriptions, log, concurrency } = socket.runtime.backend;
   // Taken for gone or closed, yet it speaks. Its subscriptions are lost, and its client resumes them on a new socket.
-  if (!visit.isServed(await connections.get(visit.connectionId))) return visit.wire.close();
+  if (!socket.isServed(await connections.get(socket.connectionId))) return socket.socketTransport.close();
 
   const heads = new Map<string, Promise<Position>>();
-  const headOf = (channel: Channel): Promise<Position> =>
-    heads.get(channel.key) ?? heads.set(channel.key, log.head(channel)).get(channel.key)!;
+  const headOf = (topicKey: TopicKey): Promise<Position> =>
+    heads.get(topicKey.key) ?? heads.set(topicKey.key, log.head(topicKey)).get(topicKey.key)!;
 
-  await forEachLimited(await subscriptions.claimsOf(visit.connectionId), concurrency, async (claim) => {
-    const channel = channelOf(claim);
-    if (!channel) return endIfAbandoned(visit, claim);
-    const head = await headOf(channel);
+  await forEachLimited(await subscriptions.claimsOf(socket.connectionId), concurrency, async (claim) => {
+    const topicKey = topicKeyOf(claim);
+    if (!topicKey) return endIfAbandoned(socket, claim);
+    const head = await headOf(topicKey);
     // A client pings when its keys are quiet, so this is the usual end.
-    if (claim.checked !== toEventId(head)) await check(visit, claim, channel, head);
+    if (claim.checked !== toEventId(head)) await check(socket, claim, topicKey, head);
   });
 }
 
-async function check(visit: Visit, claim: Claim, channel: Channel, head: Position): Promise<void> {
-  const { backend, courier } = visit.runtime;
+async function check(socket: InvocationSocket, claim: Claim, topicKey: TopicKey, head: Position): Promise<void> {
+  const { backend, delivery } = socket.runtime;
   const { subscriptions, renderer } = backend;
   const subscriber = await subscriptions.subscriberOf(claim);
-  if (!subscriber) return endIfAbandoned(visit, claim);
+  if (!subscriber) return endIfAbandoned(socket, claim);
   // The client subscribes again, which shows whether the new interceptor applies.
-  if (renderer.hasNewInterceptor(subscriber)) return visit.wire.close();
+  if (renderer.hasNewInterceptor(subscriber)) return socket.socketTransport.close();
   if (!renderer.canRender(subscriber)) {
-    return end(visit, claim, subscriber.path, 'a deployment has changed the subscription');
+    return end(socket, claim, subscriber.path, 'a deployment has changed the subscription');
   }
-  if (await courier.catchUp(channel, subscriber, head)) await subscriptions.noteChecked(claim, head);
+  if (await delivery.catchUp(topicKey, subscriber, head)) await subscriptions.noteChecked(claim, head);
 }
 
-async function endIfAbandoned(visit: Visit, claim: Claim): Promise<void> {
+async function endIfAbandoned(socket: InvocationSocket, claim: Claim): Promise<void> {
   if (Date.now() - claim.claimedAt <= START_TIMEOUT_MS) return;
-  if (!(await visit.runtime.backend.subscriptions.isHeld(claim))) return;
-  await end(visit, claim, claim.path, 'the subscription was cut off while it started');
+  if (!(await socket.runtime.backend.subscriptions.isHeld(claim))) return;
+  await end(socket, claim, claim.path, 'the subscription was cut off while it started');
 }
 
-async function end({ runtime, wire }: Visit, claim: Claim, path: string | undefined, reason: string): Promise<void> {
+async function end(
+  { runtime, socketTransport }: InvocationSocket,
+  claim: Claim,
+  path: string | undefined,
+  reason: string,
+): Promise<void> {
   const { renderer, subscriptions } = runtime.backend;
   // Its client subscribes again, and gets a snapshot if it needs one.
-  if (claim.isFollowing) return wire.close();
-  if (await wire.post(claim.head + renderer.error(path, eventsMissed(reason)))) await subscriptions.release(claim);
+  if (claim.isFollowing) return socketTransport.close();
+  if (await socketTransport.post(claim.head + renderer.error(path, eventsMissed(reason))))
+    await subscriptions.release(claim);
 }

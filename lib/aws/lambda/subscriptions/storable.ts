@@ -1,10 +1,10 @@
 import { TRPCError } from '@trpc/server';
-import type { Following } from '../../../pubsub/delivery/following.js';
+import type { FollowSource } from '../../../pubsub/delivery/follow-source.js';
 import { TopicSource } from '../../../pubsub/delivery/topic-source.js';
 import type { TopicSubscription } from '../../../pubsub/delivery/topic-subscription.js';
 import { EventStream } from '../../../streams/event-stream.js';
 
-export type Storable = TopicSubscription<unknown> | Following<unknown, unknown>;
+export type Storable = TopicSubscription<unknown> | FollowSource<unknown, unknown>;
 
 /** The topic that a procedure returned. Throws `NOT_IMPLEMENTED` if its events need code that only this call has. */
 export function requireTopic({ source }: EventStream, path: string): Storable {

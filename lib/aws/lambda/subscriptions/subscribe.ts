@@ -1,16 +1,16 @@
 import type { TRPCError } from '@trpc/server';
 import { toTRPCError } from '../../../call/errors/errors.js';
-import { Following } from '../../../pubsub/delivery/following.js';
+import { FollowSource } from '../../../pubsub/delivery/follow-source.js';
 import type { EventStream } from '../../../streams/event-stream.js';
 import type { CallMessage } from '../../../protocol/frames.js';
 import { bytesOf, refuseDuplicate, refuseLarge } from '../../../protocol/subscription-limits.js';
 import { headOf, STARTED, STOPPED } from '../../../protocol/replies.js';
-import { SocketCall } from '../../../transports/socket/socket-call.js';
+import { SocketCall } from '../../../transports/socket-calls/socket-call.js';
 import { forEachLimited } from '../../pacing.js';
 import type { Claim } from '../../store/subscription-rows.js';
-import type { Visit } from '../visit.js';
+import type { InvocationSocket } from '../invocation-socket.js';
 import { openingOf } from './opening.js';
-import { resumeBytesOf, Room } from './room.js';
+import { resumeBytesOf, SubscriptionQuota } from './quota.js';
 import { requireTopic } from './storable.js';
 
 /** A subscription, and its place in its frame. */
@@ -20,9 +20,13 @@ export interface Numbered {
 }
 
 /** Starts the subscriptions of one frame. None gets an event after `endsAt`. */
-export async function subscribeAll(visit: Visit, requests: Numbered[], endsAt: number | undefined): Promise<void> {
-  const { operations, wire, connectionId } = visit;
-  const { subscriptions, concurrency } = visit.runtime.backend;
+export async function subscribeAll(
+  socket: InvocationSocket,
+  requests: Numbered[],
+  endsAt: number | undefined,
+): Promise<void> {
+  const { operations, socketTransport, connectionId } = socket;
+  const { subscriptions, concurrency } = socket.runtime.backend;
   const { maxSubscriptions, maxPayloadBytes } = operations.services.settings;
 
   const claimed: (Numbered & { claim: Claim })[] = [];
@@ -30,7 +34,7 @@ export async function subscribeAll(visit: Visit, requests: Numbered[], endsAt: n
     if ((bytesOf(message) ?? 0) > maxPayloadBytes) return operations.start(refuseLarge(message, maxPayloadBytes));
     const request = { head: headOf(message), path: message.params.path, bytes: resumeBytesOf(message) };
     const claim = await subscriptions.claim(connectionId, message.id, request);
-    if (claim === 'stopped') wire.send(headOf(message) + STOPPED);
+    if (claim === 'stopped') socketTransport.send(headOf(message) + STOPPED);
     else if (claim === 'duplicate') operations.start(refuseDuplicate(message));
     else claimed.push({ message, index, claim });
   });
@@ -39,28 +43,33 @@ export async function subscribeAll(visit: Visit, requests: Numbered[], endsAt: n
   // Counted after the claims are written, so that invocations which run side by side cannot pass the limit together.
   const own = new Set(claimed.map(({ claim }) => claim.token));
   const others = (await subscriptions.claimsOf(connectionId)).filter(({ token }) => !own.has(token));
-  const room = new Room(others, maxSubscriptions);
+  const room = new SubscriptionQuota(others, maxSubscriptions);
   const judged = claimed
     .sort((a, b) => a.index - b.index)
     .map((request) => ({ ...request, refusal: room.take(request.message, request.claim) }));
   await forEachLimited(judged, concurrency, async ({ message, index, claim, refusal }) => {
-    if (!refusal) return subscribe(visit, new SocketCall(message, index, operations.peer), claim, endsAt);
+    if (!refusal) return subscribe(socket, new SocketCall(message, index, operations.socketContext), claim, endsAt);
     await subscriptions.release(claim);
     operations.start(refusal);
   });
 }
 
-async function subscribe(visit: Visit, call: SocketCall, claim: Claim, endsAt: number | undefined): Promise<void> {
-  const { operations, wire } = visit;
-  const { subscriptions } = visit.runtime.backend;
+async function subscribe(
+  socket: InvocationSocket,
+  call: SocketCall,
+  claim: Claim,
+  endsAt: number | undefined,
+): Promise<void> {
+  const { operations, socketTransport } = socket;
+  const { subscriptions } = socket.runtime.backend;
   let error: TRPCError | undefined;
   try {
-    if (wire.isClosing || !(await store(visit, call, claim, endsAt))) await subscriptions.release(claim);
+    if (socketTransport.isClosing || !(await store(socket, call, claim, endsAt))) await subscriptions.release(claim);
   } catch (cause) {
     const failure = (error = toTRPCError(cause));
     // The id is free again by the time that the client hears of it.
     await subscriptions.release(claim).finally(() => operations.sendError(call, failure));
-    if (call.bookmark) operations.services.replies.warnings.onRestartable(call.path, call.bookmark);
+    if (call.resumeState) operations.services.replies.warnings.onRestartable(call.path, call.resumeState);
   } finally {
     call.cancellation.abort();
     operations.onAnswered(call, error);
@@ -69,26 +78,26 @@ async function subscribe(visit: Visit, call: SocketCall, claim: Claim, endsAt: n
 
 /** Runs the procedure, stores its topic's key, and replays. `false` if a stop or a disconnect came first. */
 async function store(
-  { operations, wire, runtime }: Visit,
+  { operations, socketTransport, runtime }: InvocationSocket,
   call: SocketCall,
   unbound: Claim,
   endsAt: number | undefined,
 ): Promise<boolean> {
-  const { backend, courier } = runtime;
+  const { backend, delivery } = runtime;
   const stream = (await operations.execute(call)) as EventStream;
   stream.release();
   const topic = requireTopic(stream, call.path);
-  const { channel } = topic;
-  const isFollowing = topic instanceof Following;
+  const { topicKey } = topic;
+  const isFollowing = topic instanceof FollowSource;
   const { position, first, hasPosition } = await openingOf(backend, call, topic, stream.mapping);
 
   // These go out before any publisher can see the subscriber. What is published meanwhile follows the position.
-  const claim = await backend.subscriptions.bind(unbound, channel, { hasPosition, isFollowing });
-  if (!claim || !(await wire.post(call.head + STARTED))) return false;
-  if (first && !(await wire.post(call.head + first))) return false;
-  if (isFollowing && first) call.watch?.onEvent();
+  const claim = await backend.subscriptions.bind(unbound, topicKey, { hasPosition, isFollowing });
+  if (!claim || !(await socketTransport.post(call.head + STARTED))) return false;
+  if (first && !(await socketTransport.post(call.head + first))) return false;
+  if (isFollowing && first) call.span?.onEvent();
   const rendering = backend.renderer.describe(call.path, stream.mapping?.event !== undefined, isFollowing);
-  const terms = { ...rendering, endsAt, hasBareInput: !call.bookmark!.fitsInput || undefined };
+  const terms = { ...rendering, endsAt, hasBareInput: !call.resumeState!.fitsInput || undefined };
   const subscriber = await backend.subscriptions.add(claim, position, terms);
   if (!subscriber) return false;
 
@@ -97,6 +106,6 @@ async function store(
     await backend.subscriptions.remove(subscriber);
     return true;
   }
-  await courier.catchUp(channel, subscriber);
+  await delivery.catchUp(topicKey, subscriber);
   return true;
 }

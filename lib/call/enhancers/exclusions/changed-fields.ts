@@ -9,7 +9,7 @@ export type Inspect = (entity: object, keys: string[]) => void;
 const MAX_FIELDS = 1000;
 
 /** Tries each field of a class once, with its first value, and tells of those that a serializer would not leave alone. */
-export function watchForChanges(serializers: Serialize[], onFound: (fields: string[]) => void): Inspect {
+export function createChangeDetector(serializers: Serialize[], onFound: (fields: string[]) => void): Inspect {
   const triedOf = new WeakMap<object, Set<string>>();
   return (entity, keys) => {
     const type = Object.getPrototypeOf(entity).constructor as { name: string };

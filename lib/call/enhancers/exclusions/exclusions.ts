@@ -3,7 +3,7 @@ import { ApplicationConfig, Reflector } from '@nestjs/core';
 import { EMPTY } from 'rxjs';
 import { SETTINGS, type Settings } from '../../../options/settings.js';
 import { oneLine } from '../../errors/log-text.js';
-import { watchForChanges } from './changed-fields.js';
+import { createChangeDetector } from './changed-fields.js';
 import { hiddenKeys, type Holder, type Serialize } from './hidden-keys.js';
 import { withoutExcluded, type FindHidden } from './without-excluded.js';
 
@@ -61,7 +61,7 @@ export class Exclusions {
     if (serializers.length === 0) return undefined;
     const loading = Promise.all(serializers.map(load)).then((loaded) => {
       const findHidden = remembering(loaded);
-      const inspect = watchForChanges(loaded, warnOfChanges);
+      const inspect = createChangeDetector(loaded, warnOfChanges);
       const strip: Strip = (payload) => withoutExcluded(payload, findHidden, inspect);
       if (this.strip === loading) this.strip = strip;
       return strip;

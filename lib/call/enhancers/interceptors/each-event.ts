@@ -3,7 +3,7 @@ import { catchError, concatWith, defer, EMPTY, filter, lastValueFrom, mergeMap, 
 import { isAsyncIterable, type EventStream } from '../../../streams/event-stream.js';
 import { forClient } from '../../../streams/shared-event.js';
 import { CallView, newStream, toStream } from '../../call.js';
-import type { Parse } from '../../validation/parser.js';
+import type { Parse } from '../../../schemas/parser.js';
 import { eventMapping } from '../../validation/schemas.js';
 import { viewIn } from '../execution-context.js';
 import { resultsOf } from './interceptors.js';

@@ -2,7 +2,7 @@ import { AsyncResource } from 'node:async_hooks';
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { defer, from, isObservable, lastValueFrom, map, mergeAll, type Observable } from 'rxjs';
 import { isAsyncIterable, isStreamSource } from '../../../streams/event-stream.js';
-import { fault } from '../../errors/errors.js';
+import { internalError } from '../../errors/errors.js';
 
 /** An interceptor, ready to call. */
 export interface Interceptor extends NestInterceptor {
@@ -54,7 +54,7 @@ export function intercept(
 }
 
 function destroyed({ name }: Interceptor, where: string): Error {
-  return fault(
+  return internalError(
     `The interceptor ${name} destroyed the stream of the subscription ${where}: it gets the whole stream as one value. ` +
       `To run it on each event, list its class in "eventInterceptors". To skip subscriptions, begin intercept() with: ${SKIP_SUBSCRIPTIONS}`,
   );

@@ -2,9 +2,9 @@
 import type { TRPCError, TRPCErrorShape } from '@trpc/server';
 import { toTRPCError } from '../../../call/errors/errors.js';
 import { NO_CALL } from '../../../call/origin/failed-call.js';
-import { errorEnvelope, statusOf, type WordedError } from '../../../protocol/http/envelopes.js';
+import { errorEnvelope, statusOf, type SerializedError } from '../../../protocol/http/envelopes.js';
 import type { ResponseHead } from '../../platform/exchange.js';
-import type { Carrier } from '../carrier.js';
+import type { InboundRequest } from '../inbound-request.js';
 import type { HttpCall } from '../http-call.js';
 import { withResponseMeta, type Outcomes } from './response-meta.js';
 
@@ -24,62 +24,62 @@ export async function replyToCall(call: HttpCall, headers: ResponseHead['headers
   } catch (cause) {
     outcome = failedCall(call, cause);
   }
-  call.watch?.settle();
-  send(call.carrier, { status: outcome.status, headers }, [outcome], outcome.text);
+  call.span?.stopClock();
+  send(call.inbound, { status: outcome.status, headers }, [outcome], outcome.text);
 }
 
 export async function replyToBatch(
-  carrier: Carrier,
+  inbound: InboundRequest,
   calls: HttpCall[],
   headers: ResponseHead['headers'],
 ): Promise<void> {
   const outcomes = await Promise.all(calls.map(settle));
   const { status } = outcomes[0]!;
   const head = { status: outcomes.every((outcome) => outcome.status === status) ? status : MIXED_STATUS, headers };
-  send(carrier, head, outcomes, `[${outcomes.map(({ text }) => text).join(',')}]`);
+  send(inbound, head, outcomes, `[${outcomes.map(({ text }) => text).join(',')}]`);
 }
 
 /** For a request that fails as a whole. Every link but that for SSE reads this form, and gives it to each of its calls. */
-export function replyWithError(carrier: Carrier, cause: unknown, headers: ResponseHead['headers']): void {
+export function replyWithError(inbound: InboundRequest, cause: unknown, headers: ResponseHead['headers']): void {
   const error = toTRPCError(cause);
-  const call = { ...NO_CALL, type: carrier.info?.type ?? 'unknown' } as const;
-  carrier.fail(error, call);
-  const outcome = failed(error, carrier.services.envelopes.error(error, carrier, call));
+  const call = { ...NO_CALL, type: inbound.info?.type ?? 'unknown' } as const;
+  inbound.fail(error, call);
+  const outcome = failed(error, inbound.services.envelopes.error(error, inbound, call));
   const head = { status: outcome.status, headers: { ...headers, 'content-type': 'application/json' } };
   try {
-    send(carrier, head, [outcome], outcome.text);
+    send(inbound, head, [outcome], outcome.text);
   } catch {
     // It is responseMeta that has failed, and its error has just been reported.
-    carrier.response.send(head, outcome.text);
+    inbound.response.send(head, outcome.text);
   }
 }
 
 function settle(call: HttpCall): Promise<Outcome> {
   const outcome = call.execute((data) => succeeded(call, data)).catch((cause) => failedCall(call, cause));
-  const { watch } = call;
-  return watch ? outcome.finally(() => watch.settle()) : outcome;
+  const { span } = call;
+  return span ? outcome.finally(() => span.stopClock()) : outcome;
 }
 
 function succeeded(call: HttpCall, data: unknown): Outcome {
   call.refuseStream(data);
-  return { status: 200, text: call.carrier.services.envelopes.result(data), data };
+  return { status: 200, text: call.inbound.services.envelopes.result(data), data };
 }
 
 function failedCall(call: HttpCall, cause: unknown): Outcome {
   const error = call.fail(cause);
-  return failed(error, call.carrier.services.envelopes.error(error, call, call));
+  return failed(error, call.inbound.services.envelopes.error(error, call, call));
 }
 
-function failed(error: TRPCError, worded: WordedError): Outcome {
+function failed(error: TRPCError, worded: SerializedError): Outcome {
   const { shape } = worded;
   return { status: statusOf(error, shape), text: errorEnvelope(worded), failure: { error, shape } };
 }
 
-function send(carrier: Carrier, head: ResponseHead, outcomes: Outcome[], body: string): void {
+function send(inbound: InboundRequest, head: ResponseHead, outcomes: Outcome[], body: string): void {
   const describe = (): Outcomes => ({
     data: outcomes.map(({ data, failure }) => (failure ? { error: failure.shape } : { result: { data } })),
     errors: outcomes.flatMap(({ failure }) => failure?.error ?? []),
   });
   head.headers['content-type'] = 'application/json';
-  carrier.response.send(withResponseMeta(head, carrier, describe), body);
+  inbound.response.send(withResponseMeta(head, inbound, describe), body);
 }

@@ -8,7 +8,7 @@ import { ENDED, WAITING, type Feed } from '../../../streams/feed.js';
 import { IteratorFeed } from '../../../streams/iterator-feed.js';
 import { resolveTrackable, toTRPCEvent } from '../../../streams/shared-event.js';
 import type { ResponseHead } from '../../platform/exchange.js';
-import type { Carrier } from '../carrier.js';
+import type { InboundRequest } from '../inbound-request.js';
 import type { HttpCall } from '../http-call.js';
 import type { StreamedReply } from '../responder.js';
 import { JsonlWriter } from './jsonl-writer.js';
@@ -34,18 +34,18 @@ export class JsonlReply implements StreamedReply {
 
   /** Throws if `responseMeta` does. */
   constructor(
-    carrier: Carrier,
+    inbound: InboundRequest,
     private readonly calls: HttpCall[],
     headers: ResponseHead['headers'],
   ) {
-    const { envelopes, settings } = carrier.services;
+    const { envelopes, settings } = inbound.services;
     const type = settings.jsonl?.contentType ?? 'application/json';
-    const head = withResponseMeta({ status: 200, headers: { ...headers, 'content-type': type } }, carrier);
+    const head = withResponseMeta({ status: 200, headers: { ...headers, 'content-type': type } }, inbound);
     this.envelopes = envelopes;
     this.nextId = this.openHoles = calls.length;
-    this.writer = new JsonlWriter(carrier, head, this.line(headLine(calls.length)), () => this.wakeAll());
-    carrier.response.stream = this;
-    if (carrier.lifetime.aborted) this.cancel();
+    this.writer = new JsonlWriter(inbound, head, this.line(headLine(calls.length)), () => this.wakeAll());
+    inbound.response.stream = this;
+    if (inbound.lifetime.aborted) this.cancel();
   }
 
   /** Resolves once each call has given its result, also if the client has left. */
@@ -93,7 +93,7 @@ export class JsonlReply implements StreamedReply {
   private send(call: HttpCall, { text, holes }: Draft): void {
     this.writer.add(text);
     this.openHoles += holes.length;
-    if (call.watch) this.countHoles(call, holes.length);
+    if (call.span) this.countHoles(call, holes.length);
     for (const [id, source] of holes) {
       const isOne = isPromise(source);
       (isOne ? this.fillOnce(call, id, source) : this.fillMany(call, id, source))
@@ -123,7 +123,7 @@ export class JsonlReply implements StreamedReply {
         if (polled === ENDED) return this.send(call, this.draft(call, id, Step.settled, feed.returned));
         if (polled !== WAITING) {
           this.send(call, this.draft(call, id, Step.yielded, toTRPCEvent(resolveTrackable(polled))));
-          call.watch?.onEvent();
+          call.span?.onEvent();
         } else if (!wasWoken) await new Promise<void>((resolve) => (resume = resolve));
       }
     } catch (cause) {
@@ -131,8 +131,8 @@ export class JsonlReply implements StreamedReply {
       throw cause;
     } finally {
       this.sleepers.delete(wake);
-      if (source instanceof EventStream) call.route?.end();
-      call.keepAliveFor((async () => feed.close())().catch((cause) => call.fail(cause)));
+      if (source instanceof EventStream) call.httpContext?.end();
+      call.delayShutdownUntil((async () => feed.close())().catch((cause) => call.fail(cause)));
     }
   }
 
@@ -147,7 +147,7 @@ export class JsonlReply implements StreamedReply {
   }
 
   private closeHole(call: HttpCall): void {
-    if (call.watch && this.countHoles(call, -1) < 0) call.watch.end();
+    if (call.span && this.countHoles(call, -1) < 0) call.span.end();
     if (--this.openHoles === 0) this.writer.end();
   }
 

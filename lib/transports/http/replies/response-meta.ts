@@ -2,7 +2,7 @@ import type { TRPCError } from '@trpc/server';
 import type { ResponseMeta } from '@trpc/server/http';
 import type { TRPCResponse } from '@trpc/server/rpc';
 import type { ResponseHead } from '../../platform/exchange.js';
-import type { Carrier } from '../carrier.js';
+import type { InboundRequest } from '../inbound-request.js';
 
 /** What the calls of a request came to. A stream has none of it when its head leaves. */
 export interface Outcomes {
@@ -11,13 +11,13 @@ export interface Outcomes {
 }
 
 /** Applies the app's `responseMeta` to `head`. Throws what that throws, and for a status or header that cannot be sent. */
-export function withResponseMeta(head: ResponseHead, carrier: Carrier, outcomes?: () => Outcomes): ResponseHead {
-  const { settings } = carrier.services;
+export function withResponseMeta(head: ResponseHead, inbound: InboundRequest, outcomes?: () => Outcomes): ResponseHead {
+  const { settings } = inbound.services;
   if (!settings.responseMeta) return head;
-  const { info } = carrier;
+  const { info } = inbound;
   const meta: ResponseMeta | undefined = settings.responseMeta({
     ...(outcomes?.() ?? { data: [], errors: [] }),
-    ctx: carrier.ctx as Record<string, unknown> | undefined,
+    ctx: inbound.ctx as Record<string, unknown> | undefined,
     info,
     paths: info?.calls.map(({ path }) => path),
     type: info?.calls.find(({ procedure }) => procedure)?.procedure?._def.type ?? 'unknown',

@@ -11,14 +11,14 @@ import {
   sseTracked,
   sseUntracked,
 } from '../../../protocol/http/sse.js';
-import { positionEvent } from '../../../protocol/resuming.js';
-import type { Bookmark } from '../../../streams/bookmark.js';
+import { positionEvent } from '../../../resume/resume-warnings.js';
+import type { ResumeState } from '../../../resume/resume-state.js';
 import type { EventStream } from '../../../streams/event-stream.js';
 import { Pump, type Sink } from '../../../streams/pump.js';
 import { SharedEvent, trackedParts } from '../../../streams/shared-event.js';
-import { afterTurn, inFreshScope } from '../../../streams/turn.js';
-import type { Outlet, ResponseHead } from '../../platform/exchange.js';
-import { shuttingDown } from '../carrier.js';
+import { afterTurn, inEmptyAsyncContext } from '../../../scheduling/turn.js';
+import type { ResponseWriter, ResponseHead } from '../../platform/exchange.js';
+import { shuttingDown } from '../inbound-request.js';
 import type { HttpCall } from '../http-call.js';
 import type { StreamedReply } from '../responder.js';
 import { withResponseMeta } from './response-meta.js';
@@ -26,9 +26,9 @@ import { withResponseMeta } from './response-meta.js';
 /** One subscription over SSE, from its request to the end of its cleanup. */
 export class SseReply implements StreamedReply, Sink {
   private readonly envelopes: Envelopes;
-  private outlet: Outlet | undefined;
+  private writer: ResponseWriter | undefined;
   private readonly pump = new Pump(this);
-  private bookmark: Bookmark | undefined;
+  private resumeState: ResumeState | undefined;
   private isOver = false;
   private isFull = false;
   private hasEmitted = false;
@@ -39,21 +39,21 @@ export class SseReply implements StreamedReply, Sink {
     private readonly call: HttpCall,
     private readonly headers: ResponseHead['headers'],
   ) {
-    const { carrier } = call;
-    this.envelopes = carrier.services.envelopes;
-    carrier.response.stream = this;
-    if (carrier.lifetime.aborted) this.cancel();
+    const { inbound } = call;
+    this.envelopes = inbound.services.envelopes;
+    inbound.response.stream = this;
+    if (inbound.lifetime.aborted) this.cancel();
   }
 
   /** Resolves once the stream has begun. The client hears that it is connected only when the source is listening. */
   async start(): Promise<void> {
     const { call } = this;
-    const { settings, workload } = call.carrier.services;
-    if (this.isOver) return void (call.carrier.contextError && call.fail(call.carrier.contextError));
-    if (call.carrier.isRevoked) return this.drain();
+    const { settings, inFlight } = call.inbound.services;
+    if (this.isOver) return void (call.inbound.contextError && call.fail(call.inbound.contextError));
+    if (call.inbound.isRevoked) return this.drain();
     let failure: { cause: unknown } | undefined;
     // Shutdown began while the request was being read, and did not know yet that this is a stream.
-    if (workload.isDraining) call.refusal ??= shuttingDown();
+    if (inFlight.isDraining) call.refusal ??= shuttingDown();
     if (settings.sse?.enabled === false) {
       call.refusal ??= new TRPCError({ code: 'METHOD_NOT_SUPPORTED', message: 'SSE is turned off (sse.enabled).' });
     }
@@ -72,8 +72,8 @@ export class SseReply implements StreamedReply, Sink {
     if (failure) return this.onFailed(failure.cause);
     if (settings.ssePingMs) this.pingTimer = setInterval(() => this.isFull || this.write(SSE_PING), settings.ssePingMs);
     // The client then starts the call anew, and does not leave that to EventSource, which holds the position.
-    if (this.bookmark && settings.sse?.client?.reconnectAfterInactivityMs) {
-      call.carrier.services.warnings.onInactivityOption(call.path, this.bookmark);
+    if (this.resumeState && settings.sse?.client?.reconnectAfterInactivityMs) {
+      call.inbound.services.warnings.onInactivityOption(call.path, this.resumeState);
     }
     if (settings.sse?.maxDurationMs) this.endIn(settings.sse.maxDurationMs);
     this.onWaiting();
@@ -85,7 +85,7 @@ export class SseReply implements StreamedReply, Sink {
     this.isOver = true;
     clearInterval(this.pingTimer);
     clearTimeout(this.endTimer);
-    inFreshScope(() => {
+    inEmptyAsyncContext(() => {
       this.call.cancellation.abort();
       this.closeFeed();
     });
@@ -93,33 +93,33 @@ export class SseReply implements StreamedReply, Sink {
 
   /** Ends the stream without tRPC's closing event, which makes the client reconnect with its last event id. */
   drain(): void {
-    const { carrier } = this.call;
-    if (this.isFull) return carrier.terminate();
-    this.outlet ??= carrier.response.open({ status: 200, headers: { ...this.headers, ...SSE_HEADERS } }, () => {});
+    const { inbound } = this.call;
+    if (this.isFull) return inbound.terminate();
+    this.writer ??= inbound.response.open({ status: 200, headers: { ...this.headers, ...SSE_HEADERS } }, () => {});
     this.end();
   }
 
   private async listen(stream: EventStream): Promise<void> {
     if (this.isOver || this.call.cancellation.aborted) return stream.release();
-    this.bookmark = this.call.bookmark;
+    this.resumeState = this.call.resumeState;
     this.pump.feed = await this.call.open(stream, this.pump.run);
     if (this.isOver) this.closeFeed();
   }
 
   private open(): void {
-    const { carrier } = this.call;
-    const head = withResponseMeta({ status: 200, headers: { ...this.headers, ...SSE_HEADERS } }, carrier);
-    this.outlet = carrier.response.open(head, () => afterTurn(this.resume));
-    this.write(sseConnected(carrier.services.settings.sse?.client));
+    const { inbound } = this.call;
+    const head = withResponseMeta({ status: 200, headers: { ...this.headers, ...SSE_HEADERS } }, inbound);
+    this.writer = inbound.response.open(head, () => afterTurn(this.resume));
+    this.write(sseConnected(inbound.services.settings.sse?.client));
   }
 
   private readonly resume = (): void => {
     this.isFull = false;
-    inFreshScope(this.pump.run);
+    inEmptyAsyncContext(this.pump.run);
   };
 
   isBlocked(): boolean {
-    return this.isFull || this.isOver || !this.outlet;
+    return this.isFull || this.isOver || !this.writer;
   }
 
   onEnded(): void {
@@ -127,23 +127,23 @@ export class SseReply implements StreamedReply, Sink {
   }
 
   sendEvent(event: unknown): void {
-    const { envelopes, bookmark } = this;
+    const { envelopes, resumeState } = this;
     const parts = trackedParts(event);
     if (event instanceof SharedEvent) this.write(event.once(envelopes, this.share));
     else if (parts) this.write(sseTracked(envelopes.json(parts.data), parts.id));
-    else this.write(sseUntracked(envelopes.json(event), bookmark?.id !== undefined, bookmark?.afterUntracked()));
-    if (parts) bookmark?.sent(parts.id);
-    this.call.watch?.onEvent();
-    if (this.call.carrier.services.settings.sse?.emitAndEndImmediately && !this.hasEmitted) {
+    else this.write(sseUntracked(envelopes.json(event), resumeState?.id !== undefined, resumeState?.afterUntracked()));
+    if (parts) resumeState?.sent(parts.id);
+    this.call.span?.onEvent();
+    if (this.call.inbound.services.settings.sse?.emitAndEndImmediately && !this.hasEmitted) {
       this.hasEmitted = true;
       this.endIn(1);
     }
   }
 
   onWaiting(): void {
-    const id = this.isOver ? undefined : this.bookmark?.takeNews();
+    const id = this.isOver ? undefined : this.resumeState?.takeNews();
     if (id === undefined) return;
-    const data = this.bookmark?.hasLink && trackedParts(positionEvent(id))?.data;
+    const data = this.resumeState?.hasLink && trackedParts(positionEvent(id))?.data;
     this.write(data ? sseTracked(this.envelopes.json(data), id) : ssePosition(id));
   }
 
@@ -156,7 +156,7 @@ export class SseReply implements StreamedReply, Sink {
   };
 
   private write(chunk: string | Buffer): void {
-    this.isFull = !this.outlet!.write(chunk);
+    this.isFull = !this.writer!.write(chunk);
     this.pingTimer?.refresh();
   }
 
@@ -168,7 +168,7 @@ export class SseReply implements StreamedReply, Sink {
   onFailed(cause: unknown): void {
     const { call } = this;
     const error = call.fail(cause);
-    if (this.bookmark) call.carrier.services.warnings.onRestartable(call.path, this.bookmark);
+    if (this.resumeState) call.inbound.services.warnings.onRestartable(call.path, this.resumeState);
     this.end(sseError(this.envelopes.error(error, call, call)));
   }
 
@@ -176,12 +176,12 @@ export class SseReply implements StreamedReply, Sink {
     if (this.isOver) return;
     if (lastEvent) this.write(lastEvent);
     this.cancel();
-    this.call.carrier.response.close(this.outlet!);
+    this.call.inbound.response.close(this.writer!);
   }
 
   private closeFeed(): void {
     const { call } = this;
-    const cleanup = this.pump.close((cause) => call.carrier.report(toTRPCError(cause, true), call, call));
-    if (cleanup) call.keepAliveFor(cleanup);
+    const cleanup = this.pump.close((cause) => call.inbound.report(toTRPCError(cause, true), call, call));
+    if (cleanup) call.delayShutdownUntil(cleanup);
   }
 }

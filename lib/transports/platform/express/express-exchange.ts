@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
-import { noteLostHeader } from '../../../call/origin/inert-response.js';
+import { warnOfLostCookie } from '../../../call/origin/inert-response.js';
 import type { TRPCResponse } from '../../../options/types.js';
 import { sharedChunkWriter } from '../chunks.js';
-import { isListHeader, type Exchange, type Outlet, type ResponseHead } from '../exchange.js';
+import { isListHeader, type Exchange, type ResponseWriter, type ResponseHead } from '../exchange.js';
 import { heldBody } from '../held-body.js';
-import { watchSession } from '../sessions.js';
+import { lateSessionChangeCheck } from '../sessions.js';
 
 /** `flush()` comes with the compression middleware, which holds data back until it is called. */
 export type ExpressResponse = ServerResponse & TRPCResponse & { flush?(): void };
@@ -33,12 +33,12 @@ export class ExpressExchange implements Exchange {
     this.res.end(body);
   }
 
-  open(head: ResponseHead, onDrain: () => void): Outlet {
+  open(head: ResponseHead, onDrain: () => void): ResponseWriter {
     const { req, res } = this;
     this.begin(head);
     ignoreLateHeaders(res);
     res.on('drain', onDrain);
-    const checkSession = watchSession(req, res, 'end');
+    const checkSession = lateSessionChangeCheck(req, res, 'end');
     const flush = res.flush?.bind(res);
     let writeShared: ((bytes: Buffer) => boolean) | undefined;
     return {
@@ -71,7 +71,7 @@ function ignoreLateHeaders(res: ServerResponse): void {
     const set = res[method];
     const setInTime = (name: string, value: unknown): ServerResponse => {
       if (!res.headersSent) return set.call(res, name, value as string);
-      noteLostHeader(name);
+      warnOfLostCookie(name);
       return res;
     };
     res[method] = setInTime;

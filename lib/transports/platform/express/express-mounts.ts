@@ -3,7 +3,7 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import { heldBody, holdBody, isTapped, takeBody } from '../held-body.js';
 import { claimedSubpath, type Mount, type PlatformRoute } from '../mount.js';
 import { isNestsOwn, type Platform } from '../platform.js';
-import { standInListener, type Prototypes } from '../stand-in.js';
+import { syntheticListenerOf, type Prototypes } from '../../as-routes/synthetic/synthetic-request.js';
 import { ExpressExchange, type ExpressResponse } from './express-exchange.js';
 
 type Handler = (req: IncomingMessage, res: ExpressResponse, next: () => void) => unknown;
@@ -68,7 +68,7 @@ export class ExpressMounts implements Platform {
 
   add(mount: Mount): void {
     const subpathOf = (req: IncomingMessage): string | undefined =>
-      standInListener(req) ? undefined : claimedSubpath(mount, req.method, req.url);
+      syntheticListenerOf(req) ? undefined : claimedSubpath(mount, req.method, req.url);
     for (const layer of this.stack) if (BODY_PARSERS.includes(layer.name)) bypass(layer, mount);
     if (mount.takesBodyFirst && this.hasModuleMiddleware) {
       this.insert(this.beforeModules, (req, _res, next) => {
@@ -92,9 +92,9 @@ export class ExpressMounts implements Platform {
     });
   }
 
-  catchStandIns(): void {
+  catchSyntheticRequests(): void {
     this.insert(this.afterMiddleware, (req, res, next) => {
-      const listener = standInListener(req);
+      const listener = syntheticListenerOf(req);
       if (listener) listener.onArrive(new ExpressExchange(req, res, ''));
       else next();
     });

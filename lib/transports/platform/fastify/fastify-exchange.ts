@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { PassThrough, type Readable } from 'node:stream';
-import { noteLostHeader } from '../../../call/origin/inert-response.js';
+import { warnOfLostCookie } from '../../../call/origin/inert-response.js';
 import type { TRPCRequest } from '../../../options/types.js';
 import { sharedChunkWriter } from '../chunks.js';
-import type { Exchange, Outlet, ResponseHead } from '../exchange.js';
+import type { Exchange, ResponseWriter, ResponseHead } from '../exchange.js';
 import { heldBody } from '../held-body.js';
-import { watchSession } from '../sessions.js';
+import { lateSessionChangeCheck } from '../sessions.js';
 
 export type FastifyRequest = TRPCRequest & { raw: IncomingMessage; routeOptions?: { config?: { isTRPC?: boolean } } };
 
@@ -52,7 +52,7 @@ export class FastifyExchange implements Exchange {
     this.res.send(body === '' ? undefined : body);
   }
 
-  open(head: ResponseHead, onDrain: () => void): Outlet {
+  open(head: ResponseHead, onDrain: () => void): ResponseWriter {
     const { req, res: reply, rawRes } = this;
     const through = new PassThrough().on('drain', onDrain);
     let isPiped = false;
@@ -64,7 +64,7 @@ export class FastifyExchange implements Exchange {
       isPiped = source === through;
       warnOfLateCookies(reply);
     });
-    const checkSession = watchSession(req, rawRes, 'head');
+    const checkSession = lateSessionChangeCheck(req, rawRes, 'head');
     reply.send(through);
     return {
       write(chunk) {
@@ -96,7 +96,7 @@ export class FastifyExchange implements Exchange {
 function warnOfLateCookies(reply: FastifyReply): void {
   const header = reply.header.bind(reply);
   const noteAndSet: typeof header = (name, value) => {
-    noteLostHeader(name);
+    warnOfLostCookie(name);
     return header(name, value);
   };
   reply.header = noteAndSet;

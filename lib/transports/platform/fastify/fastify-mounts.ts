@@ -3,7 +3,7 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import { holdBody, isTapped } from '../held-body.js';
 import { claimedSubpath, type Mount, type PlatformRoute } from '../mount.js';
 import type { Platform } from '../platform.js';
-import { standInListener } from '../stand-in.js';
+import { syntheticListenerOf } from '../../as-routes/synthetic/synthetic-request.js';
 import { FastifyExchange, handedOn, type FastifyReply, type FastifyRequest } from './fastify-exchange.js';
 import { hookNames, prependHook, usedMiddleware } from './internals.js';
 
@@ -49,7 +49,7 @@ export class FastifyMounts implements Platform {
     this.app.register(async (scope) => {
       if (mount.onEnter) {
         prependHook(scope, ({ raw }, reply, done) => {
-          const subpath = standInListener(raw) ? undefined : claimedSubpath(mount, raw.method, raw.url);
+          const subpath = syntheticListenerOf(raw) ? undefined : claimedSubpath(mount, raw.method, raw.url);
           const waiting = subpath === undefined ? undefined : mount.onEnter!(raw, reply.raw, subpath);
           if (waiting) void waiting.then(() => done());
           else done();
@@ -79,9 +79,9 @@ export class FastifyMounts implements Platform {
   }
 
   /** On routes of our own where it can, since plugins such as a rate limiter put their hooks on each route. */
-  catchStandIns(path: string): void {
+  catchSyntheticRequests(path: string): void {
     this.app.addHook('preHandler', (req, reply, done) => {
-      if (!standInListener(req.raw) || req.routeOptions?.config?.isTRPC || !arrives(req, reply)) done();
+      if (!syntheticListenerOf(req.raw) || req.routeOptions?.config?.isTRPC || !arrives(req, reply)) done();
     });
     this.app.register(async (scope) => {
       const isFree = (method: string, url: string): boolean =>
@@ -119,7 +119,7 @@ export class FastifyMounts implements Platform {
 
 /** Hands a stand-in request to whoever waits for it. */
 function arrives(req: FastifyRequest, reply: FastifyReply): boolean {
-  const listener = standInListener(req.raw);
+  const listener = syntheticListenerOf(req.raw);
   listener?.onArrive(new FastifyExchange(req, reply, ''));
   return listener !== undefined;
 }

@@ -1,0 +1,90 @@
+import type { TopicKey } from '../../broker/broker.js';
+import { isSamePosition, type Position } from '../../broker/position.js';
+import type { Backend } from '../backend.js';
+import { attempts } from '../pacing.js';
+import { Lease, type DeliveryProgress } from '../store/lease.js';
+import type { Subscriber } from '../store/subscription-rows.js';
+import { positionOf, DeliveryPass } from './delivery-pass.js';
+
+/** Long enough to outwait the lease of a function that has died, and within API Gateway's 29 s. */
+const WAIT_MS = 20_000;
+
+/** The events of one key that this process has stored since its last delivery began. */
+interface Batch {
+  newest: Position;
+  hasBegun: boolean;
+  done: Promise<void>;
+}
+
+/** Gets stored events posted, by running a round or by waiting for another function's. It logs and never rejects. */
+export class DeliveryCoordinator {
+  private readonly batches = new Map<string, Batch>();
+
+  constructor(private readonly backend: Backend) {}
+
+  /** Resolves when the event at `position` has been posted to the key's subscribers. */
+  deliver(topicKey: TopicKey, position: Position): Promise<void> {
+    const last = this.batches.get(topicKey.key);
+    if (last && !last.hasBegun) {
+      last.newest = position;
+      return last.done;
+    }
+    const run = async (): Promise<void> => {
+      batch.hasBegun = true;
+      await this.logged(topicKey, async () => {
+        // One who subscribes after this look finds the event by itself, in catchUp().
+        if (!(await this.backend.subscriptions.hasAny(topicKey))) return;
+        await this.until(
+          topicKey,
+          ({ delivered }) => !!delivered && this.backend.log.hasReached(topicKey, delivered, batch.newest),
+        );
+      });
+      if (this.batches.get(topicKey.key) === batch) this.batches.delete(topicKey.key);
+    };
+    const batch: Batch = { newest: position, hasBegun: false, done: Promise.resolve(last?.done).then(run) };
+    this.batches.set(topicKey.key, batch);
+    return batch.done;
+  }
+
+  /**
+   * Sends a subscriber every event up to `known`, or up to the newest. `true` if it turns out to lack none of them;
+   * after a round of its own, whose posts may have failed, that is left for the next call to find.
+   */
+  async catchUp(topicKey: TopicKey, subscriber: Subscriber, known?: Position): Promise<boolean> {
+    let isCurrent = false;
+    await this.logged(topicKey, async () => {
+      const head = known ?? (await this.backend.log.head(topicKey));
+      isCurrent = isSamePosition(subscriber, head);
+      if (subscriber.offset >= head.offset) return;
+      await this.until(topicKey, async (progress) => {
+        const current = await this.backend.subscriptions.reload(subscriber);
+        isCurrent = !!current && positionOf(current, progress).offset >= head.offset;
+        return !current || isCurrent;
+      });
+    });
+    return isCurrent;
+  }
+
+  private async until(
+    topicKey: TopicKey,
+    isDone: (progress: DeliveryProgress) => boolean | Promise<boolean>,
+  ): Promise<void> {
+    const { backend } = this;
+    for await (const _ of attempts(WAIT_MS)) {
+      const lease = await Lease.read(backend.table, topicKey);
+      if (await isDone(lease.progress)) return;
+      if (!lease.isFree) continue;
+      // A round that was cut off is finished first, since some subscribers have had its events and some have not.
+      const unfinished = lease.progress.target;
+      const target = unfinished ?? (await backend.log.head(topicKey));
+      if (!(await lease.take({ ...lease.progress, target }))) continue;
+      await new DeliveryPass(backend, topicKey, lease, target).run();
+      if (!unfinished) return;
+    }
+    throw new Error(`Other functions kept the key busy for ${WAIT_MS} ms. The events are stored, and follow later.`);
+  }
+
+  private logged(topicKey: TopicKey, work: () => Promise<void>): Promise<void> {
+    return work().catch((cause) => this.backend.reporter.log(`Posting the events of "${topicKey.key}"`, cause));
+  }
+}

@@ -1,0 +1,65 @@
+import type { RestRoute } from '../types.js';
+import { inputsOf, isVoid, mayBeAbsent, objectsOf, type ZodSchema } from '../routes/zod-schema.js';
+
+type Metadata = Record<string, unknown>;
+
+/** The methods of a schema that are used here. Each that gives a schema gives a new one. */
+interface Buildable extends ZodSchema {
+  clone(definition: object): Buildable;
+  meta(): Metadata | undefined;
+  meta(metadata: Metadata): Buildable;
+  nonoptional(): Buildable;
+  nullable(): Buildable;
+  optional(): Buildable;
+  pipe(target: ZodSchema): Buildable;
+}
+
+/** What the generator gets in place of a route's procedure, so that it describes what the route really does. */
+export function docProcedureFor(route: RestRoute): object {
+  const { procedure, meta, template } = route;
+  const { output } = procedure._def as unknown as { output: Buildable };
+  return {
+    _def: {
+      type: procedure._def.type,
+      inputs: inputsFor(route),
+      // JSON has no undefined, so null is sent.
+      output: output._zod.optout && !isVoid(output) ? output.nullable() : output,
+      // The generator's error responses lack the paths of issues, and share one description for a status.
+      meta: { openapi: { ...meta, path: template.path, errorResponses: [] } },
+    },
+  };
+}
+
+/** One bare object. The generator sees through only some wrappers, and takes the wrong end of a pipe. */
+function inputsFor({ procedure, meta, template, hasBody }: RestRoute): Buildable[] {
+  const inputs = inputsOf(procedure) as Buildable[];
+  const objects = objectsOf(inputs) as Buildable[];
+  // Without an input, the generator would leave out the headers too.
+  const model = objects.at(-1) ?? (meta.requestHeaders as Buildable | undefined);
+  if (!model) return [];
+
+  const fields = objects.flatMap(({ _zod }) => Object.entries(_zod.def.shape as Record<string, Buildable>));
+  const shape = Object.fromEntries(
+    fields.map(([key, field]) => {
+      if (template.names.includes(key)) return [key, toParameter(field, true)];
+      return [key, hasBody ? field : toParameter(field, !mayBeAbsent(field))];
+    }),
+  );
+  const object = model.clone({ type: 'object', shape, catchall: model._zod.def.catchall });
+  const input = inputs.every(mayBeAbsent) ? object.optional() : object;
+  return [input.meta(withoutId({ ...model.meta(), ...inputs.at(-1)?.meta() }))];
+}
+
+/**
+ * The generator refuses many schemas that text can stand for, but no pipe. And it would learn whether one is required
+ * by parsing `undefined`, which runs the app's functions at start-up.
+ */
+function toParameter(field: Buildable, isRequired: boolean): Buildable {
+  const pipe = (isRequired ? field.nonoptional() : field).pipe(field).meta(withoutId(field.meta()));
+  return Object.defineProperty(pipe, 'safeParse', { value: () => ({ success: !isRequired }) });
+}
+
+/** An id names one schema only. */
+function withoutId(metadata: Metadata = {}): Metadata {
+  return Object.fromEntries(Object.entries(metadata).filter(([key]) => key !== 'id'));
+}

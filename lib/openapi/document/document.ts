@@ -1,0 +1,75 @@
+import { detailDocProcedures, ERROR_NAME, ERROR_SCHEMA, failuresOf, takeDetailSchemas } from './failures.js';
+import type { OpenApiSettings } from '../options.js';
+import type { Generate } from './load-generator.js';
+import { unfit } from '../routes/routes.js';
+import { docProcedureFor } from './doc-procedure.js';
+import type { RestRoute, TRPCOpenApiDocument } from '../types.js';
+import { inputsOf, isVoid } from '../routes/zod-schema.js';
+
+interface Described {
+  description?: string;
+}
+
+/** Builds the document. Throws, naming class and method, for a schema that OpenAPI cannot express. */
+export function describeRoutes(
+  routes: RestRoute[],
+  settings: OpenApiSettings,
+  generate: Generate,
+): TRPCOpenApiDocument {
+  const { title, version, description, baseUrl, securitySchemes } = settings;
+  const describe = (some: RestRoute[]): TRPCOpenApiDocument => {
+    const syntheticRequests = [
+      ...some.map((route) => [route.path, docProcedureFor(route)]),
+      ...detailDocProcedures(some),
+    ];
+    const router = { _def: { procedures: Object.fromEntries(syntheticRequests) } };
+    const options = { title, version, description, baseUrl, securitySchemes: securitySchemes as never };
+    return generate(router as never, options) as unknown as TRPCOpenApiDocument;
+  };
+
+  let document: TRPCOpenApiDocument;
+  try {
+    document = describe(routes);
+  } catch (cause) {
+    throw blame(routes, describe, cause as Error);
+  }
+  const details = takeDetailSchemas(document, routes);
+  for (const route of routes) {
+    const operation = document.paths[route.template.path]![route.method.toLowerCase()]!;
+    const { 200: success } = operation.responses as { 200: object };
+    operation.responses = {
+      [route.status]: isEmptyStatus(route.status) ? { ...success, content: undefined } : success,
+      ...failuresOf(route, details),
+    };
+    // Swagger UI shows only the parameter's own description, which the generator drops for an optional one.
+    for (const parameter of (operation.parameters ?? []) as (Described & { schema?: Described })[]) {
+      parameter.description ??= parameter.schema?.description;
+    }
+    if (inputsOf(route.procedure).every(isVoid)) delete operation.requestBody;
+    // A route with no "security" would inherit that of a document that it is merged into.
+    operation.security ??= [];
+  }
+  document.components.schemas = { ...document.components.schemas, [ERROR_NAME]: ERROR_SCHEMA };
+  return document;
+}
+
+export function isEmptyStatus(status: number): boolean {
+  return status === 204 || status === 205;
+}
+
+/** Finds the first route with which `describe` fails. Alone it might not: two schemas can have one id. */
+function blame(routes: RestRoute[], describe: (some: RestRoute[]) => unknown, failure: Error): Error {
+  let [good, bad, cause] = [0, routes.length, failure];
+  while (bad - good > 1) {
+    const middle = (good + bad) >> 1;
+    try {
+      describe(routes.slice(0, middle));
+      good = middle;
+    } catch (error) {
+      [bad, cause] = [middle, error as Error];
+    }
+  }
+  const culprit = routes[bad - 1];
+  const reason = cause.message.replace(/^\[.+?\] - |\.$/g, '');
+  return culprit ? unfit(culprit.where, `${reason}. Change the schema, or remove meta.openapi.`, cause) : cause;
+}

@@ -1,0 +1,201 @@
+import { Logger } from '@nestjs/common';
+import { WAITING } from '../../streams/feed.js';
+import { inEmptyAsyncContext } from '../../scheduling/turn.js';
+import type { BrokerConnection, TopicKey, Entry, KeyListener } from '../../broker/broker.js';
+import type { EventWindow } from './event-window.js';
+import { eventsMissed, EventsMissedError, isSamePosition, toEventId, type Position } from '../../broker/position.js';
+import type { StoredEvent } from '../topics/topic-event.js';
+
+const RETRY_MS = 1000;
+const READERS_PER_TIDY_MS = 100;
+const logger = new Logger('TRPCPubSub');
+
+/** A subscriber, as its tail sees it. */
+export interface Reader extends Position {
+  /** Something may have changed. */
+  notify(): void;
+  /** No more events will come: because of `failure`, or else because the app is closing. */
+  end(failure?: { error: unknown }): void;
+}
+
+/**
+ * Follows one key for all the subscribers of this node. There is no seam between replay and live events: a reader
+ * only ever asks for the event after its own position, which comes from the window if the watch has put it there,
+ * and else from the broker's history.
+ */
+export class KeyFanout implements KeyListener {
+  private readonly readers = new Set<Reader>();
+  private readonly loading = new Set<string>();
+  private readonly stopListening: () => void;
+  private newest: Position | undefined;
+  private newestOffsetAtFlush = 0;
+  private flushQueued = false;
+  private checking = false;
+  private mayHaveGap = false;
+  private retry: NodeJS.Timeout | undefined;
+  private isTidyDue = false;
+  private closed = false;
+
+  constructor(
+    private readonly broker: BrokerConnection,
+    private readonly topicKey: TopicKey,
+    private readonly window: EventWindow,
+    private readonly owner: { onIdle(): void; onGap(): void },
+  ) {
+    this.stopListening = broker.listen(topicKey, this);
+  }
+
+  join(reader: Reader): void {
+    this.readers.add(reader);
+  }
+
+  leave(reader: Reader): void {
+    if (!this.readers.delete(reader) || this.readers.size > 0) return;
+    this.closed = true;
+    clearTimeout(this.retry);
+    this.stopListening();
+    this.window.dropThrough(Infinity);
+    this.owner.onIdle();
+  }
+
+  endAll(failure?: { error: unknown }): void {
+    for (const reader of [...this.readers]) reader.end(failure);
+  }
+
+  after(reader: Reader): StoredEvent | typeof WAITING {
+    const { newest } = this;
+    if (newest && isSamePosition(reader, newest)) {
+      if (!this.window.isEmpty) this.tidySoon();
+      return WAITING;
+    }
+    const event = this.window.after(reader);
+    if (!event && newest && !this.retry) void this.load({ offset: reader.offset, stamp: reader.stamp });
+    return event ?? WAITING;
+  }
+
+  onEntry(entry: Entry): void {
+    if (this.newest && entry.offset <= this.newest.offset) {
+      // Either a read has overtaken the watch, or the log has started over. Only the broker knows.
+      if (!isSamePosition(entry, this.newest)) this.onPossibleGap();
+      return;
+    }
+    this.newest = { offset: entry.offset, stamp: entry.stamp };
+    try {
+      this.window.add(entry);
+    } catch {
+      // Readers that get this far will ask the broker for the entry, and then get the error.
+    }
+    this.flushSoon();
+  }
+
+  onPossibleGap(): void {
+    this.mayHaveGap = true;
+    if (!this.checking) void this.check();
+  }
+
+  private async check(): Promise<void> {
+    this.checking = true;
+    while (this.mayHaveGap && !this.closed) {
+      this.mayHaveGap = false;
+      const before = this.newest;
+      try {
+        this.learnHead(await this.broker.head(this.topicKey), before);
+        clearTimeout(this.retry);
+        this.retry = undefined;
+        this.flushSoon();
+      } catch (error) {
+        if (!this.retryAfter(error)) this.endAll({ error });
+      }
+    }
+    this.checking = false;
+  }
+
+  private async load(from: Position): Promise<void> {
+    const id = toEventId(from);
+    if (this.loading.has(id)) return;
+    this.loading.add(id);
+    const before = this.newest;
+    try {
+      const entries = await this.broker.read(this.topicKey, from);
+      if (!entries) throw eventsMissed();
+      for (const entry of entries) this.window.add(entry);
+      const last = entries.at(-1);
+      if (!last) this.learnHead(from, before);
+      else if (last.offset > this.newest!.offset) this.newest = { offset: last.offset, stamp: last.stamp };
+    } catch (error) {
+      // The watch may have brought the event meanwhile.
+      if (!this.window.after(from) && !this.retryAfter(error)) {
+        for (const reader of [...this.readers]) {
+          if (!isSamePosition(reader, from)) continue;
+          if (error instanceof EventsMissedError) this.owner.onGap();
+          reader.end({ error });
+        }
+      }
+    }
+    this.loading.delete(id);
+    this.flushSoon();
+  }
+
+  /** A head behind the newest known position is old news, unless nothing was heard since it was asked for. */
+  private learnHead(head: Position, newestWhenAsked: Position | undefined): void {
+    if (!this.newest || head.offset > this.newest.offset) {
+      this.newest = head;
+    } else if (this.newest === newestWhenAsked && !isSamePosition(head, this.newest)) {
+      this.newest = head;
+      this.newestOffsetAtFlush = head.offset;
+      this.window.dropThrough(Infinity);
+    }
+  }
+
+  private retryAfter(error: unknown): boolean {
+    if ((error as { code?: unknown } | undefined)?.code !== 'SERVICE_UNAVAILABLE') return false;
+    if (this.closed) return true;
+    clearTimeout(this.retry);
+    this.retry = setTimeout(() => this.onPossibleGap(), RETRY_MS);
+    return true;
+  }
+
+  private flushSoon(): void {
+    if (this.flushQueued) return;
+    this.flushQueued = true;
+    inEmptyAsyncContext(() => queueMicrotask(() => this.flush()));
+  }
+
+  private flush(): void {
+    this.flushQueued = false;
+    // A read may have come back after the last reader left.
+    if (this.closed) return this.window.dropThrough(Infinity);
+    // Events that arrived together do not count against a reader that has had no chance to read them.
+    const { offset } = this.newest ?? { offset: 0 };
+    if (offset > this.newestOffsetAtFlush) {
+      this.window.dropThrough(this.newestOffsetAtFlush - this.topicKey.history.size);
+    }
+    this.newestOffsetAtFlush = offset;
+    this.window.shed();
+
+    for (const reader of this.readers) {
+      try {
+        reader.notify();
+      } catch (error) {
+        logger.error(error);
+      }
+    }
+  }
+
+  /** It visits every reader. Done in each turn while many resume, that would cost the square of their number. */
+  private tidySoon(): void {
+    if (this.isTidyDue) return;
+    this.isTidyDue = true;
+    const waitMs = Math.floor(this.readers.size / READERS_PER_TIDY_MS);
+    if (waitMs === 0) setImmediate(() => this.tidy());
+    else setTimeout(() => this.tidy(), waitMs).unref();
+  }
+
+  /** Drops what every reader has passed. */
+  private tidy(): void {
+    this.isTidyDue = false;
+    let slowest = Infinity;
+    for (const { offset } of this.readers) if (offset < slowest) slowest = offset;
+    this.window.dropThrough(slowest);
+  }
+}

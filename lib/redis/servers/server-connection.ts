@@ -1,0 +1,78 @@
+import { Logger } from '@nestjs/common';
+import type { Redis, RedisOptions } from 'ioredis';
+
+const logger = new Logger('TRPCPubSub');
+
+export function reconnectDelayMs(attempts: number): number {
+  return Math.min(attempts * 50, 500);
+}
+
+/** What the broker puts in place of the settings of the user's client. */
+export function linkOptions(timeoutMs: number): Omit<RedisOptions, 'replyMapping'> {
+  return {
+    lazyConnect: false,
+    retryStrategy: reconnectDelayMs,
+    // ioredis must hold no command back: it would send an event long after its publish was rejected.
+    enableOfflineQueue: false,
+    enableAutoPipelining: false,
+    maxRetriesPerRequest: 0,
+    autoResendUnfulfilledCommands: false,
+    autoResubscribe: false,
+    socketTimeout: timeoutMs,
+    // A frozen server never answers the goodbye, and commands in flight would wait with it.
+    disconnectTimeout: 100,
+    // The names carry it already, since ioredis would put it only before declared keys.
+    keyPrefix: '',
+    // A primary that a failover has made a replica: connect again, to reach the new one.
+    reconnectOnError: (error) => error.message.includes('READONLY'),
+  };
+}
+
+/** The life of one socket. Within it, the server is the same and has forgotten nothing. */
+export interface ConnectedSocket {
+  readonly link: ServerConnection;
+}
+
+/** One connection to one server. It reconnects for ever, and logs an outage once. */
+export class ServerConnection {
+  /** Set while commands can be sent. */
+  session: ConnectedSocket | undefined;
+  lastError: Error | undefined;
+  private closed = false;
+
+  constructor(
+    readonly client: Redis,
+    role: string,
+    onReady: (link: ServerConnection) => void,
+  ) {
+    client.on('error', (error: Error & { code?: string }) => {
+      if (this.closed) return;
+      if (!this.lastError) logger.error(`The Redis connection for ${role} is down: ${error.message || error.code}`);
+      this.lastError = error;
+    });
+    client.on('close', () => {
+      this.session = undefined;
+      stopSocketTimer(client);
+    });
+    client.on('ready', () => {
+      if (this.closed) return;
+      if (this.lastError) logger.log(`The Redis connection for ${role} is back.`);
+      this.lastError = undefined;
+      this.session = { link: this };
+      onReady(this);
+    });
+  }
+
+  close(): void {
+    this.closed = true;
+    this.session = undefined;
+    this.client.disconnect();
+  }
+}
+
+/** ioredis 5 leaves it running when a socket closes. It would destroy the next one, and keep the process from ending. */
+function stopSocketTimer(client: Redis): void {
+  const internals = client as unknown as { socketTimeoutTimer?: NodeJS.Timeout };
+  clearTimeout(internals.socketTimeoutTimer);
+  internals.socketTimeoutTimer = undefined;
+}

@@ -1,0 +1,57 @@
+// Shares the event loop between streams and sockets. A turn lasts until the loop's next check phase.
+import { AsyncResource } from 'node:async_hooks';
+import { performance } from 'node:perf_hooks';
+import { setImmediate } from 'node:timers';
+
+/** How long streams that never wait may keep the loop from I/O and timers. */
+const TURN_MS = 4;
+
+// Tasks of many callers share one immediate, and none may run in the AsyncLocalStorage stores of another.
+const neutralScope = new AsyncResource('TRPCTurn');
+
+let tasks: (() => void)[] = [];
+let turn = 0;
+let isTicking = false;
+let busySince = 0;
+
+function runTasks(): void {
+  const due = tasks;
+  tasks = [];
+  turn++;
+  isTicking = false;
+  busySince = 0;
+  for (const task of due) task();
+}
+
+const tick = (): void => neutralScope.runInAsyncScope(runTasks);
+
+/**
+ * Runs `task` with no caller's `AsyncLocalStorage` stores, and so that one which it enters reaches no other task. A timer
+ * that outlives a request would else keep it in memory, and work for all would run as whoever happened to cause it.
+ */
+export function inEmptyAsyncContext<T>(task: () => T): T {
+  return neutralScope.runInAsyncScope(() => new AsyncResource('TRPCTask').runInAsyncScope(task));
+}
+
+/** A number that changes with each turn. */
+export function currentTurn(): number {
+  if (!isTicking) {
+    isTicking = true;
+    setImmediate(tick);
+  }
+  return turn;
+}
+
+/** Runs `task`, which must not throw, when this turn ends. */
+export function afterTurn(task: () => void): void {
+  currentTurn();
+  tasks.push(task);
+}
+
+/** Whether a stream should let the loop go round before it pulls again. */
+export function isTurnSpent(): boolean {
+  if (busySince !== 0) return performance.now() - busySince > TURN_MS;
+  currentTurn();
+  busySince = performance.now();
+  return false;
+}

@@ -1,0 +1,102 @@
+import { StandardSchemaV1Error } from '@trpc/server';
+import { schemaOf, type Schema } from '../decorators/metadata.js';
+import { mayBeAsync } from './may-be-async.js';
+
+/** Gives the parsed value or a promise of it, and throws or rejects if the value does not fit. */
+export type Parse = (value: unknown) => unknown;
+
+type SchemaTypes<TSchema> = TSchema extends { readonly '~standard': { readonly types?: infer Types } }
+  ? NonNullable<Types>
+  : TSchema extends { readonly schema: { readonly '~standard': { readonly types?: infer Types } } }
+    ? NonNullable<Types>
+    : TSchema extends
+          | { parseAsync(value: never): infer Result }
+          | { parse(value: never): infer Result }
+          | { validateSync(value: never): infer Result }
+          | { create(value: never): infer Result }
+          | ((value: never) => infer Result)
+      ? { input: Awaited<Result>; output: Awaited<Result> }
+      : unknown;
+
+/** What a schema takes, or what it gives. */
+export type SchemaType<TSchema, TSide extends 'input' | 'output'> =
+  SchemaTypes<TSchema> extends Record<TSide, infer T> ? T : unknown;
+
+type StandardResult = { value?: unknown; issues?: ConstructorParameters<typeof StandardSchemaV1Error>[0] };
+
+interface AnyParser {
+  parse?: Parse;
+  parseAsync?: Parse;
+  validateSync?: Parse;
+  create?: Parse;
+  assert?: Parse;
+  '~standard'?: { validate(value: unknown): StandardResult | Promise<StandardResult> };
+}
+
+/**
+ * Picks the method that tRPC would, which does not export its choice. Unlike tRPC's middlewares, the result stays
+ * synchronous where the parser is, so it can run for each event of a stream. `undefined` if `schema` is no parser.
+ */
+export function toParse(given: Schema): Parse | undefined {
+  const schema = schemaOf(given);
+  if (Object(schema) !== schema) return undefined;
+  const parser = schema as AnyParser;
+  const { parse, parseAsync, validateSync, create, assert, '~standard': standard } = parser;
+  if (typeof schema === 'function') {
+    if (typeof assert === 'function') return assert.bind(parser);
+    if (!standard) return schema;
+  }
+  if (typeof parse === 'function' && typeof parseAsync === 'function') {
+    return syncWherePossible(schema, parse.bind(parser), parseAsync.bind(parser));
+  }
+  const method = [parseAsync, parse, validateSync, create].find((candidate) => typeof candidate === 'function');
+  if (method) return method.bind(parser);
+  if (typeof assert === 'function') {
+    return (value) => {
+      assert.call(parser, value);
+      return value;
+    };
+  }
+  if (!standard) return undefined;
+  return (value) => {
+    const result = standard.validate(value);
+    return result instanceof Promise ? result.then(unwrap) : unwrap(result);
+  };
+}
+
+/** Like {@link toParse}, but a zod 4 schema with refinements or transforms stays synchronous as long as they are. */
+export function toEagerParse(schema: Schema): Parse | undefined {
+  const parse = toParse(schema);
+  const zod = (schemaOf(schema) as { _zod?: { run?(payload: object, context: object): unknown } } | undefined)?._zod;
+  if (!parse || typeof zod?.run !== 'function') return parse;
+  return (value) => {
+    // Its issues are unfinished, so a refusal is left to the public method.
+    const finish = (result: unknown): unknown =>
+      (result as StandardResult).issues?.length ? parse(value) : (result as StandardResult).value;
+    const result = zod.run!({ value, issues: [] }, { async: true });
+    return result instanceof Promise ? result.then(finish) : finish(result);
+  };
+}
+
+/**
+ * zod tells of an async step by throwing something other than a list of issues. By then it has started that step and
+ * dropped its promise, whose rejection would end the process, so a schema that may have one is never tried that way.
+ */
+function syncWherePossible(schema: Schema, parse: Parse, parseAsync: Parse): Parse {
+  let needsAsync: boolean | undefined;
+  return (value) => {
+    if ((needsAsync ??= mayBeAsync(schema))) return parseAsync(value);
+    try {
+      return parse(value);
+    } catch (error) {
+      if (Array.isArray((error as StandardResult | null)?.issues)) throw error;
+      needsAsync = true;
+      return parseAsync(value);
+    }
+  };
+}
+
+function unwrap({ value, issues }: StandardResult): unknown {
+  if (issues) throw new StandardSchemaV1Error(issues);
+  return value;
+}

@@ -1,0 +1,110 @@
+import { Inject, Injectable, Logger } from '@nestjs/common';
+import { ApplicationConfig } from '@nestjs/core';
+import { Binder } from '../../call/enhancers/bindings.js';
+import { SETTINGS, type Settings } from '../../options/settings.js';
+import { AppRouterHost } from '../../routing/app-router.host.js';
+import { HttpMounts } from '../platform/mounts.js';
+import { patchRoutesMapper } from './patch-routes-mapper.js';
+
+const PATTERN = /[*{(:$]/;
+
+/** What of a middleware's path is literal, without a slash at its end. */
+function stemOf(path: string): string {
+  return path.split(PATTERN, 1)[0]!.replace(/\/$/, '');
+}
+
+function isUnder(path: string, above: string): boolean {
+  return `${path}/`.startsWith(`${above}/`);
+}
+
+/** Whether a middleware at `path` runs for all below its stem. A `$` is how Nest marks a path that is exact. */
+function isWildcard(path: string): boolean {
+  return !path.endsWith('$') && /^[^*{(:]*(\/?\{?\/?(\*\w*|\(\.\*\))\}?\/?)?$/.test(path);
+}
+
+/** Sees at start-up whether the app's middleware and filters reach its procedures, and fails or warns if not. */
+@Injectable()
+export class MiddlewareCheck {
+  private readonly routersGiven = new Set<string>();
+  private isChecked = false;
+
+  constructor(
+    @Inject(SETTINGS) private readonly settings: Settings,
+    private readonly config: ApplicationConfig,
+    private readonly mounts: HttpMounts,
+    private readonly binder: Binder,
+    private readonly routerHost: AppRouterHost,
+  ) {
+    patchRoutesMapper(config, (name) => {
+      if (settings.asRoutes) throw new Error(`TRPCModule: ${this.routerCure(name)}`);
+      this.routersGiven.add(name);
+    });
+  }
+
+  /** With `asRoutes`, throws if middleware that is meant for all routes would not run under `basePath`. */
+  require(basePath: string, option: string): void {
+    if (!this.settings.asRoutes || !this.isMissed(basePath)) return;
+    throw new Error(
+      `TRPCModule: with asRoutes, the middleware of modules must run for procedures, but the global prefix mounts it under ${this.prefix}, ` +
+        `and ${option} is "${basePath || '/'}". Set that to "${this.prefix}${basePath}".`,
+    );
+  }
+
+  onModuleInit(): void {
+    const { asRoutes, basePath, ws } = this.settings;
+    this.require(basePath, 'basePath');
+    if (asRoutes !== undefined || this.isChecked) return;
+    this.isChecked = true;
+    const paths = Object.keys(this.routerHost.appRouter._def.procedures);
+    this.mounts.survey([`${basePath}/`, ...paths.map((path) => `${basePath}/${path}`)], (names) => {
+      const filters = this.binder.globalFilterNames();
+      const isModulesSkipped = this.mounts.moduleMiddleware.some((all) => all.some((path) => reaches(path, basePath)));
+      const skipped = [
+        ws && names.length > 0 && `sockets skip the app's middleware${listOf(names)}`,
+        this.isMissed(basePath)
+          ? `all calls skip the middleware of modules, which the global prefix mounts under ${this.prefix}`
+          : ws && isModulesSkipped && 'sockets skip the middleware of modules',
+        this.routersGiven.size > 0 &&
+          `all calls skip middleware that is given a router${listOf([...this.routersGiven])}`,
+        filters.length > 0 && `all calls skip the global filters${listOf(filters)}`,
+      ].filter(Boolean);
+      if (skipped.length === 0) return;
+      new Logger('TRPCModule').warn(
+        `Procedures do not run as controllers do: ${skipped.join('; ')}. Set asRoutes: true to send each call through the app, or asRoutes: false if this is meant.`,
+      );
+    });
+  }
+
+  private get prefix(): string {
+    return `/${this.config.getGlobalPrefix()}`.replace(/\/+/g, '/').replace(/\/$/, '');
+  }
+
+  /** Whether the prefix has moved a middleware away that was written for all routes, or for those under `basePath`. */
+  private isMissed(basePath: string): boolean {
+    const { prefix } = this;
+    if (isUnder(basePath, prefix)) return false;
+    const isMeant = (path: string): boolean =>
+      (stemOf(path) === prefix && isWildcard(path)) || (basePath !== '' && isUnder(stemOf(path), prefix + basePath));
+    return this.mounts.moduleMiddleware.some(
+      (all) => all.some(isMeant) && !all.some((path) => reaches(path, basePath)),
+    );
+  }
+
+  private routerCure(name: string): string {
+    return (
+      `forRoutes() and exclude() know no @Router class, so the middleware that is given ${name} would not run for it. ` +
+      `Give its path, such as "${this.settings.basePath.slice(this.prefix.length + 1)}/<alias>.:name", or use a guard.`
+    );
+  }
+}
+
+/** Whether a middleware at `path` runs for all or some of what is under `basePath`. */
+function reaches(path: string, basePath: string): boolean {
+  const stem = stemOf(path);
+  return (isWildcard(path) && isUnder(basePath, stem)) || (basePath !== '' && isUnder(stem, basePath));
+}
+
+function listOf(names: string[]): string {
+  const known = [...new Set(names)].filter((name) => /^[\w$]+$/.test(name));
+  return known.length > 0 ? ` (${known.join(', ')})` : '';
+}

@@ -1,0 +1,24 @@
+// The app's middleware may look up a session before our handler runs, and a close must not fall between the two.
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { ConnectionRegistry } from '../../connections/registry.js';
+import type { RevocationHandle } from '../../connections/revocation-handle.js';
+import { onResponseEnd } from '../platform/response-end.js';
+
+const revocations = new WeakMap<IncomingMessage, RevocationHandle>();
+
+/** Takes the ticket of an SSE stream as its request enters the app. The middleware must wait for the promise. */
+export function registerEarly(
+  connections: ConnectionRegistry,
+  req: IncomingMessage,
+  res: ServerResponse,
+): Promise<void> | undefined {
+  const revocation = connections.enter();
+  if (!revocation) return undefined;
+  revocations.set(req, revocation);
+  onResponseEnd(req, res, () => revocation.leave());
+  return revocation.ready;
+}
+
+export function earlyRevocationOf(req: IncomingMessage): RevocationHandle | undefined {
+  return revocations.get(req);
+}

@@ -1,0 +1,209 @@
+import { TRPCError } from '@trpc/server';
+import { NO_CALL } from '../../call/origin/failed-call.js';
+import { toTRPCError } from '../../call/errors/errors.js';
+import { endSpan, type RefusalReason } from '../../monitoring/observer.js';
+import type { Backlog } from '../../streams/observable-feed.js';
+import { inEmptyAsyncContext } from '../../scheduling/turn.js';
+import type { ConnectionHooks } from './hooks.js';
+import type { SocketContext } from './socket-context.js';
+import {
+  bytesOf,
+  refuseBulk,
+  refuseDuplicate,
+  refuseLarge,
+  refuseLingering,
+  refuseSurplus,
+} from '../../protocol/subscription-limits.js';
+import type { CallMessage, Message, RejectedMessage, RequestId } from '../../protocol/frames.js';
+import { headOf } from '../../protocol/replies.js';
+import type { SocketServices } from './services.js';
+import { SocketCall } from './socket-call.js';
+import { SocketSubscription, type SubscriptionHost } from './subscription.js';
+import type { SocketTransport } from './socket-transport.js';
+
+/** What waits for its turn to run or to be answered. */
+export type Job = SocketCall | RejectedMessage;
+
+/** Even prompt cleanups overlap when many stops arrive together. */
+const MIN_LINGERING = 100;
+
+/** The calls and subscriptions of one socket, within its limits. */
+export class Operations implements SubscriptionHost {
+  hooks: ConnectionHooks | undefined;
+  /** Subscriptions that are over, but whose set-up or cleanup still runs. */
+  lingering = 0;
+  /** The requests that open and lingering subscriptions keep in memory. */
+  subscriptionBytes = 0;
+  /** Set once the socket is winding down: it hears when the last running call has been answered. */
+  private onIdle: (() => void) | undefined;
+  // Most sockets use few of these, so each is made on demand.
+  private running: Set<SocketCall> | undefined;
+  private subscriptions: Map<RequestId, SocketSubscription> | undefined;
+  private blocked: Set<SocketSubscription> | undefined;
+  private queuedEvents: Backlog | undefined;
+  private lastRefusal: { error: TRPCError; tail: string } | undefined;
+
+  constructor(
+    readonly socketTransport: SocketTransport,
+    readonly socketContext: SocketContext,
+    readonly services: SocketServices,
+  ) {}
+
+  get backlog(): Backlog {
+    return (this.queuedEvents ??= { bytes: 0, onOverflow: () => this.services.inFlight.countRefusal('slowReader') });
+  }
+
+  get isIdle(): boolean {
+    return !this.running?.size;
+  }
+
+  /** Takes a message as it arrives. A subscription claims its id now, so that a stop finds it before it has started. */
+  admit(message: Message, batchIndex: number): Job | undefined {
+    switch (message.method) {
+      case 'refusal':
+        return message;
+      case 'subscription.stop':
+        return void inEmptyAsyncContext(() => this.subscriptions?.get(message.id)?.stop());
+      case 'subscription':
+        return this.claim(message, batchIndex);
+      default:
+        return new SocketCall(message, batchIndex, this.socketContext);
+    }
+  }
+
+  start(job: Job): void {
+    if (job instanceof SocketSubscription) return job.start();
+    if (!(job instanceof SocketCall)) return this.sendRefusal(job);
+    const { maxConcurrentCalls } = this.services.settings;
+    const running = (this.running ??= new Set());
+    if (this.onIdle) {
+      const message = 'The server is shutting down. The call was not run.';
+      return this.refuse(job, 'shutdown', new TRPCError({ code: 'SERVICE_UNAVAILABLE', message }));
+    }
+    if (running.size >= maxConcurrentCalls) {
+      const message = `This socket already has ${maxConcurrentCalls} running calls (ws.maxConcurrentCalls).`;
+      return this.refuse(job, 'maxConcurrentCalls', new TRPCError({ code: 'TOO_MANY_REQUESTS', message }));
+    }
+    void this.run(job, running);
+  }
+
+  /** The caller must follow it with `onAnswered()`. */
+  execute(call: SocketCall): Promise<unknown> {
+    const { router, inFlight } = this.services;
+    if (!inFlight.observer) return call.execute(router, this.hooks);
+    call.span = this.socketContext.startCallSpan(inFlight.observer, call.path, call.cancellation);
+    return call.span.run(() => call.execute(router, this.hooks));
+  }
+
+  onAnswered(call: SocketCall, error: TRPCError | undefined): void {
+    this.hooks?.onResponse(call, error);
+    endSpan(call.span, error);
+  }
+
+  /** Tells the observer of a call that is refused before it has started. */
+  onRefused(path: string | undefined, error: TRPCError): void {
+    const { observer } = this.services.inFlight;
+    if (observer) endSpan(this.socketContext.startCallSpan(observer, path), error);
+  }
+
+  /** Reports a call's failure, and tells its client. */
+  sendError(call: SocketCall, error: TRPCError): void {
+    const { reporter, replies } = this.services;
+    call.inOwnScope(() => reporter.report(error, call, call));
+    this.socketTransport.send(call.head + replies.error(error, call, call));
+  }
+
+  resumeOnDrain(subscription: SocketSubscription): void {
+    (this.blocked ??= new Set()).add(subscription);
+  }
+
+  /** Those that fill the socket again go to the back of the line, so one busy stream cannot starve the others. */
+  resumeBlocked(): void {
+    for (const subscription of this.blocked ?? []) {
+      if (this.socketTransport.isFull()) return;
+      this.blocked?.delete(subscription);
+      subscription.pump.run();
+    }
+  }
+
+  forget(subscription: SocketSubscription, error: TRPCError | undefined): void {
+    this.subscriptions?.delete(subscription.id);
+    this.blocked?.delete(subscription);
+    this.services.inFlight.subscriptions--;
+    this.onAnswered(subscription, error);
+  }
+
+  /** Ends the subscriptions, refuses new calls, and lets the running ones finish. */
+  windDown(onIdle: () => void): void {
+    this.onIdle = onIdle;
+    this.subscriptions?.forEach((subscription) => subscription.abandon());
+  }
+
+  abortAll(): void {
+    this.subscriptions?.forEach((subscription) => subscription.abandon());
+    this.running?.forEach((call) => call.cancellation.abort());
+  }
+
+  private claim(message: CallMessage, batchIndex: number): Job | undefined {
+    // The client sends it again on its next socket. An error would end it for good.
+    if (this.onIdle) return undefined;
+    const { id } = message;
+    const { settings, inFlight } = this.services;
+    const subscriptions = (this.subscriptions ??= new Map());
+    if (subscriptions.has(id)) return refuseDuplicate(message);
+    if (subscriptions.size >= settings.maxSubscriptions) return refuseSurplus(message, settings.maxSubscriptions);
+    // A stop frees its place at once, so a loop of subscribe and stop would get round the limit.
+    if (this.lingering > Math.max(settings.maxSubscriptions, MIN_LINGERING)) {
+      return refuseLingering(message, this.lingering);
+    }
+    const bytes = bytesOf(message) ?? settings.maxPayloadBytes;
+    if (bytes > settings.maxPayloadBytes) return refuseLarge(message, settings.maxPayloadBytes);
+    if (this.subscriptionBytes + bytes > settings.maxSubscriptionBytes) {
+      return refuseBulk(message, settings.maxSubscriptionBytes);
+    }
+    const subscription = new SocketSubscription(message, batchIndex, this, bytes);
+    this.subscriptionBytes += bytes;
+    subscriptions.set(id, subscription);
+    inFlight.subscriptions++;
+    return subscription;
+  }
+
+  private async run(call: SocketCall, running: Set<SocketCall>): Promise<void> {
+    const { inFlight, replies } = this.services;
+    let error: TRPCError | undefined;
+    running.add(call);
+    inFlight.runningCalls++;
+    try {
+      const result = await this.execute(call);
+      call.refuseStream(result, this.services.reporter);
+      this.socketTransport.send(call.head + replies.data(result));
+    } catch (cause) {
+      error = toTRPCError(cause, call.cancellation.aborted);
+      this.sendError(call, error);
+    }
+    running.delete(call);
+    inFlight.runningCalls--;
+    this.onAnswered(call, error);
+    if (running.size === 0) this.onIdle?.();
+  }
+
+  private refuse(call: SocketCall, reason: RefusalReason, error: TRPCError): void {
+    this.services.inFlight.countRefusal(reason);
+    this.onRefused(call.path, error);
+    this.sendError(call, error);
+  }
+
+  private sendRefusal(refusal: RejectedMessage): void {
+    const { error, reason, path } = refusal;
+    const { inFlight, reporter, replies } = this.services;
+    // An oversized batch is one failure, however many ids it has.
+    if (this.lastRefusal?.error !== error) {
+      const call = path === undefined ? NO_CALL : { type: 'subscription' as const, path, input: undefined };
+      inFlight.countRefusal(reason);
+      this.onRefused(path, error);
+      reporter.report(error, this.socketContext, call);
+      this.lastRefusal = { error, tail: replies.error(error, this.socketContext, call) };
+    }
+    this.socketTransport.send(headOf(refusal) + this.lastRefusal.tail);
+  }
+}

@@ -1,0 +1,158 @@
+import { performance } from 'node:perf_hooks';
+import { TRPCError } from '@trpc/server';
+import { toTRPCError } from '../../call/errors/errors.js';
+import { NO_CALL } from '../../call/origin/failed-call.js';
+import { ExpiredError } from '../../connections/revocation-handle.js';
+import { CloseCode, RECONNECT_NOTICE } from '../../protocol/frames.js';
+import { headOf } from '../../protocol/replies.js';
+import { inEmptyAsyncContext } from '../../scheduling/turn.js';
+import type { Operations } from '../socket-calls/operations.js';
+import { fitReason, isCloseCode } from './close-frame.js';
+import type { Inbox } from './inbox.js';
+
+/** How long a client has to answer a close frame. */
+const CLOSE_WAIT_MS = 5000;
+/**
+ * How long a socket that is not served waits for the calls that its client makes on opening it. The stock client sends
+ * them a moment later, and ends its subscriptions for good if the close frame has come by then.
+ */
+const FIRST_CALLS_MS = 300;
+const RECHECK_MS = 10;
+
+/**
+ * A socket that is closed sooner than this is told to back off. An older one is not: it is in no loop, and the stock
+ * client would wait twice as long after each token that expires.
+ */
+const YOUNG_MS = 5000;
+
+const ERROR_CODES: Record<number, TRPCError['code']> = {
+  [CloseCode.tooLarge]: 'PAYLOAD_TOO_LARGE',
+  [CloseCode.unauthorized]: 'UNAUTHORIZED',
+};
+
+/** The ways in which the server ends a socket: a refusal, a drain, and the closing handshake that follows each. */
+export class Closer {
+  isEnding = false;
+  /** Set once the socket has been refused: answers the calls that wait, and closes. */
+  finishRefusal: (() => void) | undefined;
+  private hasHeardCalls = false;
+  /** Set while the close frame waits for the first calls. */
+  private heldClose: (() => void) | undefined;
+  private readonly openedAt = performance.now();
+  /** The deadline of a refusal, of the grace after a reconnect notice, or of the close. */
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly operations: Operations,
+    private readonly inbox: Inbox,
+    /** Its `onEnding()` is called once, when the socket stops being served. */
+    private readonly owner: { onEnding(): void },
+  ) {}
+
+  /** For a socket whose context could not be built. */
+  refuse(cause: unknown): void {
+    const { socketTransport, socketContext, services } = this.operations;
+    const error = toTRPCError(cause, this.isEnding);
+    const tail = services.replies.error(error, socketContext, NO_CALL);
+    socketContext.handshake?.fail(error);
+    services.reporter.report(error, socketContext, NO_CALL);
+    if (this.isEnding) return;
+    socketTransport.send(headOf({ id: null }) + tail);
+    this.finishRefusal = () => {
+      // Under their own ids, so that the client learns why each failed.
+      for (const { head, path } of this.inbox.takeCalls()) {
+        socketTransport.send(head + tail);
+        inEmptyAsyncContext(() => this.operations.onRefused(path, error));
+      }
+      this.close(cause instanceof ExpiredError ? CloseCode.unauthorized : CloseCode.normal);
+    };
+    if (!this.inbox.isEmpty) return this.finishRefusal();
+    // After a stall of this process, timers run before the calls that have long arrived are read.
+    this.setTimer(FIRST_CALLS_MS, () => setImmediate(this.finishRefusal!));
+  }
+
+  /** Closes the socket. The stock client comes back at once, unless its last reply was an error with no id. */
+  turnAway(code: number = CloseCode.normal, reason = ''): void {
+    if (this.isEnding) return;
+    const { socketTransport, socketContext, services } = this.operations;
+    const ageMs = performance.now() - this.openedAt;
+    if (ageMs < YOUNG_MS) {
+      const message = fitReason(String(reason)) || 'The server closed the socket';
+      const error = new TRPCError({ code: ERROR_CODES[code] ?? 'FORBIDDEN', message });
+      socketTransport.send(
+        headOf({ id: null }) + inEmptyAsyncContext(() => services.replies.error(error, socketContext, NO_CALL)),
+      );
+    }
+    if (this.hasHeardCalls || ageMs >= FIRST_CALLS_MS) return this.close(code, reason);
+    this.end();
+    this.heldClose = () => this.sendClose(code, reason);
+    this.setTimer(FIRST_CALLS_MS - ageMs, this.heldClose);
+  }
+
+  /** The client has sent something other than its `connectionParams`, whether or not that is served. */
+  onCalls(): void {
+    this.hasHeardCalls = true;
+    this.heldClose?.();
+  }
+
+  /** The stock client goes on sending here until its next socket is open, and then closes this one itself. */
+  drain(): void {
+    if (this.isEnding || this.finishRefusal) return;
+    this.operations.socketTransport.send(RECONNECT_NOTICE);
+    this.setTimer(this.operations.services.drainGraceMs, () => this.closeWhenIdle());
+  }
+
+  close(code: number, reason = ''): void {
+    if (!this.isEnding || this.heldClose) this.sendClose(code, reason);
+  }
+
+  /** For a socket that has sent its close frame. */
+  awaitClose(): void {
+    if (!this.isEnding || this.heldClose) this.awaitAnswer();
+  }
+
+  end(): void {
+    clearTimeout(this.timer);
+    this.heldClose = undefined;
+    if (this.isEnding) return;
+    this.isEnding = true;
+    // A hook's close() may be called from anyone's request.
+    inEmptyAsyncContext(() => this.owner.onEnding());
+  }
+
+  private sendClose(code: number, reason: string): void {
+    const { socketTransport, socketContext, services } = this.operations;
+    // The caller means to be rid of this client, so a wrong code must not keep it in.
+    if (!isCloseCode(code)) {
+      const error = new RangeError(`${code} is no WebSocket close code. Use 1000, or 4000 to 4999.`);
+      services.reporter.log('connection.close()', error, socketContext);
+    }
+    socketTransport.close(isCloseCode(code) ? code : CloseCode.policyViolation, fitReason(String(reason)));
+    this.awaitAnswer();
+  }
+
+  private awaitAnswer(): void {
+    this.end();
+    this.setTimer(CLOSE_WAIT_MS, () => this.onCloseTimeout());
+  }
+
+  private closeWhenIdle(): void {
+    // What came in before the grace ended was accepted, so it starts first.
+    if (!this.inbox.isEmpty) return this.setTimer(RECHECK_MS, () => this.closeWhenIdle());
+    const close = (): void => this.close(CloseCode.goingAway, 'The server is shutting down');
+    this.operations.windDown(close);
+    if (this.operations.isIdle) close();
+  }
+
+  /** At shutdown, replies that are still on their way have until `drainTimeoutMs`. */
+  private onCloseTimeout(): void {
+    const { socketTransport, services } = this.operations;
+    if (!services.inFlight.isDraining || socketTransport.bufferedBytes === 0) socketTransport.terminate();
+    else this.setTimer(CLOSE_WAIT_MS, () => this.onCloseTimeout());
+  }
+
+  private setTimer(ms: number, task: () => void): void {
+    clearTimeout(this.timer);
+    this.timer = setTimeout(task, ms);
+  }
+}

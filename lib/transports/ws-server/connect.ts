@@ -1,0 +1,44 @@
+import type { IncomingMessage } from 'node:http';
+import type { Duplex } from 'node:stream';
+import type { RevocationHandle } from '../../connections/revocation-handle.js';
+import { CloseCode } from '../../protocol/frames.js';
+import { SocketContext } from '../socket-calls/socket-context.js';
+import type { SocketServices } from '../socket-calls/services.js';
+import { Connection } from './connection.js';
+import { Outbox, type WebSocketLike } from './outbox.js';
+
+/** Serves a socket of the ws package. */
+export function connect(
+  socket: WebSocketLike,
+  stream: Duplex,
+  req: IncomingMessage,
+  services: SocketServices,
+  revocation: RevocationHandle | undefined,
+): void {
+  const outbox = new Outbox(socket, stream, services.settings.maxBufferedBytes);
+  const connection = new Connection(
+    outbox,
+    new SocketContext(req, services.inFlight, services.dispatchers),
+    services,
+    revocation,
+  );
+  const onControlFrame = (data: Buffer): void => connection.onControlFrame(data.length);
+  outbox.listener = connection;
+  socket.on('message', (data: Buffer, isBinary: boolean) =>
+    connection.onMessage(isBinary ? undefined : data.toString(), data.length),
+  );
+  // ws closes over a message's size before it emits the error, which is too late to tell the client to back off.
+  const { close } = socket;
+  socket.close = (code, reason) => {
+    if (code === CloseCode.tooLarge && reason === undefined) connection.onTooLarge();
+    close.call(socket, code, reason);
+  };
+  socket.on('ping', onControlFrame);
+  socket.on('pong', onControlFrame);
+  socket.on('close', (code: number, reason: Buffer) => connection.onClose(code, reason.toString()));
+  // ws has closed the socket with the code that fits. It is the client's fault, so it is counted and not logged.
+  socket.on('error', ({ code }: { code?: string }) => {
+    if (code !== 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH') services.inFlight.countRefusal('malformed');
+    connection.onBroken();
+  });
+}
