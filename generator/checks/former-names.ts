@@ -9,7 +9,7 @@ const REPLACEMENTS: [names: RegExp, advice: string][] = [
   ],
   [/^(BaseMiddleware|InjectableMiddleware)$/, 'Implement TRPCMiddleware.'],
   [/^createMiddlewareFactory$/, 'Write a function that returns a MiddlewareFn.'],
-  [/^LoggingMiddleware$/, 'Write a TRPCMiddleware: docs/middlewares.md has one that logs.'],
+  [/^LoggingMiddleware$/, 'Write a TRPCMiddleware: docs/guides/middlewares.md has one that logs.'],
   [
     /Enhanced\w*Context|^ContextUtils$|^is(Express|Fastify|WebSocket)Context$/,
     'Implement TRPCContext: its create() gets "req" with headers and ip, and "transport", on every transport.',

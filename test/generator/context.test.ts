@@ -146,7 +146,7 @@ test('next() is found under another name, and in a helper', () => {
 
 test("the manual's example gives the file that the manual shows", () => {
   const app = createApp({});
-  writeExamples('docs/generator.md', app.folder);
+  writeExamples('docs/reference/generator.md', app.folder);
   const shown = app.read(contextOut).replace(/^.*\n/, '');
   rmSync(app.path(contextOut));
   expect(app.generate({ contextOut })).toMatchObject({ procedures: ['account.name'], problems: [] });
