@@ -30,6 +30,8 @@ export interface GenerateOptions extends StatedOptions {
   check?: boolean;
   /** Makes warnings errors. */
   strict?: boolean;
+  /** Codes of warnings, such as `any-type`, that stay warnings under `strict`. An error cannot be allowed. */
+  allow?: readonly string[];
   /** `false`: neither read nor write the cache in `node_modules/.cache`. Default: `true`. */
   cache?: boolean;
   /** Called while the procedures are read, and so not for a result from the cache. */

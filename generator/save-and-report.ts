@@ -3,7 +3,7 @@ import { outputsOf, type GenerateResult, type ResolvedOptions } from './options.
 import { inspectOutput, saveOutput, type GeneratedFile } from './output.js';
 import { compareText, GeneratorError, type GeneratorProblem } from './problems.js';
 
-/** All that a result needs of the app. It depends on neither `strict` nor `check`. */
+/** All that a result needs of the app. The options `strict`, `allow` and `check` do not change it. */
 export interface GeneratedOutput {
   /** Each file's path and text. */
   texts: [string, string][];
@@ -20,7 +20,7 @@ export function saveAndReport(
   read: () => GeneratedOutput,
 ): GenerateResult {
   const started = performance.now();
-  const { out, contextOut, strict, check = false, writes = true } = options;
+  const { out, contextOut, strict, allow = [], check = false, writes = true } = options;
   let problems: GeneratorProblem[] = [];
   let procedures: string[] = [];
   let files: GeneratedFile[] = [];
@@ -28,7 +28,9 @@ export function saveAndReport(
     if (out === contextOut) throw GeneratorError.of('output', '--out and --context-out must be different files.', out);
     const warnings = writes ? outputsOf(options).flatMap(inspectOutput) : [];
     const output = read();
-    problems = [...warnings, ...output.problems].map((one) => (strict ? { ...one, severity: 'error' } : one));
+    problems = [...warnings, ...output.problems].map((one) =>
+      strict && !allow.includes(one.code) ? { ...one, severity: 'error' } : one,
+    );
     if (!hasError(problems)) {
       if (writes) files = output.texts.map(([path, text]) => saveOutput(path, text, check));
       procedures = output.procedures;

@@ -8,7 +8,7 @@ import { readOutput } from '../output.js';
 import { ownVersion } from './own-version.js';
 
 /** The options that change what becomes of a reading, but not the reading. All others are part of the key. */
-const AFTERWARDS = ['check', 'strict', 'cache', 'onProgress'];
+const AFTERWARDS = ['check', 'strict', 'allow', 'cache', 'onProgress'];
 
 interface Entry {
   reads: RecordedRead[];

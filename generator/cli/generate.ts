@@ -16,6 +16,7 @@ Options:
   -w, --watch               Generate again whenever a source changes
       --check               Write nothing; show a diff and exit 1 if a file is stale
       --strict              Treat warnings as errors
+      --allow <code>        Keep warnings of this code as warnings under --strict (repeatable)
       --no-cache            Neither read nor write node_modules/.cache
       --json                Print the result as one line of JSON
   -h, --help                Show this text

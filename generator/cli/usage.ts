@@ -4,7 +4,10 @@ import { parseArgs, type ParseArgsConfig } from 'node:util';
 export class UsageError extends Error {}
 
 type Flags = NonNullable<ParseArgsConfig['options']>;
-export type FlagValues<T extends Flags> = { [K in keyof T]?: T[K]['type'] extends 'string' ? string : boolean };
+type FlagValue<F extends Flags[string]> = F['type'] extends 'string' ? string : boolean;
+export type FlagValues<T extends Flags> = {
+  [K in keyof T]?: T[K] extends { multiple: true } ? FlagValue<T[K]>[] : FlagValue<T[K]>;
+};
 
 /** Reads the arguments of a command that takes only flags. */
 export function parseFlags<T extends Flags>(args: string[], options: T): FlagValues<T> {

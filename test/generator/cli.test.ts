@@ -59,6 +59,11 @@ test('it writes the file, prints warnings and one line, and --check shows what i
     status: 1,
     stdout: 'Nothing was written: 1 error.\n',
   });
+  expect(run(app.folder, 'generate', '--strict', '--allow', 'unsendable').status).toBe(1);
+  expect(run(app.folder, 'generate', '--strict', '--allow', 'any-type', '--allow', 'unsendable')).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/cached, 1 warning/),
+  });
 
   // The app stays as it is, so the remaining runs come from the cache.
   const stale = app.read().replace('output: any', 'output: number');
