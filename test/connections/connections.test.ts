@@ -30,7 +30,7 @@ function sharedBroker() {
       if (state.isDown) throw new TRPCError({ code: 'SERVICE_UNAVAILABLE', message: 'The broker is down' });
       return method === 'read' && !state.hasHistory ? undefined : inner[method](...args);
     };
-  const watch = (channel, listener) => {
+  const listen = (channel, listener) => {
     state.calls++;
     if (!listeners.has(channel.key)) {
       const all = new Set();
