@@ -24,7 +24,7 @@ const LAYERS = [
   ['decorators/'],
   ['nest/'],
   ['options/'],
-  ['broker/'],
+  ['broker/', 'trpc/'],
   ['scheduling/'],
 ];
 

@@ -7,6 +7,7 @@ const neverInRuntime = [
   { regex: 'unstable-core-do-not-import|^@nestjs/[^/]+/internal', message: 'This entry point is private.' },
 ];
 const nestInternals = { regex: '^@nestjs/[^/]+/', message: 'Deep imports of Nest belong in lib/nest/internals.ts.' };
+const privateMember = '/^_(def|zod|config|middlewares)$/';
 const restrict = (files, ...patterns) => ({
   files: [files],
   rules: { 'no-restricted-imports': ['error', { patterns }] },
@@ -36,6 +37,19 @@ export default defineConfig(
     },
   },
   { files: ['lib/**/*.ts'], rules: { 'no-console': 'error' } },
+  {
+    files: ['lib/**/*.ts'],
+    ignores: ['lib/trpc/internals.ts', 'lib/schemas/zod-internals.ts', 'lib/client/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: `MemberExpression[property.name=${privateMember}], Property[key.name=${privateMember}]`,
+          message: 'Private members of tRPC and zod belong in lib/trpc/internals.ts and lib/schemas/zod-internals.ts.',
+        },
+      ],
+    },
+  },
   restrict('lib/**/*.ts', ...neverInRuntime, nestInternals),
   restrict('lib/nest/internals.ts', ...neverInRuntime),
   restrict('lib/client/**/*.ts', ...neverInRuntime, {

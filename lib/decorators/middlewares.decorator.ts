@@ -1,6 +1,6 @@
-import { isTRPCMiddleware } from '../options/trpc-middleware.js';
 import type { AnyMiddleware } from '../options/types.js';
 import { describeTarget, MIDDLEWARES_METADATA } from './metadata.js';
+import { isMiddlewareBuilder } from '../trpc/internals.js';
 
 /**
  * Runs middlewares before a method, or before every procedure of a class and its subclasses. Several decorators add
@@ -9,7 +9,7 @@ import { describeTarget, MIDDLEWARES_METADATA } from './metadata.js';
 export function UseMiddlewares(...middlewares: AnyMiddleware[]): ClassDecorator & MethodDecorator {
   return (target: object, key?: string | symbol): void => {
     const wrong = middlewares.findIndex(
-      (middleware) => typeof middleware !== 'function' && !isTRPCMiddleware(middleware),
+      (middleware) => typeof middleware !== 'function' && !isMiddlewareBuilder(middleware),
     );
     if (wrong >= 0) {
       const advice =

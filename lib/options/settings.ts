@@ -2,8 +2,8 @@ import { checkType, invalid, limits, MIB, section, toMountPath } from './checks.
 import { transformerAdvice } from './former-options.js';
 import type { TRPCHttpOptions, TRPCModuleOptions } from './options.js';
 import { toSsePingMs } from './sse-ping.js';
-import { isTRPCMiddleware } from './trpc-middleware.js';
 import { toWebSocketSettings, type WebSocketSettings } from './ws-settings.js';
+import { isMiddlewareBuilder } from '../trpc/internals.js';
 
 /** The injection token of {@link Settings}. */
 export const SETTINGS = Symbol('TRPCModule settings');
@@ -56,7 +56,7 @@ export function toSettings(options: TRPCModuleOptions): Settings {
   checkList(
     'globalMiddlewares',
     options.globalMiddlewares,
-    (item) => typeof item === 'function' || isTRPCMiddleware(item),
+    (item) => typeof item === 'function' || isMiddlewareBuilder(item),
     'a class or function',
   );
   checkList('eventInterceptors', options.eventInterceptors, (item) => typeof item === 'function', 'a class');

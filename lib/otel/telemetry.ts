@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { Injectable, Logger, Optional } from '@nestjs/common';
 import { context, createNoopMeter, metrics, ROOT_CONTEXT, SpanKind } from '@opentelemetry/api';
-import type { AnyTRPCProcedure, TRPCProcedureType } from '@trpc/server';
+import type { TRPCProcedureType } from '@trpc/server';
 import { toTRPCError } from '../call/errors/errors.js';
 import type { CallSpan, ObservedCall, Observer, RefusalReason, ObservedSpan } from '../monitoring/observer.js';
 import { InFlightTracker } from '../monitoring/in-flight-tracker.js';
@@ -12,6 +12,7 @@ import { Instruments } from './instruments.js';
 import { sentContext } from './parents.js';
 import { guarded, SCOPE, SYSTEM } from './sdk.js';
 import { markFailed, OtelSpan, startSpan } from './otel-span.js';
+import { procedureAt, procedureType } from '../trpc/internals.js';
 
 const TOPIC = 'messaging.destination.template';
 
@@ -59,8 +60,7 @@ export class Telemetry implements Observer, CallHost {
   }
 
   typeOf(path: string | undefined): TRPCProcedureType | undefined {
-    const procedures = this.routerHost.appRouter._def.procedures as Record<string, AnyTRPCProcedure>;
-    return path !== undefined && Object.hasOwn(procedures, path) ? procedures[path]!._def.type : undefined;
+    return path === undefined ? undefined : procedureType(procedureAt(this.routerHost.appRouter, path));
   }
 
   /** Not of the kind SERVER, which backends count as calls. */

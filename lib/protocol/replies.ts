@@ -5,6 +5,7 @@ import type { CallOrigin } from '../call/origin/origin.js';
 import { trackedParts, type SharedEvent } from '../streams/shared-event.js';
 import type { Addressee } from './frames.js';
 import { ResumeWarnings } from '../resume/resume-warnings.js';
+import { transformerOf } from '../trpc/internals.js';
 
 /** The end of a reply that many sockets send. */
 export interface SharedTail {
@@ -31,7 +32,7 @@ export class Replies {
     router: AnyTRPCRouter,
     private readonly reporter: ErrorReporter,
   ) {
-    const { output } = router._def._config.transformer;
+    const { output } = transformerOf(router);
     this.serialize = (value) => output.serialize(value);
   }
 

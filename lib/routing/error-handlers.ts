@@ -4,23 +4,24 @@ import { claimedShapeOf, dropStack, takeClaim } from '../call/errors/claimed-sha
 import { internalError, toTRPCError } from '../call/errors/errors.js';
 import type { MiddlewareResponse } from '../options/types.js';
 import { isAsyncIterable } from '../streams/event-stream.js';
+import { isErrorsHandler, procedureInfo, toMiddlewareBuilder } from '../trpc/internals.js';
 
 /** One of the middlewares that a plain procedure consists of. */
-interface Step {
-  (options: { signal: AbortSignal | undefined; next(): Promise<MiddlewareResponse> }): Promise<MiddlewareResponse>;
-  _type?: string;
-}
+type Step = (options: {
+  signal: AbortSignal | undefined;
+  next(): Promise<MiddlewareResponse>;
+}) => Promise<MiddlewareResponse>;
 
 /** Gives an error as a client may see it. `undefined` in development, where nothing is hidden. */
 export type Hide = ((error: TRPCError) => TRPCError) | undefined;
 
 /** `procedure`, with `.errors()` handlers that get an error as `errorFormatter` does: mapped, and hidden. */
 export function withHiddenErrors(procedure: AnyTRPCProcedure, hide: Hide): AnyTRPCProcedure {
-  const { middlewares = [], meta, type } = procedure._def as AnyTRPCProcedure['_def'] & { middlewares?: Step[] };
-  if (!middlewares.some((step) => step._type === 'errors')) return procedure;
-  const steps = middlewares.map((step) => (step._type === 'errors' ? fitHandler(step, hide) : step));
+  const { middlewares = [], meta, type } = procedureInfo(procedure);
+  if (!middlewares.some(isErrorsHandler)) return procedure;
+  const steps = middlewares.map((step) => (isErrorsHandler(step) ? fitHandler(step as Step, hide) : step));
   const { procedure: blank } = initTRPC.meta<object>().create();
-  const builder = (meta ? blank.meta(meta) : blank).use({ _middlewares: steps } as never);
+  const builder = (meta ? blank.meta(meta) : blank).use(toMiddlewareBuilder(steps) as never);
   // Never reached: the last step is the procedure's own resolver.
   return (builder[type] as (resolver: () => void) => AnyTRPCProcedure)(() => {});
 }

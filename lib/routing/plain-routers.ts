@@ -5,6 +5,7 @@ import type { Target } from '../call/enhancers/target.js';
 import { markOutputFault, withHiddenErrors, type Hide } from './error-handlers.js';
 import { joinPath } from './naming.js';
 import { RouterTree } from './router-tree.js';
+import { isRouter, lazyRouters, procedureInfo, procedureMap } from '../trpc/internals.js';
 
 /** What `getClass()` gives a global guard for a procedure of a plain tRPC router. */
 class PlainRouter {}
@@ -24,13 +25,13 @@ export function mountPlainRouter(
   mounting: Mounting,
   above = '',
 ): void {
-  if (!router?._def?.procedures) throw new TypeError(`TRPCModule: routers["${alias}"] is not a tRPC router.`);
-  for (const [name, procedure] of Object.entries<AnyTRPCProcedure>(router._def.procedures)) {
+  if (!isRouter(router)) throw new TypeError(`TRPCModule: routers["${alias}"] is not a tRPC router.`);
+  for (const [name, procedure] of Object.entries(procedureMap(router))) {
     const path = joinPath(alias, name);
     const target = toTarget(joinPath(above, path), withHiddenErrors(procedure, mounting.hide));
     tree.add(path, mounting.serve(target, procedure), target.where);
   }
-  for (const [name, loader] of Object.entries(router._def.lazy)) {
+  for (const [name, loader] of Object.entries(lazyRouters(router))) {
     const path = joinPath(alias, name);
     const load = async (): Promise<AnyTRPCRouter> => {
       const subtree = new RouterTree();
@@ -45,8 +46,8 @@ function toTarget(fullPath: string, procedure: AnyTRPCProcedure): Target {
   const run = procedure as unknown as (options: TRPCCallOptions) => Promise<unknown>;
   return {
     where: `the plain procedure ${fullPath}`,
-    type: procedure._def.type,
-    meta: procedure._def.meta,
+    type: procedureInfo(procedure).type,
+    meta: procedureInfo(procedure).meta,
     routerClass: PlainRouter,
     handler: Object.defineProperty(() => {}, 'name', { value: fullPath }),
     errors: [],

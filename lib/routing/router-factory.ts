@@ -7,6 +7,7 @@ import { SETTINGS, type Settings } from '../options/settings.js';
 import { mountPlainRouter, type Mounting } from './plain-routers.js';
 import { RouterExplorer } from './router-explorer.js';
 import { RouterTree } from './router-tree.js';
+import { asProcedure, procedureInfo, transformerOf } from '../trpc/internals.js';
 
 const targets = new WeakMap<object, Target>();
 
@@ -70,14 +71,13 @@ export class RouterFactory {
   private prepare(target: Target): (definition: AnyTRPCProcedure) => AnyTRPCProcedure {
     const pipeline = this.pipelines.create(target);
     targets.set(pipeline, target);
-    return ({ _def }) =>
-      Object.assign(pipeline, { _def, procedure: true, meta: _def.meta }) as unknown as AnyTRPCProcedure;
+    return (definition) => asProcedure(pipeline, procedureInfo(definition));
   }
 }
 
 export function hasTransformer(router: AnyTRPCRouter): boolean {
   const probe = new Date();
-  return router._def._config.transformer.output.serialize(probe) !== probe;
+  return transformerOf(router).output.serialize(probe) !== probe;
 }
 
 function warnOfUntypedErrors(all: Target[]): void {

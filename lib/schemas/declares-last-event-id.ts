@@ -1,3 +1,5 @@
+import { zodDefinition } from './zod-internals.js';
+
 type Members = Record<string, unknown>;
 
 /** Kinds of schema that hand their input to no other. Any other kind may hide one that has the key. */
@@ -21,7 +23,7 @@ export function declaresLastEventId(schema: unknown, above: unknown[] = []): boo
   // ArkType's `in` may be the schema itself.
   if (!isObject(schema) || above.includes(schema)) return undefined;
   if (KEYS.some((name) => isObject(schema[name]) && 'lastEventId' in schema[name])) return true;
-  const definition = isObject(schema._def) ? schema._def : schema;
+  const definition = zodDefinition(schema) ?? schema;
   const kind = definition.typeName ?? definition.type;
   // The inner type of yup's array is that of its items.
   const parts = kind === 'array' ? [] : PARTS.flatMap((name) => definition[name]).filter(isSchema);

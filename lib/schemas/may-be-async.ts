@@ -1,16 +1,13 @@
+import { zodDefinition } from './zod-internals.js';
+
 /** A getter in a shape can make new schemas without end. */
 const MAX_PARTS = 5000;
-
-interface ZodInsides {
-  _zod?: { def?: Record<string, unknown> };
-  _def?: Record<string, unknown>;
-}
 
 /** Whether a schema of zod 3 or 4 holds a refinement or a transform, and so code that might give a promise. */
 export function mayBeAsync(schema: unknown): boolean {
   const parts = new Set([schema]);
   for (const part of parts) {
-    const def = (part as ZodInsides | null)?._zod?.def ?? (part as ZodInsides | null)?._def;
+    const def = zodDefinition(part);
     if (!def) continue;
     if (def.check === 'custom' || def.transform || def.effect || def.getter || parts.size > MAX_PARTS) return true;
     for (const key of Object.keys(def)) {

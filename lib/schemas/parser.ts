@@ -1,6 +1,7 @@
 import { StandardSchemaV1Error } from '@trpc/server';
 import { schemaOf, type Schema } from '../decorators/metadata.js';
 import { mayBeAsync } from './may-be-async.js';
+import { isZod4, zodInternals } from './zod-internals.js';
 
 /** Gives the parsed value or a promise of it, and throws or rejects if the value does not fit. */
 export type Parse = (value: unknown) => unknown;
@@ -67,7 +68,8 @@ export function toParse(given: Schema): Parse | undefined {
 /** Like {@link toParse}, but a zod 4 schema with refinements or transforms stays synchronous as long as they are. */
 export function toEagerParse(schema: Schema): Parse | undefined {
   const parse = toParse(schema);
-  const zod = (schemaOf(schema) as { _zod?: { run?(payload: object, context: object): unknown } } | undefined)?._zod;
+  const inner = schemaOf(schema);
+  const zod = isZod4(inner) ? zodInternals(inner) : undefined;
   if (!parse || typeof zod?.run !== 'function') return parse;
   return (value) => {
     // Its issues are unfinished, so a refusal is left to the public method.

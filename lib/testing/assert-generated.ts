@@ -1,9 +1,10 @@
 import { AssertionError } from 'node:assert';
 import type { INestApplicationContext } from '@nestjs/common';
-import type { AnyTRPCProcedure, AnyTRPCRouter } from '@trpc/server';
+import type { AnyTRPCRouter } from '@trpc/server';
 import { AppRouterHost } from '../routing/app-router.host.js';
 import { hasTransformer } from '../routing/router-factory.js';
 import { readGeneratedFile } from './generated-file.js';
+import { lazyRouters, procedureInfo, procedureMap } from '../trpc/internals.js';
 
 /**
  * Rejects with an `AssertionError` that lists the differences, unless the generated file has just the procedures that
@@ -36,8 +37,10 @@ export async function assertMatchesGenerated(
   throw new AssertionError({ message: lines.join('\n') });
 }
 
-async function kindsOf({ _def }: AnyTRPCRouter): Promise<Map<string, string>> {
+async function kindsOf(router: AnyTRPCRouter): Promise<Map<string, string>> {
   // Loading one moves its procedures into the router, and may add lazy routers of its own.
-  for (let waiting; (waiting = Object.values(_def.lazy)[0]);) await waiting.load();
-  return new Map(Object.entries<AnyTRPCProcedure>(_def.procedures).map(([path, { _def }]) => [path, _def.type]));
+  for (let waiting; (waiting = Object.values(lazyRouters(router))[0]);) await waiting.load();
+  return new Map(
+    Object.entries(procedureMap(router)).map(([path, procedure]) => [path, procedureInfo(procedure).type]),
+  );
 }

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { INestApplicationContext } from '@nestjs/common';
-import { createTRPCRecursiveProxy, type AnyTRPCRouter, type TRPCError, type TRPCProcedureType } from '@trpc/server';
+import { createTRPCRecursiveProxy, type AnyTRPCRouter, type TRPCError } from '@trpc/server';
 import type { TRPCRequestInfo } from '@trpc/server/http';
 import { ContextFactory } from '../call/origin/context-factory.js';
 import { ErrorReporter } from '../call/errors/error-reporter.js';
@@ -9,6 +9,7 @@ import { DirectOrigin } from '../call/origin/origin.js';
 import { AppRouterHost } from '../routing/app-router.host.js';
 import { EventStream } from '../streams/event-stream.js';
 import { trackedParts } from '../streams/shared-event.js';
+import { procedureAt, procedureType } from '../trpc/internals.js';
 
 /** The options of {@link createTestCaller}. */
 export interface TestCallerOptions {
@@ -58,7 +59,7 @@ export function createTestCaller<TRouter extends AnyTRPCRouter>(
     let origin: DirectOrigin | undefined;
     const rejectWithData = (error: TRPCError): never => {
       const dotted = path.join('.');
-      const type: TRPCProcedureType | undefined = router._def.procedures[dotted]?._def.type;
+      const type = procedureType(procedureAt(router, dotted));
       // On demand, so that the errorFormatter runs only for a test that asks.
       const get = (): unknown => reporter.shape(error, origin, { type: type ?? 'unknown', path: dotted, input }).data;
       if (!('data' in error) || Object.getOwnPropertyDescriptor(error, 'data')?.get) {

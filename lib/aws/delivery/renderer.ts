@@ -1,4 +1,4 @@
-import type { AnyTRPCProcedure, AnyTRPCRouter } from '@trpc/server';
+import type { AnyTRPCRouter } from '@trpc/server';
 import type { ErrorReporter } from '../../call/errors/error-reporter.js';
 import { toTRPCError } from '../../call/errors/errors.js';
 import { CallOrigin } from '../../call/origin/origin.js';
@@ -14,6 +14,7 @@ import type { BackgroundTasks } from '../pacing.js';
 import { isFollower, type Rendering } from '../store/subscription-rows.js';
 import type { MessageLimit } from './message-limit.js';
 import { SizedReplies } from './sized-replies.js';
+import { procedureAt } from '../../trpc/internals.js';
 
 /** Stands for a subscription whose request and context ended with the invocation that started it. */
 class StoredOrigin extends CallOrigin {
@@ -93,7 +94,7 @@ export class Renderer {
 
   private checkOf(path: string): Parse | undefined {
     if (!this.checks.has(path)) {
-      const procedure = (this.router._def.procedures as Record<string, AnyTRPCProcedure | undefined>)[path];
+      const procedure = procedureAt(this.router, path);
       const target = procedure && targetOf(procedure);
       const output = target?.type === 'subscription' ? target.output : undefined;
       this.checks.set(path, output && eventCheck(outputCheck(output, target!.where)));

@@ -18,7 +18,6 @@ import {
 } from '../../nest/internals.js';
 import { SETTINGS, type Settings } from '../../options/settings.js';
 import type { AnyMiddleware } from '../../options/types.js';
-import { isTRPCMiddleware } from '../../options/trpc-middleware.js';
 import { Exclusions } from './exclusions/exclusions.js';
 import type { Filters } from './filters/filters.js';
 import { GlobalFilters } from './filters/global-filters.js';
@@ -29,6 +28,7 @@ import { fitPipes } from './pipes.js';
 import { constant, globalEnhancer, isClass, ProviderLookup, type Provided, type Usage } from '../../nest/providers.js';
 import { fitInterceptor } from './interceptors/stock-interceptors.js';
 import type { Target } from './target.js';
+import { isMiddlewareBuilder, middlewaresIn } from '../../trpc/internals.js';
 
 /** The instances that serve one call. */
 export interface Bindings {
@@ -178,5 +178,7 @@ export class Binder {
 
 /** What `t.middleware()` gives is a list of functions. */
 function stepsOf(middleware: AnyMiddleware): MiddlewareStep[] {
-  return isTRPCMiddleware(middleware) ? (middleware._middlewares as MiddlewareStep[]) : [middleware as MiddlewareStep];
+  return isMiddlewareBuilder(middleware)
+    ? (middlewaresIn(middleware) as MiddlewareStep[])
+    : [middleware as MiddlewareStep];
 }

@@ -3,22 +3,15 @@ import { types } from 'node:util';
 import { isAsyncIterable } from '../../streams/event-stream.js';
 import { internalError } from '../errors/errors.js';
 import type { Parse } from '../../schemas/parser.js';
-
-interface Insides {
-  /** zod 4 */
-  _zod?: { def?: { out?: unknown; transform?: unknown } };
-  /** zod 3 */
-  _def?: { out?: unknown; effect?: { transform?: unknown } };
-  /** valibot */
-  pipe?: unknown;
-  operation?: unknown;
-}
+import { zodDefinition } from '../../schemas/zod-internals.js';
 
 /** Whether the last step of `schema` is an async generator. Nothing of it is run. */
 export function takesWholeStream(schema: unknown): boolean {
   if (types.isGeneratorFunction(schema)) return types.isAsyncFunction(schema);
-  const { _zod, _def, pipe, operation } = Object(schema) as Insides;
-  const steps = [_zod?.def?.out, _zod?.def?.transform, _def?.out, _def?.effect?.transform, operation];
+  const { out, transform, effect } = zodDefinition(schema) ?? {};
+  // These two are valibot's.
+  const { pipe, operation } = Object(schema) as Record<string, unknown>;
+  const steps = [out, transform, Object(effect).transform, operation];
   const last = Array.isArray(pipe) ? pipe.at(-1) : steps.find(Boolean);
   return last !== undefined && takesWholeStream(last);
 }

@@ -1,5 +1,15 @@
 import type { RestRoute } from '../types.js';
-import { inputsOf, isVoid, mayBeAbsent, objectsOf, type ZodSchema } from '../routes/zod-schema.js';
+import {
+  fieldsOf,
+  inputsOf,
+  isVoid,
+  mayBeAbsent,
+  mayGiveUndefined,
+  objectsOf,
+  type ZodSchema,
+} from '../routes/zod-schema.js';
+import { procedureInfo, type ProcedureInfo } from '../../trpc/internals.js';
+import { zodInternals } from '../../schemas/zod-internals.js';
 
 type Metadata = Record<string, unknown>;
 
@@ -15,18 +25,16 @@ interface Buildable extends ZodSchema {
 }
 
 /** What the generator gets in place of a route's procedure, so that it describes what the route really does. */
-export function docProcedureFor(route: RestRoute): object {
+export function docProcedureFor(route: RestRoute): ProcedureInfo {
   const { procedure, meta, template } = route;
-  const { output } = procedure._def as unknown as { output: Buildable };
+  const { type, output } = procedureInfo(procedure) as ProcedureInfo & { output: Buildable };
   return {
-    _def: {
-      type: procedure._def.type,
-      inputs: inputsFor(route),
-      // JSON has no undefined, so null is sent.
-      output: output._zod.optout && !isVoid(output) ? output.nullable() : output,
-      // The generator's error responses lack the paths of issues, and share one description for a status.
-      meta: { openapi: { ...meta, path: template.path, errorResponses: [] } },
-    },
+    type,
+    inputs: inputsFor(route),
+    // JSON has no undefined, so null is sent.
+    output: mayGiveUndefined(output) && !isVoid(output) ? output.nullable() : output,
+    // The generator's error responses lack the paths of issues, and share one description for a status.
+    meta: { openapi: { ...meta, path: template.path, errorResponses: [] } },
   };
 }
 
@@ -38,14 +46,14 @@ function inputsFor({ procedure, meta, template, hasBody }: RestRoute): Buildable
   const model = objects.at(-1) ?? (meta.requestHeaders as Buildable | undefined);
   if (!model) return [];
 
-  const fields = objects.flatMap(({ _zod }) => Object.entries(_zod.def.shape as Record<string, Buildable>));
+  const fields = objects.flatMap(fieldsOf) as [string, Buildable][];
   const shape = Object.fromEntries(
     fields.map(([key, field]) => {
       if (template.names.includes(key)) return [key, toParameter(field, true)];
       return [key, hasBody ? field : toParameter(field, !mayBeAbsent(field))];
     }),
   );
-  const object = model.clone({ type: 'object', shape, catchall: model._zod.def.catchall });
+  const object = model.clone({ type: 'object', shape, catchall: zodInternals(model).def.catchall });
   const input = inputs.every(mayBeAbsent) ? object.optional() : object;
   return [input.meta(withoutId({ ...model.meta(), ...inputs.at(-1)?.meta() }))];
 }

@@ -5,6 +5,7 @@ import { unfit } from '../routes/routes.js';
 import { docProcedureFor } from './doc-procedure.js';
 import type { RestRoute, TRPCOpenApiDocument } from '../types.js';
 import { inputsOf, isVoid } from '../routes/zod-schema.js';
+import { routerDescribing, type ProcedureInfo } from '../../trpc/internals.js';
 
 interface Described {
   description?: string;
@@ -18,11 +19,10 @@ export function describeRoutes(
 ): TRPCOpenApiDocument {
   const { title, version, description, baseUrl, securitySchemes } = settings;
   const describe = (some: RestRoute[]): TRPCOpenApiDocument => {
-    const syntheticRequests = [
-      ...some.map((route) => [route.path, docProcedureFor(route)]),
+    const router = routerDescribing([
+      ...some.map((route): [string, ProcedureInfo] => [route.path, docProcedureFor(route)]),
       ...detailDocProcedures(some),
-    ];
-    const router = { _def: { procedures: Object.fromEntries(syntheticRequests) } };
+    ]);
     const options = { title, version, description, baseUrl, securitySchemes: securitySchemes as never };
     return generate(router as never, options) as unknown as TRPCOpenApiDocument;
   };

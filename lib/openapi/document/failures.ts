@@ -4,7 +4,8 @@ import { getHTTPStatusCodeFromError } from '@trpc/server/http';
 import { schemaOf, type AnyErrorClass } from '../../decorators/metadata.js';
 import { targetOf } from '../../routing/router-factory.js';
 import type { RestRoute, TRPCOpenApiDocument } from '../types.js';
-import { inputsOf, isVoid, isZodSchema } from '../routes/zod-schema.js';
+import { inputsOf, isVoid, isZodSchema, mayGiveUndefined } from '../routes/zod-schema.js';
+import { type ProcedureInfo } from '../../trpc/internals.js';
 
 export const ERROR_NAME = 'TRPCRestError';
 export const ERROR_SCHEMA = {
@@ -40,12 +41,12 @@ function errorsOf(routes: RestRoute[]): AnyErrorClass[] {
 }
 
 /** The generator describes only procedures. As the output of one, details share components with all other schemas. */
-export function detailDocProcedures(routes: RestRoute[]): [string, object][] {
-  return errorsOf(routes).flatMap(({ schema }, index): [string, object][] => {
+export function detailDocProcedures(routes: RestRoute[]): [string, ProcedureInfo][] {
+  return errorsOf(routes).flatMap(({ schema }, index): [string, ProcedureInfo][] => {
     const output = schemaOf(schema);
     if (!isZodSchema(output)) return [];
     const openapi = { method: 'GET', path: DETAILS_PATH + index, protect: false, errorResponses: [] };
-    return [[`,${index}`, { _def: { type: 'query', inputs: [], output, meta: { openapi } } }]];
+    return [[`,${index}`, { type: 'query', inputs: [], output, meta: { openapi } }]];
   });
 }
 
@@ -96,7 +97,7 @@ function statusOf({ code }: AnyErrorClass): number {
 
 function describeError({ reason, code, schema }: AnyErrorClass, details: object): object {
   const given = schemaOf(schema);
-  const hasDetails = isZodSchema(given) && !given._zod.optout && !isVoid(given);
+  const hasDetails = isZodSchema(given) && !mayGiveUndefined(given) && !isVoid(given);
   return {
     title: reason,
     type: 'object',

@@ -1,4 +1,4 @@
-import { fieldOf, itemOf, leavesOf, typeOf, type ZodSchema } from './zod-schema.js';
+import { fieldOf, itemOf, leavesOf, typeOf, valuesOf, type ZodSchema } from './zod-schema.js';
 
 // Each function gives back as it is what it cannot convert, so that the schema refuses it in its own words.
 
@@ -67,14 +67,14 @@ function revive(value: unknown, leaves: ZodSchema[]): unknown {
 
 /** Tells the members of a union apart without running them: refinements must not run before the guards. */
 function fitsLiterals(entries: [string, unknown][], leaf: ZodSchema): boolean {
-  return entries.every(([key, field]) => fieldOf(leaf, key)?._zod.values?.has(field) !== false);
+  return entries.every(([key, field]) => valuesOf(fieldOf(leaf, key))?.has(field) !== false);
 }
 
 function fromText(text: string, leaves: ZodSchema[]): unknown {
   if (takesText(text, leaves)) return text;
   if (has(leaves, 'number') && NUMBER.test(text)) return Number(text);
   if (has(leaves, 'boolean') && (text === 'true' || text === 'false')) return text === 'true';
-  const constant = leaves.flatMap((leaf) => [...(leaf._zod.values ?? [])]).find((value) => String(value) === text);
+  const constant = leaves.flatMap((leaf) => [...(valuesOf(leaf) ?? [])]).find((value) => String(value) === text);
   return constant ?? toDateOrBigInt(text, leaves) ?? text;
 }
 
@@ -87,7 +87,7 @@ function toDateOrBigInt(text: string, leaves: ZodSchema[]): Date | bigint | unde
 }
 
 function takesText(text: string, leaves: ZodSchema[]): boolean {
-  return leaves.some((leaf) => TAKES_TEXT.includes(typeOf(leaf)) || leaf._zod.values?.has(text));
+  return leaves.some((leaf) => TAKES_TEXT.includes(typeOf(leaf)) || valuesOf(leaf)?.has(text));
 }
 
 function has(leaves: ZodSchema[], type: string): boolean {

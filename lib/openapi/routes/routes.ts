@@ -4,7 +4,8 @@ import { targetOf } from '../../routing/router-factory.js';
 import { fitsParameter } from './conversion.js';
 import { PathTemplate } from './path-template.js';
 import type { RestRoute, RouteMeta, TRPCOpenApiMeta } from '../types.js';
-import { inputsOf, isVoid, isZodSchema, objectsOf, typeOf, type ZodSchema } from './zod-schema.js';
+import { fieldsOf, inputsOf, isVoid, isZodSchema, objectsOf, typeOf, type ZodSchema } from './zod-schema.js';
+import { procedureInfo, procedureMap } from '../../trpc/internals.js';
 
 const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE'];
 const NOT_ZOD =
@@ -17,8 +18,8 @@ export function unfit(where: string, problem: string, cause?: unknown): Error {
 /** The procedures that have opted in. Throws, naming class and method, for one that cannot be a route. */
 export function findRoutes(router: AnyTRPCRouter): RestRoute[] {
   const routes: RestRoute[] = [];
-  for (const [path, procedure] of Object.entries<AnyTRPCProcedure>(router._def.procedures)) {
-    const meta = (procedure._def.meta as TRPCOpenApiMeta | undefined)?.openapi;
+  for (const [path, procedure] of Object.entries(procedureMap(router))) {
+    const meta = (procedureInfo(procedure).meta as TRPCOpenApiMeta | undefined)?.openapi;
     if (meta && meta.enabled !== false) routes.push(toRoute(path, procedure, meta));
   }
   checkRivals(routes);
@@ -44,7 +45,7 @@ function toRoute(path: string, procedure: AnyTRPCProcedure, meta: RouteMeta): Re
     throw unfit(where, `meta.openapi.successStatus must be from 200 to 299, but is ${inspect(successStatus)}.`);
   }
 
-  const { output } = procedure._def as { output?: unknown };
+  const { output } = procedureInfo(procedure);
   if (!output) throw unfit(where, 'it has no "output" schema. Add one, or z.void() if it returns nothing.');
   if (!isZodSchema(output)) throw unfit(where, `its "output" ${NOT_ZOD}`);
   const inputs = inputsOf(procedure);
@@ -64,7 +65,7 @@ function checkInputs(inputs: ZodSchema[], template: PathTemplate, hasBody: boole
   if (leaves.length > inputs.length || leaves.some((leaf) => typeOf(leaf) !== 'object')) {
     throw unfit(where, 'its "input" must be one z.object(). Put the value under a key, as in z.object({ value }).');
   }
-  const fields = leaves.flatMap((leaf) => Object.entries(leaf._zod.def.shape!));
+  const fields = leaves.flatMap(fieldsOf);
   const missing = template.names.find((name) => !fields.some(([key]) => key === name));
   if (missing) throw unfit(where, `its path has {${missing}}, and its "input" has no such key. Add it, or rename one.`);
   for (const [key, field] of fields) {

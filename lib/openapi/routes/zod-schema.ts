@@ -1,38 +1,34 @@
 import type { AnyTRPCProcedure } from '@trpc/server';
+import { procedureInfo } from '../../trpc/internals.js';
+import { isZod4, zodInternals, type ZodSchema } from '../../schemas/zod-internals.js';
 
-/** What is read of a zod 4 schema. Nothing is ever written to one: tRPC calls use the same object. */
-export interface ZodSchema {
-  _zod: { def: Definition; innerType?: ZodSchema; values?: Set<unknown>; optin?: string; optout?: string };
-}
-
-interface Definition {
-  type: string;
-  innerType?: ZodSchema;
-  in?: ZodSchema;
-  out?: ZodSchema;
-  options?: ZodSchema[];
-  left?: ZodSchema;
-  right?: ZodSchema;
-  shape?: Record<string, ZodSchema>;
-  catchall?: ZodSchema;
-  valueType?: ZodSchema;
-  element?: ZodSchema;
-  items?: ZodSchema[];
-  rest?: ZodSchema | null;
-}
+export type { ZodSchema };
 
 /** The generator calls methods that zod 3 and zod/mini do not have. */
 export function isZodSchema(schema: unknown): schema is ZodSchema {
-  const { _zod, meta } = Object(schema) as Partial<ZodSchema> & { meta?: unknown };
-  return _zod !== undefined && typeof meta === 'function';
+  return isZod4(schema) && typeof Reflect.get(schema, 'meta') === 'function';
 }
 
 export function inputsOf(procedure: AnyTRPCProcedure): ZodSchema[] {
-  return procedure._def.inputs as unknown as ZodSchema[];
+  return procedureInfo(procedure).inputs as ZodSchema[];
 }
 
 export function typeOf(schema: ZodSchema): string {
-  return schema._zod.def.type;
+  return zodInternals(schema).def.type;
+}
+
+/** The values of a literal or an enum. */
+export function valuesOf(schema: ZodSchema | undefined): Set<unknown> | undefined {
+  return schema && zodInternals(schema).values;
+}
+
+/** The fields of a `z.object()`. */
+export function fieldsOf(object: ZodSchema): [string, ZodSchema][] {
+  return Object.entries(zodInternals(object).def.shape!);
+}
+
+export function mayGiveUndefined(schema: ZodSchema): boolean {
+  return zodInternals(schema).optout !== undefined;
 }
 
 export function isVoid(schema: ZodSchema): boolean {
@@ -40,7 +36,8 @@ export function isVoid(schema: ZodSchema): boolean {
 }
 
 /** Whether `schema` takes a missing value. To zod every `z.preprocess()` does, so what follows its function counts. */
-export function mayBeAbsent({ _zod: { def, optin } }: ZodSchema): boolean {
+export function mayBeAbsent(schema: ZodSchema): boolean {
+  const { def, optin } = zodInternals(schema);
   if (!def.in || !def.out) return optin !== undefined;
   return mayBeAbsent(typeOf(def.in) === 'transform' ? def.out : def.in);
 }
@@ -59,7 +56,7 @@ export function leavesOf(schema: ZodSchema): ZodSchema[] {
   leaves = [];
   const found = new Set([schema]);
   for (const current of found) {
-    const { def, innerType } = current._zod;
+    const { def, innerType } = zodInternals(current);
     const inner = [def.innerType ?? innerType, def.in, def.left, def.right, ...(def.options ?? [])];
     // The function of z.preprocess() says nothing of what it takes, so the document describes what follows it.
     if (def.in && typeOf(def.in) === 'transform') inner.push(def.out);
@@ -71,10 +68,12 @@ export function leavesOf(schema: ZodSchema): ZodSchema[] {
 }
 
 /** The schemas for `key` of an object that is given to `schema`. */
-export function fieldOf({ _zod: { def } }: ZodSchema, key: string): ZodSchema | undefined {
+export function fieldOf(schema: ZodSchema, key: string): ZodSchema | undefined {
+  const { def } = zodInternals(schema);
   return def.shape && Object.hasOwn(def.shape, key) ? def.shape[key] : (def.catchall ?? def.valueType);
 }
 
-export function itemOf({ _zod: { def } }: ZodSchema, index: number): ZodSchema | undefined {
+export function itemOf(schema: ZodSchema, index: number): ZodSchema | undefined {
+  const { def } = zodInternals(schema);
   return def.element ?? def.items?.[index] ?? def.rest ?? undefined;
 }

@@ -3,6 +3,7 @@ import { getHTTPStatusCodeFromError } from '@trpc/server/http';
 import { fallbackShape, type ErrorReporter } from '../../call/errors/error-reporter.js';
 import type { FailedCall } from '../../call/origin/failed-call.js';
 import type { CallOrigin } from '../../call/origin/origin.js';
+import { transformerOf } from '../../trpc/internals.js';
 
 /** An error in its final shape, and the text that was made of that. */
 export interface SerializedError {
@@ -18,7 +19,7 @@ export class Envelopes {
     router: AnyTRPCRouter,
     private readonly reporter: ErrorReporter,
   ) {
-    this.transformer = router._def._config.transformer.output;
+    this.transformer = transformerOf(router).output;
   }
 
   /** Throws if `value` cannot be serialised. Gives `undefined` for what JSON leaves out. */

@@ -5,6 +5,7 @@ import { SETTINGS, type Settings } from '../../options/settings.js';
 import { AppRouterHost } from '../../routing/app-router.host.js';
 import { HttpMounts } from '../platform/mounts.js';
 import { patchRoutesMapper } from './patch-routes-mapper.js';
+import { procedureMap } from '../../trpc/internals.js';
 
 const PATTERN = /[*{(:$]/;
 
@@ -55,7 +56,7 @@ export class MiddlewareCheck {
     this.require(basePath, 'basePath');
     if (asRoutes !== undefined || this.isChecked) return;
     this.isChecked = true;
-    const paths = Object.keys(this.routerHost.appRouter._def.procedures);
+    const paths = Object.keys(procedureMap(this.routerHost.appRouter));
     this.mounts.survey([`${basePath}/`, ...paths.map((path) => `${basePath}/${path}`)], (names) => {
       const filters = this.binder.globalFilterNames();
       const isModulesSkipped = this.mounts.moduleMiddleware.some((all) => all.some((path) => reaches(path, basePath)));

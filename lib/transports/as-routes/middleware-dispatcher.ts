@@ -12,6 +12,7 @@ import type { SyntheticRequestSender } from './synthetic/synthetic-request.js';
 import { methodOf, RequestTemplate, urlPathOf } from './synthetic/request-template.js';
 import { MiddlewareDispatch, type HeaderSink, type Task } from './middleware-dispatch.js';
 import { SessionUse, SharedSession } from './shared-session.js';
+import { transformerOf } from '../../trpc/internals.js';
 
 /** With `asRoutes`, the way of a batch's or a socket's calls through the app's middleware. */
 export class MiddlewareDispatcher {
@@ -113,7 +114,7 @@ export class DispatcherFactory {
   private toJson(input: unknown): string | undefined {
     if (input === undefined) return undefined;
     try {
-      return JSON.stringify(this.routerHost.appRouter._def._config.transformer.input.serialize(input));
+      return JSON.stringify(transformerOf(this.routerHost.appRouter).input.serialize(input));
     } catch {
       // It nests too deeply, and the pipeline will refuse it.
       return undefined;

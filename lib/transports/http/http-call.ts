@@ -9,6 +9,7 @@ import type { TRPCRequest, TRPCResponse } from '../../options/types.js';
 import { deferredIn, discard, type Deferred } from '../../streams/deferred.js';
 import type { Backlog } from '../../streams/observable-feed.js';
 import type { InboundRequest } from './inbound-request.js';
+import { procedureType } from '../../trpc/internals.js';
 
 /** Where a call's input comes from. */
 export interface InputSource {
@@ -37,7 +38,7 @@ export class HttpCall extends ClientCall {
     private readonly source: InputSource,
   ) {
     super();
-    this.type = procedure?._def.type ?? 'unknown';
+    this.type = procedureType(procedure) ?? 'unknown';
   }
 
   get ctx(): object {

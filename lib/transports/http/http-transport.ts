@@ -19,8 +19,9 @@ import { awaitCalls, pathsIn } from './awaited-calls.js';
 import { InboundRequest } from './inbound-request.js';
 import { registerEarly } from './early-revocation.js';
 import { rewordFor, turnAway } from './outside-replies.js';
-import { lazyRouterAt, procedureAt, serveRequest } from './serve-request.js';
+import { serveRequest } from './serve-request.js';
 import type { HttpServices } from './services.js';
+import { lazyRouterAt, procedureAt, procedureType } from '../../trpc/internals.js';
 
 const METHODS = ['GET', 'POST', 'HEAD'];
 
@@ -100,7 +101,7 @@ export class HttpTransport {
   private onEnter(req: IncomingMessage, res: ServerResponse, subpath: string): Promise<void> | undefined {
     this.awaitCalls(req, res, subpath);
     if (this.settings.asRoutes) new RejectionRewriter(req, res, rewordFor(req, subpath, this.services));
-    const type = procedureAt(this.routerHost.appRouter, subpath)?._def.type;
+    const type = procedureType(procedureAt(this.routerHost.appRouter, subpath));
     // An unknown path may be escaped, or belong to a lazy router.
     const mayBeStream = type === 'subscription' || (type === undefined && !subpath.includes(','));
     return mayBeStream ? registerEarly(this.connections, req, res) : undefined;

@@ -10,6 +10,7 @@ import {
 import type { Body } from './body.js';
 import type { InboundRequest } from './inbound-request.js';
 import type { InputSource } from './http-call.js';
+import { transformerOf } from '../../trpc/internals.js';
 
 const UNREAD = Symbol('unread');
 
@@ -52,7 +53,7 @@ export class Inputs implements InputSource {
   private pick(all: unknown, index: number): unknown {
     const input = this.requested.isBatch ? inputAt(all, index) : all;
     try {
-      return input === undefined ? undefined : this.router._def._config.transformer.input.deserialize(input);
+      return input === undefined ? undefined : transformerOf(this.router).input.deserialize(input);
     } catch (cause) {
       return refuse(cause);
     }

@@ -20,6 +20,7 @@ import { replyToBatch, replyToCall, replyWithError } from './replies/json-reply.
 import { JsonlReply } from './replies/jsonl-reply.js';
 import { SseReply } from './replies/sse-reply.js';
 import { HttpInfo } from './request-info.js';
+import { lazyRouterAt, procedureAt } from '../../trpc/internals.js';
 
 const badRequest = (message: string): TRPCError => new TRPCError({ code: 'BAD_REQUEST', message });
 
@@ -88,15 +89,6 @@ function refusalOf(
     return new TRPCError({ code: 'METHOD_NOT_SUPPORTED', message });
   }
   return isBatch && type === 'subscription' ? badRequest('Cannot batch subscription calls') : undefined;
-}
-
-export function procedureAt({ _def }: AnyTRPCRouter, path: string): AnyTRPCProcedure | undefined {
-  return Object.hasOwn(_def.procedures, path) ? (_def.procedures as Record<string, AnyTRPCProcedure>)[path] : undefined;
-}
-
-export function lazyRouterAt({ _def }: AnyTRPCRouter, path: string): { load(): Promise<void> } | undefined {
-  const key = Object.keys(_def.lazy).find((above) => path === above || path.startsWith(`${above}.`));
-  return key === undefined ? undefined : _def.lazy[key];
 }
 
 /** One that has been loaded leaves the list, and may put others on it. */

@@ -1,10 +1,4 @@
-import {
-  callTRPCProcedure,
-  TRPCError,
-  type AnyTRPCProcedure,
-  type AnyTRPCRouter,
-  type TRPCProcedureType,
-} from '@trpc/server';
+import { callTRPCProcedure, TRPCError, type AnyTRPCRouter, type TRPCProcedureType } from '@trpc/server';
 import type { ErrorReporter } from '../../call/errors/error-reporter.js';
 import { toTRPCError } from '../../call/errors/errors.js';
 import { ClientCall } from '../../call/origin/client-call.js';
@@ -16,6 +10,7 @@ import type { TRPCRequest, TRPCResponse } from '../../options/types.js';
 import type { SocketContext } from './socket-context.js';
 import type { CallMessage, RequestId } from '../../protocol/frames.js';
 import { headOf } from '../../protocol/replies.js';
+import { procedureAt, procedureType, transformerOf } from '../../trpc/internals.js';
 
 type Run = (options: object) => Promise<unknown>;
 
@@ -77,7 +72,7 @@ export class SocketCall extends ClientCall {
   /** Deserialises `input`, and gives what the procedure will ask for it. */
   private readInput(router: AnyTRPCRouter): () => Promise<unknown> {
     try {
-      let input: unknown = router._def._config.transformer.input.deserialize(this.input);
+      let input: unknown = transformerOf(router).input.deserialize(this.input);
       if (this.type === 'subscription') {
         ({ input, lastEventId: this.resumeFrom, resumeState: this.resumeState } = readResume(input, this.resumeFrom));
       }
@@ -96,9 +91,9 @@ export class SocketCall extends ClientCall {
     if (this.cancellation.aborted) return Promise.reject(this.cancellation.signal.reason);
     const { path, type, batchIndex } = this;
     const options = { router, path, type, batchIndex, getRawInput, ctx: this, signal: undefined };
-    const procedure = router._def.procedures[path] as AnyTRPCProcedure | undefined;
+    const procedure = procedureAt(router, path);
     // tRPC's own lookup takes several promises. It is left what that alone does: lazy routers, and the refusal.
-    const run = (procedure?._def?.type === type ? procedure : callTRPCProcedure) as Run;
+    const run = (procedureType(procedure) === type ? procedure : callTRPCProcedure) as Run;
     const { dispatcher } = this.socketContext;
     if (!dispatcher) return run(options);
     return dispatcher.dispatchCall(

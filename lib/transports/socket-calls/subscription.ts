@@ -1,4 +1,4 @@
-import type { AnyTRPCProcedure, TRPCError } from '@trpc/server';
+import type { TRPCError } from '@trpc/server';
 import { toTRPCError } from '../../call/errors/errors.js';
 import type { EventStream } from '../../streams/event-stream.js';
 import type { Backlog } from '../../streams/observable-feed.js';
@@ -11,6 +11,7 @@ import type { SocketContext } from './socket-context.js';
 import type { SocketServices } from './services.js';
 import { SocketCall } from './socket-call.js';
 import type { SocketTransport } from './socket-transport.js';
+import { procedureAt, procedureInfo } from '../../trpc/internals.js';
 
 /** What a subscription needs of the socket that it runs on. */
 export interface SubscriptionHost {
@@ -115,8 +116,8 @@ export class SocketSubscription extends SocketCall implements Sink {
   /** A procedure that has no input schema and never asks for the last event id gets tRPC's own frames. */
   private get mayResume(): boolean {
     if (this.wasAskedForId || this.resumeState?.hasLink) return true;
-    const procedure = this.operations.services.router._def.procedures[this.path] as AnyTRPCProcedure | undefined;
-    return procedure?._def.inputs.length !== 0;
+    const procedure = procedureAt(this.operations.services.router, this.path);
+    return !procedure || procedureInfo(procedure).inputs.length > 0;
   }
 
   sendEvent(event: unknown): void {

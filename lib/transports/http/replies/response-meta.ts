@@ -3,6 +3,7 @@ import type { ResponseMeta } from '@trpc/server/http';
 import type { TRPCResponse } from '@trpc/server/rpc';
 import type { ResponseHead } from '../../platform/exchange.js';
 import type { InboundRequest } from '../inbound-request.js';
+import { procedureType } from '../../../trpc/internals.js';
 
 /** What the calls of a request came to. A stream has none of it when its head leaves. */
 export interface Outcomes {
@@ -20,7 +21,7 @@ export function withResponseMeta(head: ResponseHead, inbound: InboundRequest, ou
     ctx: inbound.ctx as Record<string, unknown> | undefined,
     info,
     paths: info?.calls.map(({ path }) => path),
-    type: info?.calls.find(({ procedure }) => procedure)?.procedure?._def.type ?? 'unknown',
+    type: procedureType(info?.calls.find(({ procedure }) => procedure)?.procedure) ?? 'unknown',
     eagerGeneration: !outcomes,
   });
   const status = meta?.status || head.status;

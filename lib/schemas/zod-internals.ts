@@ -1,0 +1,52 @@
+// Every read of zod's private members (`_zod` in zod 4, `_def` in zod 3), in one place. ESLint refuses them elsewhere.
+// Nothing is ever written to a schema, because the app uses the same object.
+
+/** A schema of zod 4. */
+export interface ZodSchema {
+  _zod: ZodInternals;
+}
+
+export interface ZodInternals {
+  def: ZodDefinition;
+  /** The schema that `z.lazy()` resolves to. */
+  innerType?: ZodSchema;
+  /** The values of a literal or an enum. */
+  values?: Set<unknown>;
+  /** Set if the input may be absent. */
+  optin?: string;
+  /** Set if the output may be absent. */
+  optout?: string;
+  /** Parses, and returns a promise only if a step of the schema does. The issues of the result have no messages yet. */
+  run?(payload: { value: unknown; issues: unknown[] }, context: { async: boolean }): unknown;
+}
+
+export interface ZodDefinition {
+  type: string;
+  innerType?: ZodSchema;
+  in?: ZodSchema;
+  out?: ZodSchema;
+  options?: ZodSchema[];
+  left?: ZodSchema;
+  right?: ZodSchema;
+  shape?: Record<string, ZodSchema>;
+  catchall?: ZodSchema;
+  valueType?: ZodSchema;
+  element?: ZodSchema;
+  items?: ZodSchema[];
+  rest?: ZodSchema | null;
+}
+
+export function isZod4(schema: unknown): schema is ZodSchema {
+  return (schema as Partial<ZodSchema> | null | undefined)?._zod !== undefined;
+}
+
+export function zodInternals(schema: ZodSchema): ZodInternals {
+  return schema._zod;
+}
+
+/** The definition of a schema or check of zod 3 or 4. `undefined` for anything else. */
+export function zodDefinition(schema: unknown): Record<string, unknown> | undefined {
+  type Definition = Record<string, unknown>;
+  const zod = schema as { _zod?: { def?: Definition }; _def?: Definition } | null | undefined;
+  return zod?._zod?.def ?? zod?._def;
+}
