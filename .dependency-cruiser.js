@@ -9,7 +9,8 @@ const LAYERS = [
   ['transports/ws-server/', 'transports/http/'],
   ['transports/socket-calls/'],
   ['transports/as-routes/'],
-  ['transports/platform/', 'connections/'],
+  ['transports/platform/'],
+  ['connections/'],
   ['protocol/', 'pubsub/[^/]+$'],
   ['routing/', 'pubsub/delivery/', 'pubsub/memory/', 'pubsub/emitter/'],
   ['call/pipeline/', 'pubsub/topics/'],
@@ -26,6 +27,7 @@ const LAYERS = [
   ['options/'],
   ['broker/', 'trpc/'],
   ['scheduling/'],
+  ['reaches/'],
 ];
 
 const anyOf = (places) => `^lib/(${places.join('|')})`;

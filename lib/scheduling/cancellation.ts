@@ -8,6 +8,8 @@ export interface Cancellable {
 /** An `AbortController` that is made only when its signal is asked for: one costs more than a whole small call. */
 export class Cancellation implements Cancellable {
   aborted = false;
+  /** One listener that needs no signal. The call's `MiddlewareDispatch` takes this place. */
+  declare listener?: { onCancel(): void };
   private controller: AbortController | undefined;
 
   get signal(): AbortSignal {
@@ -19,7 +21,9 @@ export class Cancellation implements Cancellable {
   }
 
   abort(): void {
+    if (this.aborted) return;
     this.aborted = true;
+    this.listener?.onCancel();
     this.controller?.abort();
   }
 }
