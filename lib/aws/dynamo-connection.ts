@@ -37,10 +37,10 @@ export class DynamoConnection implements BrokerConnection {
     return this.backend.log.read(topicKey, after);
   }
 
-  listen({ key }: TopicKey, listener: KeyListener): () => void {
+  watch({ key }: TopicKey, listener: KeyListener): () => void {
     const poll = (): void => {
       timer = setTimeout(poll, this.pollMs);
-      listener.onPossibleGap();
+      listener.onDoubt();
     };
     let timer = setTimeout(poll);
     this.listeners.set(key, listener);

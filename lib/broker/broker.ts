@@ -29,7 +29,7 @@ export interface KeyListener {
   /** An event was stored. Entries may be lost or repeated, as long as `onDoubt` follows a loss. */
   onEntry(entry: Entry): void;
   /** Entries may have gone unheard: the watch has just begun, or was interrupted. */
-  onPossibleGap(): void;
+  onDoubt(): void;
 }
 
 /**
@@ -47,7 +47,7 @@ export interface BrokerConnection {
    */
   read(topicKey: TopicKey, after: Position): Promise<Entry[] | undefined>;
   /** Reports the key's events, and keeps its log alive, until the returned function is called. One watch a key. */
-  listen(topicKey: TopicKey, listener: KeyListener): () => void;
+  watch(topicKey: TopicKey, listener: KeyListener): () => void;
   /** Called once, when no `append` is pending. */
   close(): Promise<void>;
 }

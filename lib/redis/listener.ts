@@ -50,7 +50,7 @@ export class Listener {
     const watch: ChannelSubscription = {
       listener,
       place: () => this.watches.get(name) === watch && this.place(name, watch),
-      doubt: () => this.watches.get(name) === watch && listener.onPossibleGap(),
+      doubt: () => this.watches.get(name) === watch && listener.onDoubt(),
       // Asking for the head renews the key's lease, and finds a loss that nothing announced, such as a FLUSHALL.
       heartbeat: setInterval(() => this.pacer.add(watch.doubt), heartbeatMs),
     };
@@ -97,7 +97,7 @@ export class Listener {
     const listener = this.watches.get(name)?.listener;
     const entry = fromMessage(message);
     if (entry) listener?.onEntry(entry);
-    else listener?.onPossibleGap();
+    else listener?.onDoubt();
   }
 
   private placeAll(): void {

@@ -61,7 +61,7 @@ export class RedisConnection implements BrokerConnection {
     return Number(seconds) * 1000 + Number(micros) / 1000 - first.storedAt < history.ttlMs ? entries : undefined;
   }
 
-  listen({ key, history }: TopicKey, keyListener: KeyListener): () => void {
+  watch({ key, history }: TopicKey, keyListener: KeyListener): () => void {
     const { listener, names } = this.parts();
     const { live } = names(key);
     listener.add(live, keyListener, heartbeatMs(history));

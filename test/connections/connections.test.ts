@@ -21,7 +21,7 @@ const news = defineTopic('news', z.number());
 /** A broker of a user's own, which has only the released interface. Several apps can share it. */
 function sharedBroker() {
   const inner = memoryBroker().connect();
-  const listeners = new Map();
+  const watchers = new Map();
   const state = { isDown: false, isDeaf: false, hasHistory: true, calls: 0 };
   const viaNetwork =
     (method) =>
@@ -30,19 +30,16 @@ function sharedBroker() {
       if (state.isDown) throw new TRPCError({ code: 'SERVICE_UNAVAILABLE', message: 'The broker is down' });
       return method === 'read' && !state.hasHistory ? undefined : inner[method](...args);
     };
-  const listen = (channel, listener) => {
+  const watch = (channel, watcher) => {
     state.calls++;
-    if (!listeners.has(channel.key)) {
+    if (!watchers.has(channel.key)) {
       const all = new Set();
-      listeners.set(channel.key, all);
-      inner.listen(channel, {
-        onPossibleGap() {},
-        onEntry: (entry) => state.isDeaf || all.forEach((w) => w.onEntry(entry)),
-      });
+      watchers.set(channel.key, all);
+      inner.watch(channel, { onDoubt() {}, onEntry: (entry) => state.isDeaf || all.forEach((w) => w.onEntry(entry)) });
     }
-    listeners.get(channel.key).add(listener);
-    listener.onPossibleGap();
-    return () => listeners.get(channel.key).delete(listener);
+    watchers.get(channel.key).add(watcher);
+    watcher.onDoubt();
+    return () => watchers.get(channel.key).delete(watcher);
   };
   const [append, head, read] = ['append', 'head', 'read'].map(viaNetwork);
   afterTest(() => inner.close());
@@ -50,7 +47,7 @@ function sharedBroker() {
     connect: () => ({ append, head, read, watch, close: async () => {} }),
     hearAgain() {
       state.isDeaf = false;
-      listeners.forEach((all) => all.forEach((listener) => listener.onPossibleGap()));
+      watchers.forEach((all) => all.forEach((watcher) => watcher.onDoubt()));
     },
   });
 }

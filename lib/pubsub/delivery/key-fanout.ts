@@ -42,7 +42,7 @@ export class KeyFanout implements KeyListener {
     private readonly window: EventWindow,
     private readonly owner: { onIdle(): void; onGap(): void },
   ) {
-    this.stopListening = broker.listen(topicKey, this);
+    this.stopListening = broker.watch(topicKey, this);
   }
 
   join(reader: Reader): void {
@@ -76,7 +76,7 @@ export class KeyFanout implements KeyListener {
   onEntry(entry: Entry): void {
     if (this.newest && entry.offset <= this.newest.offset) {
       // Either a read has overtaken the watch, or the log has started over. Only the broker knows.
-      if (!isSamePosition(entry, this.newest)) this.onPossibleGap();
+      if (!isSamePosition(entry, this.newest)) this.onDoubt();
       return;
     }
     this.newest = { offset: entry.offset, stamp: entry.stamp };
@@ -88,7 +88,7 @@ export class KeyFanout implements KeyListener {
     this.flushSoon();
   }
 
-  onPossibleGap(): void {
+  onDoubt(): void {
     this.mayHaveGap = true;
     if (!this.checking) void this.check();
   }
@@ -151,7 +151,7 @@ export class KeyFanout implements KeyListener {
     if ((error as { code?: unknown } | undefined)?.code !== 'SERVICE_UNAVAILABLE') return false;
     if (this.closed) return true;
     clearTimeout(this.retry);
-    this.retry = setTimeout(() => this.onPossibleGap(), RETRY_MS);
+    this.retry = setTimeout(() => this.onDoubt(), RETRY_MS);
     return true;
   }
 

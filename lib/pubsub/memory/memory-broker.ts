@@ -90,11 +90,11 @@ class MemoryBroker implements BrokerConnection {
     return page;
   }
 
-  listen(topicKey: TopicKey, listener: KeyListener): () => void {
+  watch(topicKey: TopicKey, listener: KeyListener): () => void {
     const log = this.use(topicKey);
     log.listener = listener;
     this.budget.remove(log);
-    listener.onPossibleGap();
+    listener.onDoubt();
     return () => {
       log.listener = undefined;
       log.usedAt = Date.now();
