@@ -14,7 +14,7 @@ import { Identities } from './store/identities.js';
 import { Subscriptions } from './store/subscriptions.js';
 import { Table } from './store/table.js';
 
-/** One app's view of the table and of API Gateway, which its broker and its handler share. */
+/** One app's access to the DynamoDB table and to API Gateway. The broker and the Lambda handler share this object. */
 export class Backend {
   readonly table: Table;
   readonly log: EventLog;
@@ -42,7 +42,7 @@ export class Backend {
     this.concurrency = options.concurrency;
   }
 
-  // Looked up late, because the broker is made before the app's other providers.
+  // The providers below are looked up on first use, because the broker is made before the app's other providers.
   get reporter(): ErrorReporter {
     return this.app.get(ErrorReporter);
   }
@@ -65,19 +65,24 @@ export class Backend {
     await this.identities.remove(connectionId, keysOf(row));
   }
 
-  /** Closes a socket. Its client comes back, and resumes. */
+  /** Closes a socket. The client then reconnects and resumes its subscriptions. */
   async end(connectionId: string): Promise<void> {
-    // Marked first, so that messages which are on their way are not run. The socket closes even if that fails.
+    // The row is marked closed first, so that messages still in transit are not run. The socket closes even if the
+    // marking fails.
     const marking = this.connections.markClosed(connectionId);
     try {
       await marking.finally(() => this.sockets.close(connectionId));
     } finally {
-      // Not left to `$disconnect`: a socket that could not be closed must get no more events.
+      // The subscriptions are removed here and not in `$disconnect`, because a socket that could not be closed must get
+      // no more events.
       await marking.then(() => this.subscriptions.removeAllOf(connectionId));
     }
   }
 
-  /** Ends the sockets that have `key` and are older than the close at `offset`. It tries all before it throws. */
+  /**
+   * Closes the sockets that have the identity `key` and are older than the close event at `offset`. Tries every socket
+   * before it throws.
+   */
   async endAllOf(key: string, offset: number): Promise<void> {
     await forEachLimited(await this.identities.close(key, offset), this.concurrency, async (connectionId) => {
       await this.end(connectionId);

@@ -5,12 +5,23 @@ import type { DynamoBrokerOptions } from './options.js';
 
 /** API Gateway's quota for a message. */
 const MOST_BYTES = 128 * 1024;
-/** Enough for the error that says that something is too large. */
+/** The smallest limit that still fits a `PAYLOAD_TOO_LARGE` error. */
 const FEWEST_BYTES = 4096;
 
 /**
- * Keeps the events of topics, and the subscriptions of `createWebSocketHandler()`, in DynamoDB. `publish` then stores
- * an event and posts it to the sockets of API Gateway, from any function or server.
+ * Keeps the events of topics, and the subscriptions of `createWebSocketHandler()`, in DynamoDB. `publish` stores an
+ * event and posts it to API Gateway's sockets, from any function or server. Throws a `TypeError` for an invalid option.
+ *
+ * @example
+ * ```ts
+ * import { ApiGatewayManagementApiClient } from '@aws-sdk/client-apigatewaymanagementapi';
+ * import { DynamoDBClient } from '@aws-sdk/client-dynamodb';
+ * import { TRPCModule } from 'nestjs-trpc-gateway';
+ * import { dynamoBroker } from 'nestjs-trpc-gateway/aws';
+ *
+ * const management = new ApiGatewayManagementApiClient({ endpoint: process.env.CALLBACK_URL });
+ * TRPCModule.forRoot({ broker: dynamoBroker({ table: 'trpc', dynamo: new DynamoDBClient(), management }) });
+ * ```
  */
 export function dynamoBroker(options: DynamoBrokerOptions): TRPCBroker {
   const { table, dynamo, management, concurrency = 50, pollMs = 500, maxMessageBytes = MOST_BYTES } = options ?? {};

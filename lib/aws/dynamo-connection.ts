@@ -4,11 +4,14 @@ import { CLOSES } from '../connections/close-log.js';
 import type { Backend } from './backend.js';
 import { DeliveryCoordinator } from './delivery/delivery-coordinator.js';
 
-/** One app's use of the table as a broker. Subscribers in this process poll; stored ones are posted to. */
+/**
+ * The DynamoDB table as one app's broker. Subscribers in this process poll the table, and stored subscribers get events
+ * by posts.
+ */
 export class DynamoConnection implements BrokerConnection {
   readonly delivery: DeliveryCoordinator;
-  /** The last step that each busy key has been given. It never rejects. */
-  private readonly lanes = new Map<string, Promise<Position | undefined>>();
+  /** For each busy key, a promise of its last queued operation. These promises never reject. */
+  private readonly queues = new Map<string, Promise<Position | undefined>>();
   private readonly listeners = new Map<string, KeyListener>();
 
   constructor(
@@ -18,19 +21,22 @@ export class DynamoConnection implements BrokerConnection {
     this.delivery = new DeliveryCoordinator(backend);
   }
 
-  /** Resolves only once the event is posted too, because Lambda freezes what its handler does not wait for. */
+  /**
+   * Resolves only after the event has also been posted, because Lambda freezes work that the handler does not wait for.
+   */
   async append(topicKey: TopicKey, payload: string): Promise<Position> {
     this.backend.limit.requirePayload(`The event for "${topicKey.key}"`, payload);
-    const entry = await this.inTurn(topicKey, (newest) => this.backend.log.append(topicKey, payload, newest));
+    const entry = await this.enqueue(topicKey, (newest) => this.backend.log.append(topicKey, payload, newest));
     this.listeners.get(topicKey.key)?.onEntry(entry);
-    // Servers read the closes from the log. No process would do so for the sockets of API Gateway.
+    // A server reads close events from the log. No process reads them for API Gateway's sockets, so the publisher
+    // closes those sockets itself.
     if (topicKey.key === CLOSES.key) await this.backend.endAllOf(JSON.parse(payload).key, entry.offset);
     else await this.delivery.deliver(topicKey, entry);
     return entry;
   }
 
   head(topicKey: TopicKey): Promise<Position> {
-    return this.inTurn(topicKey, () => this.backend.log.head(topicKey));
+    return this.enqueue(topicKey, () => this.backend.log.head(topicKey));
   }
 
   read(topicKey: TopicKey, after: Position): Promise<Entry[] | undefined> {
@@ -50,20 +56,23 @@ export class DynamoConnection implements BrokerConnection {
     };
   }
 
-  /** The SDK clients are the app's, and stay open. */
+  /** The AWS SDK clients belong to the app, so they stay open. */
   async close(): Promise<void> {
     await this.backend.backgroundTasks.settle();
   }
 
-  /** Runs the steps of a key one after the other. Each is told the position that the one before it left. */
-  private inTurn<T extends Position>(
+  /**
+   * Runs the operations of a key one after the other. Each `step` receives the position that the previous step
+   * returned.
+   */
+  private enqueue<T extends Position>(
     { key }: TopicKey,
     step: (newest: Position | undefined) => Promise<T>,
   ): Promise<T> {
-    const result = Promise.resolve(this.lanes.get(key)).then(step);
-    const lane = result.catch(() => undefined);
-    this.lanes.set(key, lane);
-    this.backend.backgroundTasks.add(lane.then(() => this.lanes.get(key) === lane && this.lanes.delete(key)));
+    const result = Promise.resolve(this.queues.get(key)).then(step);
+    const queue = result.catch(() => undefined);
+    this.queues.set(key, queue);
+    this.backend.backgroundTasks.add(queue.then(() => this.queues.get(key) === queue && this.queues.delete(key)));
     return result;
   }
 }

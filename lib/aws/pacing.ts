@@ -3,7 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 const FIRST_PAUSE_MS = 10;
 const LONGEST_PAUSE_MS = 400;
 
-/** Yields at once, and again after ever longer pauses until `timeoutMs` have passed. The jitter parts rivals. */
+/**
+ * Yields at once, and again after growing pauses until `timeoutMs` have passed. The pauses have jitter, so that
+ * competing functions do not retry in step.
+ */
 export async function* attempts(timeoutMs: number): AsyncGenerator<void> {
   const deadline = Date.now() + timeoutMs;
   for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(pauseMs * 2, LONGEST_PAUSE_MS)) {
@@ -13,7 +16,7 @@ export async function* attempts(timeoutMs: number): AsyncGenerator<void> {
   }
 }
 
-/** Runs `task` for every item, at most `limit` at a time. The first failure is thrown once all have run. */
+/** Runs `task` for every item, at most `limit` at a time. Throws the first failure after all tasks have run. */
 export async function forEachLimited<T>(items: T[], limit: number, task: (item: T) => Promise<unknown>): Promise<void> {
   const queue = items.values();
   const failures: unknown[] = [];
@@ -24,7 +27,7 @@ export async function forEachLimited<T>(items: T[], limit: number, task: (item: 
   if (failures.length > 0) throw failures[0];
 }
 
-/** Work that nobody awaits, and that has to end before Lambda freezes the process. */
+/** Work that no caller awaits, and that must end before Lambda freezes the process. */
 export class BackgroundTasks {
   private readonly pending = new Set<Promise<unknown>>();
 

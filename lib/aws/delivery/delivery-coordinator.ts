@@ -6,7 +6,7 @@ import { Lease, type DeliveryProgress } from '../store/lease.js';
 import type { Subscriber } from '../store/subscription-rows.js';
 import { positionOf, DeliveryPass } from './delivery-pass.js';
 
-/** Long enough to outwait the lease of a function that has died, and within API Gateway's 29 s. */
+/** This wait outlasts the lease of a function that has died, and stays within API Gateway's timeout of 29 s. */
 const WAIT_MS = 20_000;
 
 /** The events of one key that this process has stored since its last delivery began. */
@@ -16,7 +16,10 @@ interface Batch {
   done: Promise<void>;
 }
 
-/** Gets stored events posted, by running a round or by waiting for another function's. It logs and never rejects. */
+/**
+ * Makes sure that stored events are posted: runs a delivery pass, or waits for another function's pass. Failures are
+ * logged, never thrown.
+ */
 export class DeliveryCoordinator {
   private readonly batches = new Map<string, Batch>();
 
@@ -32,7 +35,7 @@ export class DeliveryCoordinator {
     const run = async (): Promise<void> => {
       batch.hasBegun = true;
       await this.logged(topicKey, async () => {
-        // One who subscribes after this look finds the event by itself, in catchUp().
+        // A client that subscribes after this check finds the event through catchUp().
         if (!(await this.backend.subscriptions.hasAny(topicKey))) return;
         await this.until(
           topicKey,
@@ -47,8 +50,9 @@ export class DeliveryCoordinator {
   }
 
   /**
-   * Sends a subscriber every event up to `known`, or up to the newest. `true` if it turns out to lack none of them;
-   * after a round of its own, whose posts may have failed, that is left for the next call to find.
+   * Sends a subscriber every event up to `known`, or up to the newest event. Returns `true` if the subscriber was found
+   * to lack no event. After running a pass itself it returns `false`, because posts of that pass may have failed; the
+   * next call checks.
    */
   async catchUp(topicKey: TopicKey, subscriber: Subscriber, known?: Position): Promise<boolean> {
     let isCurrent = false;
@@ -74,7 +78,7 @@ export class DeliveryCoordinator {
       const lease = await Lease.read(backend.table, topicKey);
       if (await isDone(lease.progress)) return;
       if (!lease.isFree) continue;
-      // A round that was cut off is finished first, since some subscribers have had its events and some have not.
+      // An interrupted pass is finished first, because only some subscribers have had its events.
       const unfinished = lease.progress.target;
       const target = unfinished ?? (await backend.log.head(topicKey));
       if (!(await lease.take({ ...lease.progress, target }))) continue;

@@ -19,15 +19,15 @@ export function positionOf(subscriber: Subscriber, { delivered }: DeliveryProgre
 }
 
 /**
- * Brings every subscriber of a key up to one event, under the key's lease. A replay, a live event and the repair of a
- * failed post are all the same step: a subscriber is sent what follows its position.
+ * Brings every subscriber of a key up to the `target` event, under the key's lease. A replay, a new event and the retry
+ * of a failed post are the same step: a subscriber is sent the events after its position.
  */
 export class DeliveryPass {
-  /** By the id of the event before them. */
+  /** Pages of events that this pass has loaded, keyed by the id of the event before each page. */
   private readonly events = new Map<string, Promise<StoredEvent[]>>();
   private readonly pinged = new Set<string>();
   private readonly closed = new Set<string>();
-  /** The removal of each connection that was found gone. */
+  /** For each socket that API Gateway reported gone, the removal of its rows. */
   private readonly gone = new Map<string, Promise<void>>();
   private readonly failures: unknown[] = [];
 
@@ -38,7 +38,10 @@ export class DeliveryPass {
     private readonly target: Position,
   ) {}
 
-  /** Releases the lease. If it throws, the next round goes on from the page that this one had reached. */
+  /**
+   * Runs the pass and releases the lease. After a throw, the next pass continues from the page of subscribers that this
+   * pass had reached.
+   */
   async run(): Promise<void> {
     const { backend, topicKey, lease, failures } = this;
     try {
@@ -66,10 +69,11 @@ export class DeliveryPass {
     let { isInStep } = subscriber;
 
     while (position.offset < this.target.offset) {
-      // No timer ends a socket at its `expiresAt`, so the first event after it does.
+      // No timer closes a socket at its `expiresAt`, so the first event after that time closes the socket.
       if (hasExpired(subscriber)) return this.close(subscriber);
       if (!renderer.canRender(subscriber)) return this.handOver(subscriber, position);
-      // Noted page by page, or a replay that is too long for one invocation would start over for ever.
+      // The position is saved after each page. A replay too long for one invocation would otherwise start over for
+      // ever.
       if (position !== start && !(await this.move(subscriber, position, (isInStep = false)))) return;
       const events = await this.eventsAfter(position);
       if (events.length === 0) return this.onGap(subscriber, position);
@@ -93,7 +97,10 @@ export class DeliveryPass {
     if (!isInStep) await this.move(subscriber, position, true);
   }
 
-  /** Under the lease too: a late write could put a subscriber in step that has fallen behind since. */
+  /**
+   * Saves a subscriber's position while the lease is held. A late write could otherwise mark a subscriber as in step
+   * after it has fallen behind.
+   */
   private async move(subscriber: Subscriber, position: Position, isInStep: boolean): Promise<boolean> {
     await this.lease.keep();
     return this.backend.subscriptions.move(subscriber, position, isInStep);
@@ -109,7 +116,10 @@ export class DeliveryPass {
     return this.events.get(id)!;
   }
 
-  /** The client's answer to a PING invokes the WebSocket handler, which has the routers, and catches it up. */
+  /**
+   * For a subscriber whose events this app cannot render: posts a PING. The client's answer invokes the WebSocket
+   * handler, which has the routers and sends the events.
+   */
   private async handOver(subscriber: Subscriber, position: Position): Promise<void> {
     if (subscriber.isInStep) await this.move(subscriber, position, false);
     if (this.pinged.has(subscriber.connectionId)) return;
@@ -117,14 +127,17 @@ export class DeliveryPass {
     await this.post(subscriber, undefined, PING);
   }
 
-  /** Only a new call can load a follower's snapshot, and its client makes one on its next socket. */
+  /**
+   * Handles lost events. A subscriber of `follow()` needs a new snapshot, which only a new call can load, so its socket
+   * is closed and the client subscribes again.
+   */
   private async onGap(subscriber: Subscriber, position: Position): Promise<void> {
     if (!isFollower(subscriber)) {
-      // A follower's is counted when it comes back.
+      // The gap of a `follow()` subscriber is counted when that subscriber resumes.
       this.backend.topics.note('onGap', this.topicKey);
       return this.end(subscriber, position, eventsMissed('the table no longer holds them'));
     }
-    // Should the socket stay open, the next round must find the same gap.
+    // The position is saved so that the next pass finds the same gap if closing the socket fails.
     await this.move(subscriber, position, false);
     await this.close(subscriber);
   }
@@ -135,7 +148,7 @@ export class DeliveryPass {
     await this.backend.end(connectionId).catch((cause) => this.failures.push(cause));
   }
 
-  /** The row stays until the client has been told. */
+  /** Ends a subscription with an error. The subscriber's row stays until the error has been posted. */
   private async end(subscriber: Subscriber, position: Position, cause: unknown): Promise<void> {
     const { head, path } = subscriber;
     if ((await this.post(subscriber, position, head + this.backend.renderer.error(path, cause))) !== 'sent') return;
@@ -144,7 +157,9 @@ export class DeliveryPass {
     await this.post(subscriber, undefined, head + STOPPED);
   }
 
-  /** After a failure the subscriber stays at `position`, from where a later round goes on. */
+  /**
+   * Posts one message. After a failure the subscriber is saved at `position`, and a later pass continues from there.
+   */
   private async post(subscriber: Subscriber, position: Position | undefined, text: string): Promise<Outcome> {
     const { backend, gone } = this;
     const { connectionId } = subscriber;
@@ -152,7 +167,8 @@ export class DeliveryPass {
     try {
       if (await backend.sockets.post(connectionId, text)) return 'sent';
       warnOfLostSocket(backend.renderer.replies.warnings, subscriber);
-      // The connection goes first. Should the socket be open after all, that is how its next PING learns of the loss.
+      // The connection's row is removed first. If the socket is still open, its next PING finds no row and closes the
+      // socket, so the client resumes.
       if (!gone.has(connectionId)) gone.set(connectionId, backend.forget(connectionId));
       await gone.get(connectionId);
       await backend.subscriptions.remove(subscriber);

@@ -3,7 +3,10 @@ import { TRPCError } from '@trpc/server';
 /** Room for the id of a call, and as much again for an event's id and the rest of its envelope. */
 const WRAPPING_BYTES = 256;
 
-/** How large a post may be. Its methods throw `PAYLOAD_TOO_LARGE`, naming `what`, for a text that would not fit. */
+/**
+ * The size limit of a post. The `require` methods throw `PAYLOAD_TOO_LARGE` for a text that would not fit, and name
+ * `what` in the message.
+ */
 export class MessageLimit {
   constructor(readonly bytes: number) {}
 

@@ -16,7 +16,10 @@ import type { MessageLimit } from './message-limit.js';
 import { SizedReplies } from './sized-replies.js';
 import { procedureAt } from '../../trpc/internals.js';
 
-/** Stands for a subscription whose request and context ended with the invocation that started it. */
+/**
+ * The origin that errors of a stored subscription are reported with. The real request and context ended with the
+ * invocation that started the subscription.
+ */
 class StoredOrigin extends CallOrigin {
   readonly transport = 'ws';
   readonly ctx!: object;
@@ -33,8 +36,8 @@ class StoredOrigin extends CallOrigin {
 }
 
 /**
- * Writes what a stored subscription is sent, with this app's `output` schemas and transformer. Neither they nor
- * `onError` see the `AsyncLocalStorage` stores of whoever happens to post, such as its user or tenant.
+ * Serialises the messages of stored subscriptions with this app's `output` schemas and transformer. The schemas and
+ * `onError` run in an empty async context, so they never see the publisher's user or tenant.
  */
 export class Renderer {
   readonly replies: SizedReplies;
@@ -53,14 +56,17 @@ export class Renderer {
     this.hasTransformer = hasTransformer(router);
   }
 
-  /** What to store of a subscription to which none of this app's `eventInterceptors` applies. */
+  /** Returns the fields to store for a subscription that none of this app's event interceptors applies to. */
   describe(path: string, hasOutput: boolean, isFollowing: boolean): Rendering {
     const { hasTransformer, interceptors } = this;
     const transformer = isFollowing ? { followsWithTransformer: hasTransformer } : { hasTransformer };
     return { path, hasOutput, ...transformer, clearedOf: interceptors.join() || undefined };
   }
 
-  /** `false` in an app that could write an event otherwise than its procedure would. It must then post nothing. */
+  /**
+   * Returns `false` if this app might serialise an event differently from the subscription's procedure. The caller must
+   * then post no event.
+   */
   canRender(rendering: Rendering): boolean {
     const { path, hasOutput, hasTransformer = rendering.followsWithTransformer } = rendering;
     if (hasTransformer !== this.hasTransformer || this.hasNewInterceptor(rendering)) return false;
@@ -72,7 +78,10 @@ export class Renderer {
     return this.interceptors.some((name) => !clearedOf?.split(',').includes(name));
   }
 
-  /** The tail of the event's message. Throws if the schema refuses the event, or if it is too large. */
+  /**
+   * Returns the event's message without its leading call id. Throws if the `output` schema rejects the event, or if the
+   * message is too large.
+   */
   event(rendering: Rendering, stored: StoredEvent): Promise<string> {
     return inEmptyAsyncContext(async () => {
       const event = isFollower(rendering) ? stored.once(asChange, () => asChange(stored)) : stored;
@@ -81,7 +90,7 @@ export class Renderer {
     });
   }
 
-  /** Reports the failure of a subscription, and gives the tail of its message. */
+  /** Reports the failure of a subscription, and returns the error message without its leading call id. */
   error(path: string | undefined, cause: unknown): string {
     const error = toTRPCError(cause);
     const origin = new StoredOrigin(this.backgroundTasks);

@@ -5,10 +5,10 @@ import type { CallOrigin } from '../../call/origin/origin.js';
 import { Replies } from '../../protocol/replies.js';
 import type { MessageLimit } from './message-limit.js';
 
-/** A longer path is no procedure's, and may be what made the error too large. */
+/** No procedure has a longer path, and such a path may be what made the error too large. */
 const MAX_PATH_LENGTH = 256;
 
-/** Replies that API Gateway can carry. */
+/** Serialises replies, and enforces API Gateway's size limit on each. */
 export class SizedReplies extends Replies {
   constructor(
     router: AnyTRPCRouter,

@@ -6,20 +6,24 @@ import {
 import { attempts } from '../pacing.js';
 import type { MessageLimit } from './message-limit.js';
 
-/** For a post with all its retries. It is less than what `Lease.keep()` leaves of a lease. */
+/** The timeout of a post with all its retries. It is shorter than the time that `Lease.keep()` leaves on a lease. */
 const TIMEOUT_MS = 4000;
 
-/** API Gateway's open sockets. Both methods retry while they are throttled, and throw if they fail for good. */
+/**
+ * Posts to and closes API Gateway's sockets. Both methods retry while AWS throttles them, and throw on any other
+ * failure.
+ */
 export class Sockets {
   constructor(
     private readonly client: ApiGatewayManagementApiClient,
     private readonly limit: MessageLimit,
   ) {}
 
-  /** `false` if the socket is gone. */
+  /** Returns `false` if the socket is gone. */
   async post(ConnectionId: string, text: string): Promise<boolean> {
     const input = { ConnectionId, Data: Buffer.from(text) };
-    // A client chooses its ids, which may be longer than the room that is left for them.
+    // The size is checked again because a client chooses its call ids, which may be longer than the room reserved for
+    // them.
     if (input.Data.length > this.limit.bytes) throw this.limit.tooLarge('A message', text);
     return this.request((options) => this.client.send(new PostToConnectionCommand(input), options));
   }
@@ -46,7 +50,7 @@ export class Sockets {
   }
 }
 
-/** Whether `post()` threw this for a message that API Gateway will never take. */
+/** Whether `post()` threw `error` because the message is too large for API Gateway. */
 export function isTooLarge(error: unknown): boolean {
   return (error as { code?: unknown }).code === 'PAYLOAD_TOO_LARGE' || statusOf((error as Error).cause) === 413;
 }
@@ -55,7 +59,7 @@ function statusOf(cause: unknown): number | undefined {
   return (cause as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata?.httpStatusCode;
 }
 
-/** The SDK's own message is often just "UnknownError". */
+/** Wraps an error of the AWS SDK with advice, because the SDK's own message is often only "UnknownError". */
 function failed(cause: unknown): Error {
   const { name, message } = cause as Error;
   const advice = [undefined, 403, 404].includes(statusOf(cause))

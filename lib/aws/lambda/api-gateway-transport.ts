@@ -2,13 +2,13 @@ import type { SharedTail } from '../../protocol/replies.js';
 import type { SocketTransport } from '../../transports/socket-calls/socket-transport.js';
 import type { Backend } from '../backend.js';
 
-/** A socket of API Gateway, as one invocation writes to it. Replies are posted side by side, in no set order. */
+/** Writes to one socket of API Gateway during one invocation. Replies are posted concurrently, in no fixed order. */
 export class ApiGatewayTransport implements SocketTransport {
   readonly bufferedBytes = 0;
-  /** Set once this invocation has decided to close the socket, which `finish()` then does. */
+  /** Whether this invocation has decided to close the socket. `finish()` performs the close. */
   isClosing = false;
   private isGone = false;
-  private readonly lanes: Promise<boolean>[] = [];
+  private readonly queues: Promise<boolean>[] = [];
   private posts = 0;
 
   constructor(
@@ -25,11 +25,11 @@ export class ApiGatewayTransport implements SocketTransport {
     this.send(head + tail.text);
   }
 
-  /** Whether it was sent. Never rejects. */
+  /** Resolves with whether the message was sent. Never rejects. */
   post(text: string): Promise<boolean> {
     if (this.isClosing) return Promise.resolve(false);
-    const lane = this.posts++ % this.backend.concurrency;
-    return (this.lanes[lane] = Promise.resolve(this.lanes[lane]).then(() => this.postNow(text)));
+    const queue = this.posts++ % this.backend.concurrency;
+    return (this.queues[queue] = Promise.resolve(this.queues[queue]).then(() => this.postNow(text)));
   }
 
   isFull(): boolean {
@@ -38,7 +38,7 @@ export class ApiGatewayTransport implements SocketTransport {
 
   setPaused(): void {}
 
-  /** API Gateway takes no code and no reason. */
+  /** API Gateway's `DeleteConnection` takes no close code and no reason. */
   close(): void {
     this.isClosing = true;
     this.onEnd();
@@ -48,12 +48,15 @@ export class ApiGatewayTransport implements SocketTransport {
     this.close();
   }
 
-  /** Resolves when all that was sent so far has been posted, or has failed. */
+  /** Resolves when every message sent so far has been posted or has failed. */
   async drained(): Promise<void> {
-    await Promise.all(this.lanes);
+    await Promise.all(this.queues);
   }
 
-  /** Waits for what was sent, and then closes the socket or removes what is left of it, if that is due. */
+  /**
+   * Waits for the pending posts. Then removes the rows of a socket that is gone, or closes a socket that `close()` was
+   * called for.
+   */
   async finish(): Promise<void> {
     const { backend, connectionId } = this;
     await this.drained();
@@ -68,7 +71,8 @@ export class ApiGatewayTransport implements SocketTransport {
       this.isGone = true;
       this.onEnd();
     } catch (cause) {
-      // The client would wait for this reply for ever. When its socket closes, it fails the call and reconnects.
+      // The socket is closed because the client would wait for this reply for ever. On a close, the client fails the
+      // call and reconnects.
       if (!this.isClosing) this.backend.reporter.log('Posting a reply', cause);
       this.close();
     }

@@ -6,10 +6,10 @@ import { keysOf } from '../store/connections.js';
 import type { Runtime } from './runtime.js';
 import { ABNORMAL_CLOSURE, type InvocationSocket } from './invocation-socket.js';
 
-/** Any client can cause the warning, so a process gives it once. */
+/** Any client can cause the warning, so a process logs it only once. */
 const warnedOfSize = new WeakSet<Runtime>();
 
-/** Removes a socket's rows, and runs its hook. */
+/** Removes a socket's rows, and runs the `onDisconnect` hook. */
 export async function onDisconnect(socket: InvocationSocket): Promise<void> {
   const { runtime, connectionId } = socket;
   const { backend, services } = runtime;
@@ -21,7 +21,7 @@ export async function onDisconnect(socket: InvocationSocket): Promise<void> {
     await backend.identities.remove(connectionId, keysOf(row));
   } finally {
     if (row?.params && services.hooks) {
-      await socket.enter(row, () => JSON.parse(row.params!));
+      await socket.buildContext(row, () => JSON.parse(row.params!));
       const code = disconnectStatusCode > 0 ? disconnectStatusCode : ABNORMAL_CLOSURE;
       await socket.operations.hooks?.onDisconnect(code, disconnectReason);
     }
@@ -37,7 +37,7 @@ async function warnOfLosses({ runtime, connectionId }: InvocationSocket): Promis
   });
 }
 
-/** API Gateway passes on nothing of such a frame, so this is the only trace of it. */
+/** Warns of an oversized frame. API Gateway does not pass such a frame on, so the close code is the only trace. */
 function warnOfSize(runtime: Runtime): void {
   if (warnedOfSize.has(runtime)) return;
   warnedOfSize.add(runtime);

@@ -7,7 +7,7 @@ export interface WebSocketEvent {
     /** `CONNECT`, `MESSAGE` or `DISCONNECT`. */
     eventType: string;
     connectionId: string;
-    /** In milliseconds. */
+    /** Milliseconds since the epoch. */
     connectedAt?: number;
     stage?: string;
     identity?: { sourceIp?: string };
@@ -22,9 +22,9 @@ export interface WebSocketEvent {
   isBase64Encoded?: boolean;
 }
 
-/** The upgrade request as it is stored. Only `$connect` has it. */
+/** The upgrade request in its stored form. Only the `$connect` event carries the request. */
 export interface StoredRequest {
-  /** JSON. */
+  /** The headers as JSON. */
   headers: string;
   url: string;
   ip: string | undefined;
@@ -43,7 +43,10 @@ export function toStoredRequest(event: WebSocketEvent): StoredRequest {
   return { headers: JSON.stringify(headers), url: `/${stage}${query && `?${query}`}`, ip: identity?.sourceIp };
 }
 
-/** What a context, a guard and `verifyConnection` get. `requestContext` carries what an authorizer has found. */
+/**
+ * Builds the `req` that a context, a guard and `verifyConnection` get. `requestContext` carries the result of an
+ * authorizer.
+ */
 export function toRequest({ headers, url, ip }: StoredRequest, { requestContext }: WebSocketEvent): TRPCRequest {
   const request = { method: 'GET', url, ip, headers: JSON.parse(headers) as IncomingHttpHeaders };
   return Object.assign(request, { socket: { remoteAddress: ip }, requestContext });

@@ -17,9 +17,9 @@ import { toRequest, type StoredRequest, type WebSocketEvent } from './event.js';
 import { ApiGatewayTransport } from './api-gateway-transport.js';
 import type { Runtime } from './runtime.js';
 
-/** The close code of a socket that ended without one. */
+/** The close code of a socket that ended without a close frame. */
 export const ABNORMAL_CLOSURE = 1006;
-/** A socket that is closed sooner than this is told to back off. An older one is in no loop. */
+/** A socket that is closed at a younger age is told to back off, because its client may be in a reconnect loop. */
 const YOUNG_MS = 5000;
 
 class LambdaSocketContext extends SocketContext {
@@ -35,11 +35,11 @@ class LambdaSocketContext extends SocketContext {
   }
 }
 
-/** A socket for the length of one invocation. */
+/** One socket of API Gateway, for the duration of one invocation. */
 export class InvocationSocket {
   readonly connectionId: string;
   readonly socketTransport: ApiGatewayTransport;
-  /** Set by `enter()`. */
+  /** Set by `buildContext()`. */
   private current: Operations | undefined;
 
   constructor(
@@ -54,14 +54,17 @@ export class InvocationSocket {
     return this.current!;
   }
 
-  /** A socket with `params` and no `keys` was greeted by a function with no `identify()`, so no close would find it. */
+  /**
+   * Whether the socket's frames may be served. A row with `params` and no `keys` was opened by a function without
+   * `identify()`; no close event could find that socket, so it is not served.
+   */
   isServed(row: ConnectionRow | undefined): row is ConnectionRow {
     if (!row || row.isClosed || hasExpired(row)) return false;
     return row.params === undefined || row.keys !== undefined || !this.runtime.services.contexts.identifies;
   }
 
-  /** Builds the context. If that or `check` fails, it reports why and gives the refusal. */
-  async enter(
+  /** Builds the context and runs `check`. If either fails, reports the error and returns it in serialised form. */
+  async buildContext(
     request: StoredRequest,
     readParams: () => SocketContext['connectionParams'],
     check?: (socketContext: SocketContext) => Promise<unknown>,
@@ -73,7 +76,7 @@ export class InvocationSocket {
     try {
       await socketContext.createContext(contexts, readParams());
       await check?.(socketContext);
-      const close = (_code?: number, reason?: string): void => this.turnAway('FORBIDDEN', reason);
+      const close = (_code?: number, reason?: string): void => this.closeWithBackoff('FORBIDDEN', reason);
       operations.hooks =
         hooks && new ConnectionHooks(await hooks.get(socketContext), socketContext, reporter, close, this.connectionId);
       return {};
@@ -84,10 +87,10 @@ export class InvocationSocket {
     }
   }
 
-  /** Builds a socket's first context and runs `onConnect`. Gives what later invocations need to know of that. */
-  async greet(request: StoredRequest, readParams: () => SocketContext['connectionParams']): Promise<Handshake> {
+  /** Builds a socket's first context and runs the `onConnect` hook. Returns the fields that later invocations need. */
+  async runHandshake(request: StoredRequest, readParams: () => SocketContext['connectionParams']): Promise<Handshake> {
     let identity: Handshake = {};
-    const entry = await this.enter(
+    const entry = await this.buildContext(
       request,
       readParams,
       async (socketContext) => (identity = await this.identify(socketContext)),
@@ -98,18 +101,24 @@ export class InvocationSocket {
     return { ...identity, params: JSON.stringify(socketContext.connectionParams) };
   }
 
-  /** Lets a close find the socket, whose row must exist. `false` if one has come since the socket was opened. */
-  async file(handshake: Handshake, since: number | undefined): Promise<boolean> {
+  /**
+   * Indexes the socket by its identity keys, so that a close event finds it. The socket's row must exist. Returns
+   * `false` if a close event for one of the keys came after the socket opened.
+   */
+  async indexByIdentity(handshake: Handshake, since: number | undefined): Promise<boolean> {
     const { identities, concurrency } = this.runtime.backend;
     let isOpen = true;
     await forEachLimited(keysOf(handshake), concurrency, async (key) => {
-      if (since === undefined || !(await identities.file(key, this.connectionId, since))) isOpen = false;
+      if (since === undefined || !(await identities.add(key, this.connectionId, since))) isOpen = false;
     });
     return isOpen;
   }
 
-  /** Unless what `greet()` gave gets stored, `$disconnect` will not know of `onConnect`, so its hook runs here. */
-  async confirmGreeting(storing: Promise<boolean>): Promise<void> {
+  /**
+   * Runs the `onDisconnect` hook if storing the handshake fails, because `$disconnect` would not know that `onConnect`
+   * has run.
+   */
+  async confirmHandshake(storing: Promise<boolean>): Promise<void> {
     let isStored = false;
     try {
       isStored = await storing;
@@ -118,8 +127,11 @@ export class InvocationSocket {
     }
   }
 
-  /** Closes the socket. The stock client comes back at once, unless its last reply was an error with no id. */
-  turnAway(code: TRPCError['code'], reason?: string): void {
+  /**
+   * Closes the socket. A young socket first gets an error with no id, because only that makes the stock client back
+   * off.
+   */
+  closeWithBackoff(code: TRPCError['code'], reason?: string): void {
     const { eventType, connectedAt = 0 } = this.event.requestContext;
     if (eventType === 'MESSAGE' && Date.now() - connectedAt < YOUNG_MS) {
       const error = new TRPCError({ code, message: String(reason ?? '') || 'The server closed the socket' });
@@ -128,7 +140,7 @@ export class InvocationSocket {
     this.socketTransport.close();
   }
 
-  /** Tells the observer of the calls among `messages`, none of which will start. */
+  /** Reports the calls among `messages` to the observer as failed. None of these calls will start. */
   onRefused(request: StoredRequest, messages: Message[], code: TRPCError['code']): void {
     const { observer } = this.runtime.services.inFlight;
     if (!observer) return;
@@ -139,7 +151,7 @@ export class InvocationSocket {
     }
   }
 
-  /** The tail of an error that is no call's own. */
+  /** Serialises an error that belongs to no call. The result lacks the leading call id. */
   errorOf(error: TRPCError): string {
     const origin =
       this.current?.socketContext ?? new LambdaSocketContext({ headers: {} }, this.runtime.backend.backgroundTasks);

@@ -16,7 +16,7 @@ import { repair } from './subscriptions/repair.js';
 import { subscribeAll, type Numbered } from './subscriptions/subscribe.js';
 import type { InvocationSocket } from './invocation-socket.js';
 
-/** Serves one frame. Each has an invocation of its own, so the frames of a socket come in any order. */
+/** Serves one frame. Each frame has its own invocation, so the frames of a socket arrive in any order. */
 export async function onMessage(socket: InvocationSocket): Promise<void> {
   const { socketTransport, connectionId, event } = socket;
   const { backend, services } = socket.runtime;
@@ -30,22 +30,22 @@ export async function onMessage(socket: InvocationSocket): Promise<void> {
       : parseFrame(text, maxBatchSize, maxSubscriptions);
   if (!messages) {
     services.inFlight.countRefusal('maxPayloadBytes');
-    return socket.turnAway('PAYLOAD_TOO_LARGE', 'The message is too large (ws.maxPayloadBytes)');
+    return socket.closeWithBackoff('PAYLOAD_TOO_LARGE', 'The message is too large (ws.maxPayloadBytes)');
   }
 
   if (isConnectionParams(text)) {
     const row = await backend.connections.get(connectionId);
     const isFirst = row && !isSettled(row) && (await backend.connections.beginHandshake(connectionId));
-    if (isFirst) return shakeHands(socket, row, text);
+    if (isFirst) return onConnectionParams(socket, row, text);
   }
   const row = await settledRow(socket);
   if (row && hasExpired(row)) return expire(socket, row, messages);
   if (!socket.isServed(row)) return socketTransport.close();
 
   const stops = messages.filter((message) => message.method === 'subscription.stop');
-  // A stop needs no context, so it works with a token that has expired since.
+  // A stop needs no context, so a stop works even after the socket's token has expired.
   if (row.refusal || stops.length < messages.length) {
-    const { refusal, refusalCode } = row.refusal ? row : await socket.enter(row, () => JSON.parse(row.params!));
+    const { refusal, refusalCode } = row.refusal ? row : await socket.buildContext(row, () => JSON.parse(row.params!));
     if (refusal) {
       socket.onRefused(row, messages, refusalCode ?? 'UNAUTHORIZED');
       return refuse(socket, messages, refusal);
@@ -59,22 +59,31 @@ function isSettled({ params, refusal, isClosed }: ConnectionRow): boolean {
   return params !== undefined || refusal !== undefined || isClosed === true;
 }
 
-/** A refused socket stays open, or its client could not learn why the calls that it has sent meanwhile failed. */
-async function shakeHands(socket: InvocationSocket, row: ConnectionRow, text: string | undefined): Promise<void> {
-  const handshake = await socket.greet(row, () => parseConnectionParams(text));
+/**
+ * Handles the `connectionParams` frame. A socket whose context fails stays open, so that the client learns why its
+ * waiting calls failed.
+ */
+async function onConnectionParams(
+  socket: InvocationSocket,
+  row: ConnectionRow,
+  text: string | undefined,
+): Promise<void> {
+  const handshake = await socket.runHandshake(row, () => parseConnectionParams(text));
   if (handshake.refusal) await socket.socketTransport.post(headOf({ id: null }) + handshake.refusal);
-  // A waiting call closes the socket once it reads that a hook has, and must not overtake the notice to back off.
+  // Pending posts go out first. A waiting call closes the socket when it reads that a hook has closed it, and that
+  // close must not overtake the notice to back off.
   await socket.socketTransport.drained();
-  // Filed first: the calls that wait for the handshake start as soon as it is stored.
+  // The socket is indexed before the handshake is stored, because waiting calls start as soon as the handshake is
+  // stored.
   const store = async (): Promise<boolean> => {
-    if (!(await socket.file(handshake, row.since))) socket.socketTransport.close();
+    if (!(await socket.indexByIdentity(handshake, row.since))) socket.socketTransport.close();
     const isClosed = socket.socketTransport.isClosing || undefined;
     return socket.runtime.backend.connections.endHandshake(socket.connectionId, { ...handshake, isClosed });
   };
-  await socket.confirmGreeting(store());
+  await socket.confirmHandshake(store());
 }
 
-/** Waits for the invocation that carries `connectionParams`. `undefined` if the socket is not to be served. */
+/** Waits for the invocation that carries `connectionParams`. Returns `undefined` if the socket must not be served. */
 async function settledRow(socket: InvocationSocket): Promise<ConnectionRow | undefined> {
   const { runtime, connectionId } = socket;
   const { settings, inFlight } = runtime.services;
@@ -83,7 +92,7 @@ async function settledRow(socket: InvocationSocket): Promise<ConnectionRow | und
     if (!row || isSettled(row)) return row;
   }
   inFlight.countRefusal('handshakeTimeoutMs');
-  socket.turnAway('FORBIDDEN', 'connectionParams did not arrive in time');
+  socket.closeWithBackoff('FORBIDDEN', 'connectionParams did not arrive in time');
   return undefined;
 }
 
@@ -94,7 +103,10 @@ function refuse({ socketTransport }: InvocationSocket, messages: Message[], tail
   socketTransport.close();
 }
 
-/** Subscriptions get no error, which would end them for good. The client sends them again on its next socket. */
+/**
+ * Closes an expired socket. Subscriptions get no error, because an error would end them for good; the client sends them
+ * again on its next socket.
+ */
 function expire(socket: InvocationSocket, row: ConnectionRow, messages: Message[]): void {
   const calls = messages.filter(({ method }) => method === 'query' || method === 'mutation');
   socket.onRefused(row, calls, 'UNAUTHORIZED');

@@ -10,7 +10,7 @@ import type { Backend } from '../backend.js';
 import type { DeliveryCoordinator } from '../delivery/delivery-coordinator.js';
 import { checkApp } from './start-up.js';
 
-/** What all invocations of a handler share. It holds nothing of any one socket. */
+/** What all invocations of a handler share. Nothing here belongs to a single socket. */
 export interface Runtime {
   readonly services: SocketServices;
   readonly admission: Admission;

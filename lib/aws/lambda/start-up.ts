@@ -1,4 +1,4 @@
-// What an app must be, for the handler to serve it as a server would.
+// The start-up checks of the Lambda handler.
 import { Logger, type INestApplicationContext } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { Binder } from '../../call/enhancers/bindings.js';
@@ -10,7 +10,7 @@ import { DynamoConnection } from '../dynamo-connection.js';
 const CURE =
   'Move what the calls need into the context, guards or "globalMiddlewares", put filters on the routers with @UseFilters(), and set "asRoutes: false"';
 
-/** Throws for an app that cannot be served, and warns of what its calls would skip. */
+/** Throws for an app that cannot be served, and warns of middleware and filters that calls would skip. */
 export function checkApp(app: INestApplicationContext): { settings: WebSocketSettings; broker: DynamoConnection } {
   const { ws, asRoutes } = settingsOf(app);
   const { broker } = app.get(TopicManager);
@@ -30,7 +30,10 @@ export function checkApp(app: INestApplicationContext): { settings: WebSocketSet
   return { settings: ws, broker };
 }
 
-/** With no HTTP server, Nest never calls `configure()`, so that a module has one is all that can be known. */
+/**
+ * Lists what calls skip. Without an HTTP server Nest never calls `configure()`, so any module that has the method
+ * counts as having middleware.
+ */
 function skippedBy(app: INestApplicationContext): string[] {
   const modules = [...app.get(ModulesContainer).values()]
     .filter(({ instance, providers }) => instance && 'configure' in instance && !providers.has(SETTINGS))

@@ -4,32 +4,34 @@ import type { Row, Key } from './rows.js';
 import { CONNECTION_LIFE_MS, expiryIn, keyOf } from './rows.js';
 import type { Table } from './table.js';
 
-/** How long the row of a connection that is gone waits for `$disconnect`, which needs it for the hook. */
+/** How long the row of a lost socket is kept for `$disconnect`, which needs the row to run the `onDisconnect` hook. */
 const DISCONNECT_WAIT_MS = 60_000;
 const CONNECTION = 'connection';
 
 /** What a later invocation needs in order to build a socket's context again. */
 export interface ConnectionRow extends Row {
-  /** JSON. */
+  /** The headers as JSON. */
   headers: string;
   url: string;
   ip: string | undefined;
   hasHooks: boolean;
-  /** Set, to random text, by the one invocation that may act on `connectionParams`. */
+  /** Random text, set by the single invocation that may process `connectionParams`. */
   greeter?: string;
-  /** The `connectionParams` as JSON, `null` too. Set once the first context was built and `onConnect` has run. */
+  /**
+   * The `connectionParams` as JSON, which may be `null`. Set after the first context was built and `onConnect` has run.
+   */
   params?: string;
-  /** The tail of the error that its calls get, if the first context could not be built. */
+  /** The serialised error that the socket's calls get, if the first context could not be built. */
   refusal?: string;
-  /** The code of that error. Older rows lack it. */
+  /** The code of `refusal`. Rows of the first release lack this attribute. */
   refusalCode?: TRPC_ERROR_CODE_KEY;
-  /** Never taken back. */
+  /** Once set, this flag is never cleared. */
   isClosed?: true;
-  /** In an app with `identify()`: the offset of the last close before the socket. */
+  /** In an app with `identify()`: the offset of the last close event before the socket opened. */
   since?: number;
-  /** The keys from `identify()` as JSON, even if it gave none. */
+  /** The keys from `identify()` as JSON, even if the list is empty. */
   keys?: string;
-  /** Its `expiresAt`, in milliseconds. */
+  /** The `expiresAt` from `identify()`, in milliseconds since the epoch. */
   endsAt?: number;
 }
 
@@ -44,7 +46,7 @@ export function keysOf(row: Pick<ConnectionRow, 'keys'> | undefined): string[] {
   return JSON.parse(row?.keys ?? '[]');
 }
 
-/** The row of each socket. Its partition also holds the claims of its subscriptions. */
+/** Reads and writes the row of each socket. The row's partition also holds the claims of the socket's subscriptions. */
 export class Connections {
   constructor(private readonly table: Table) {}
 
@@ -56,13 +58,13 @@ export class Connections {
     return this.table.get(rowKeyOf(id));
   }
 
-  /** `true` for only one of its callers: a client cannot change who it is, or have `onConnect` run twice. */
+  /** Returns `true` to only one caller, so that a client cannot change its identity or make `onConnect` run twice. */
   beginHandshake(id: string): Promise<boolean> {
     const isFirst = 'attribute_not_exists(#greeter) OR #greeter = :greeter';
     return this.table.update<ConnectionRow>(rowKeyOf(id), { greeter: newStamp() }, [isFirst]);
   }
 
-  /** `false` if the connection has been removed meanwhile. */
+  /** Stores the handshake. Returns `false` if the socket's row has been removed meanwhile. */
   endHandshake(id: string, handshake: Handshake): Promise<boolean> {
     return this.table.update<ConnectionRow>(rowKeyOf(id), handshake);
   }
@@ -71,12 +73,15 @@ export class Connections {
     await this.table.update<ConnectionRow>(rowKeyOf(id), { isClosed: true });
   }
 
-  /** Gives the row to only one of its callers. */
+  /** Removes the row, and returns it to only one caller. */
   remove(id: string): Promise<ConnectionRow | undefined> {
     return this.table.remove(rowKeyOf(id));
   }
 
-  /** For a socket that is known to be gone, whose `$disconnect` may or may not come. Gives the row if it removed it. */
+  /**
+   * For a socket that is gone, whose `$disconnect` may never come. Removes and returns the row, unless a hook still
+   * needs the row.
+   */
   async retire(id: string): Promise<ConnectionRow | undefined> {
     const row = await this.table.remove<ConnectionRow>(rowKeyOf(id), ['#hasHooks = :no', { no: false }]);
     if (row) return row;

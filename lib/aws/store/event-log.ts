@@ -7,10 +7,10 @@ import { unavailable, type Table } from './table.js';
 const PAGE_SIZE = 100;
 /** How long a writer competes with others for the next offset. */
 const CONTEST_MS = 10_000;
-/** Added to a row's life, so that not every look at the newest one has to prolong it. */
+/** Extra lifetime for a row, so that most reads of the newest row need not extend its TTL. */
 const SLACK_MS = 10 * 60_000;
 
-/** An event, or with no `previous` and `payload` the start of a log. */
+/** An event. A row without `previous` and `payload` marks the start of a log. */
 interface LogRow extends Row, Position {
   previous?: string;
   payload?: string;
@@ -21,13 +21,13 @@ type EventRow = LogRow & Entry;
 
 /**
  * The events of each key, one row each. A writer takes the next offset by creating its row, so an offset never exists
- * without its event, wherever the writer dies. Rows outlive the history by the life of a connection: a subscriber
- * that has heard nothing for hours still resumes from the newest one.
+ * without its event, even if the writer dies. Rows outlive the history by the lifetime of a socket, so a subscriber
+ * that has had no event for hours can still resume from the newest row.
  */
 export class EventLog {
   constructor(private readonly table: Table) {}
 
-  /** `guess` is the newest position as far as the caller knows, which saves a read. */
+  /** Stores an event. `guess` is the newest position that the caller knows, and saves a read if it is right. */
   async append(topicKey: TopicKey, payload: string, guess?: Position): Promise<Entry> {
     const stamp = newStamp();
     for await (const _ of attempts(CONTEST_MS)) {
@@ -39,7 +39,10 @@ export class EventLog {
     throw contested(topicKey);
   }
 
-  /** The newest position. It can be resumed from for at least the life of a connection and the history's time. */
+  /**
+   * Returns the newest position. A client can resume from that position for at least a socket's lifetime plus the
+   * history's `ttlMs`.
+   */
   async head(topicKey: TopicKey): Promise<Position> {
     for await (const _ of attempts(CONTEST_MS)) {
       const last = await this.table.last<LogRow>(partitionOf(topicKey));
@@ -54,7 +57,7 @@ export class EventLog {
     throw contested(topicKey);
   }
 
-  /** As `BrokerConnection.read`: within the history that the topic asks for. */
+  /** Implements `BrokerConnection.read`, within the history that the topic asks for. */
   async read(topicKey: TopicKey, after: Position): Promise<Entry[] | undefined> {
     const { size, ttlMs } = topicKey.history;
     const head = await this.head(topicKey);
@@ -64,7 +67,7 @@ export class EventLog {
     return entries[0] && entries[0].storedAt + ttlMs > Date.now() ? entries : undefined;
   }
 
-  /** Some of the events that follow a position without a gap, however old. */
+  /** Returns a page of the events that follow a position without a gap, whatever their age. */
   async following(topicKey: TopicKey, after: Position): Promise<EventRow[]> {
     const range = { after: sortKeyOf(after), limit: PAGE_SIZE };
     const { rows } = await this.table.page<EventRow>(partitionOf(topicKey), range);
@@ -75,7 +78,10 @@ export class EventLog {
     return gap < 0 ? rows : rows.slice(0, gap);
   }
 
-  /** Whether `position` is at `event` or past it. Offsets cannot tell: they come again if the newest rows are deleted. */
+  /**
+   * Whether `position` is at or past `event`. Offsets alone cannot tell, because offsets repeat if the newest rows are
+   * deleted.
+   */
   async hasReached(topicKey: TopicKey, position: Position, event: Position): Promise<boolean> {
     if (position.offset <= event.offset) return isSamePosition(position, event);
     const row = await this.table.get<LogRow>({ pk: partitionOf(topicKey), sk: sortKeyOf(position) });
@@ -85,7 +91,8 @@ export class EventLog {
   private create(topicKey: TopicKey, entry: Position): Promise<boolean> {
     const key = { pk: partitionOf(topicKey), sk: sortKeyOf(entry) };
     const row: LogRow = { ...key, ...entry, storedAt: Date.now(), expireAt: expiryOf(topicKey, SLACK_MS) };
-    // The SDK repeats a request whose answer was lost. It then finds its own row, and must not store the event again.
+    // The AWS SDK repeats a request whose answer was lost. The repeat finds its own stamp, and must count as a success
+    // so that the event is stored once.
     return this.table.put(row, ['attribute_not_exists(#pk) OR #stamp = :stamp', { stamp: entry.stamp }]);
   }
 }

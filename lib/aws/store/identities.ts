@@ -1,34 +1,34 @@
 import { CONNECTION_LIFE_MS, expiryIn, keyOf, type Key, type Row } from './rows.js';
 import type { Table } from './table.js';
 
-/** A socket under one of the keys that `identify()` gave it. */
+/** Indexes a socket under one of the keys that `identify()` gave the socket. */
 interface MemberRow extends Row {
   connectionId: string;
-  /** Closes up to this offset came before the socket. */
+  /** Close events up to this offset came before the socket opened. */
   since: number;
 }
 
-/** The last close of a key, for the sockets that were not filed yet. */
+/** The last close event of a key, for sockets that were not indexed yet when the event came. */
 interface CloseRow extends Row {
   offset: number;
 }
 
 /**
- * Sockets by the keys of `identify()`. Filing and closing each write first and read second, so of two that run at the
- * same time, at least one sees the other.
+ * The index of sockets by the keys of `identify()`. Indexing and closing both write first and read second, so when they
+ * run concurrently at least one of them sees the other.
  */
 export class Identities {
   constructor(private readonly table: Table) {}
 
-  /** `false` if `key` has been closed after the offset `since`. */
-  async file(key: string, connectionId: string, since: number): Promise<boolean> {
+  /** Indexes a socket. Returns `false` if `key` has been closed after the offset `since`. */
+  async add(key: string, connectionId: string, since: number): Promise<boolean> {
     const expireAt = expiryIn(CONNECTION_LIFE_MS);
     await this.table.put<MemberRow>({ ...memberKeyOf(key, connectionId), connectionId, since, expireAt });
     const close = await this.table.get<CloseRow>(closeKeyOf(key));
     return !close || close.offset <= since;
   }
 
-  /** Notes the close that has `offset`, and gives the sockets that it ends. */
+  /** Records the close event at `offset`, and returns the sockets that the event ends. */
   async close(key: string, offset: number): Promise<string[]> {
     const row: CloseRow = { ...closeKeyOf(key), offset, expireAt: expiryIn(CONNECTION_LIFE_MS) };
     const isNewest = 'attribute_not_exists(#pk) OR #offset <= :offset OR #expireAt <= :now';

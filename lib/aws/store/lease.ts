@@ -3,21 +3,21 @@ import { newStamp, parseEventId, toEventId, type Position } from '../../broker/p
 import { CONNECTION_LIFE_MS, expiryIn, keyOf, type Key, type Row } from './rows.js';
 import type { Condition, Table } from './table.js';
 
-/** How long a key waits for a function that has died. Half of it must be longer than a post can take. */
+/** How long a key waits for a function that has died. Half of this time must be longer than a post can take. */
 const LEASE_MS = 10_000;
 
 /** How far the posting of a key's events has come. */
 export interface DeliveryProgress {
   /** Subscribers that are in step have had every event up to here. */
   delivered?: Position;
-  /** Set during a round: the last event that it posts. */
+  /** Set during a delivery pass: the last event that the pass posts. */
   target?: Position;
-  /** Set during a round: the sort key of the last subscriber that it is done with. */
+  /** Set during a delivery pass: the sort key of the last subscriber that the pass has finished. */
   after?: string;
 }
 
 interface LeaseRow extends Row {
-  /** New with each write. */
+  /** Random text that changes with each write. */
   revision: string;
   heldUntil: number;
   delivered?: string;
@@ -25,7 +25,9 @@ interface LeaseRow extends Row {
   after?: string;
 }
 
-/** The right to post the events of one key. With one function at a time, no event overtakes another. */
+/**
+ * The right to post the events of one key. Only one function holds the lease at a time, so no event overtakes another.
+ */
 export class Lease {
   progress: DeliveryProgress;
   private writing: Promise<unknown> = Promise.resolve();
@@ -40,7 +42,7 @@ export class Lease {
     this.progress = { delivered: positionOf(row?.delivered), target: positionOf(row?.target), after: row?.after };
   }
 
-  /** The lease as it stands. It is not taken yet. */
+  /** Reads the lease's current state, without taking the lease. */
   static async read(table: Table, topicKey: TopicKey): Promise<Lease> {
     const key = { pk: keyOf('lease', topicKey.key), sk: 'lease' };
     return new Lease(table, key, await table.get<LeaseRow>(key));
@@ -50,16 +52,18 @@ export class Lease {
     return (this.row?.heldUntil ?? 0) <= Date.now();
   }
 
-  /** `false` if another function has written since it was read. */
+  /** Takes the lease. Returns `false` if another function has written the row since it was read. */
   take(progress: DeliveryProgress): Promise<boolean> {
     this.progress = progress;
     return this.write(LEASE_MS);
   }
 
-  /** Resolves once the lease is sure to last through a post. Throws if it was lost, as after a freeze. */
+  /**
+   * Resolves once the lease will last through a post. Throws if the lease was lost, as after a freeze of the process.
+   */
   async keep(): Promise<void> {
     if (this.row!.heldUntil - Date.now() > LEASE_MS / 2) return;
-    // A failed renewal stays, so that everything that is still under way stops.
+    // A failed renewal is kept, so that all posts still under way stop too.
     await (this.renewal ??= this.save(this.progress).then(() => (this.renewal = undefined)));
   }
 
@@ -92,7 +96,7 @@ export class Lease {
     return written;
   }
 
-  /** `next` is there for the SDK's repeat of a request whose answer was lost. */
+  /** The condition also accepts `next`, because the AWS SDK repeats a request whose answer was lost. */
   private isUnchanged(next: string): Condition {
     if (this.row) return ['#revision IN (:seen, :next)', { seen: this.row.revision, next }];
     return ['attribute_not_exists(#pk) OR #expireAt <= :now OR #revision = :next', { now: Date.now() / 1000, next }];

@@ -2,61 +2,70 @@ import type { TopicKey } from '../../broker/broker.js';
 import type { Position } from '../../broker/position.js';
 import type { Row } from './rows.js';
 
-/** What a claim with no `bytes` counts as. Most requests are smaller. */
+/** The size that a claim without `bytes` counts as. Most requests are smaller. */
 export const USUAL_BYTES = 160;
 
-/** A socket's use of an id, from before the procedure runs. It is how a stop or a disconnect finds the subscriber. */
+/**
+ * Reserves a call id on a socket, from before the procedure runs. A stop or a disconnect finds the subscriber through
+ * the claim.
+ */
 export interface Claim extends Row {
   connectionId: string;
-  /** Tells this use of the id from any other. */
+  /** Random text that tells this use of the call id from any other use. */
   token: string;
   claimedAt: number;
-  /** How its replies begin. */
+  /** The start of each reply to the subscription, with the call id. */
   head: string;
-  /** Set if the row only says that a stop came before its subscription. */
+  /** Set if the row only records that a stop arrived before its subscription. */
   isStopped?: boolean;
-  /** The channel as JSON, once the procedure has named it. */
+  /**
+   * The `TopicKey` as JSON, once the procedure has returned its topic. The attribute's name is part of the stored
+   * format.
+   */
   channel?: string;
-  /** Until there is a subscriber, for the error of a start that is cut off. */
+  /** The procedure's path, kept until the subscriber's row exists, for the error of an interrupted start. */
   path?: string;
-  /** What it takes of the frame in which its client resumes, if that is more than usual. */
+  /** The subscription's share of the frame with which its client resumes, if that exceeds `USUAL_BYTES`. */
   bytes?: number;
-  /** Set if its client held a position from the start. */
+  /** Set if the client held a position from the start. */
   hasPosition?: true;
   /** Set for `follow()`. */
   isFollowing?: true;
-  /** An event id up to which a keep-alive has found nothing missing. */
+  /** The event id up to which a keep-alive check has found no missing event. */
   checked?: string;
 }
 
-/** What a publisher needs in order to write the events of a subscription as its procedure would. */
+/** What a publisher needs in order to serialise the events of a subscription as its procedure would. */
 export interface Rendering {
   path: string;
   hasOutput: boolean;
   hasTransformer?: boolean;
   /**
-   * For `follow()`, in place of `hasTransformer`. A function of version 0.1.0, which would post the events bare, finds
-   * no transformer that matches its own, and leaves them to the handler.
+   * Set for `follow()`, in place of `hasTransformer`. A function of the first release would post the events without
+   * their `{ type, value }` wrapper. It finds no matching `hasTransformer`, and so leaves the events to the handler.
    */
   followsWithTransformer?: boolean;
-  /** The names of the `eventInterceptors` that were found not to apply, with commas. */
+  /** The names of the event interceptors that were found not to apply, joined by commas. */
   clearedOf?: string;
 }
 
-/** What a subscriber knows of its call, beside its claim. */
-export interface Terms extends Rendering {
-  /** The `expiresAt` of its socket. */
+/** What a subscriber's row records of its call, beside the claim. */
+export interface SubscriberDetails extends Rendering {
+  /** The `expiresAt` of the subscriber's socket. */
   endsAt?: number;
-  /** Set if tRPC's links cannot put an event id into its input. */
+  /** Set if tRPC's links cannot put an event id into the subscription's input. */
   hasBareInput?: true;
 }
 
-/** A subscription under its topic's key. It has had every event up to its position. */
+/** A subscription, stored under its topic key. The client has had every event up to this row's position. */
 export interface Subscriber
-  extends Row, Position, Terms, Pick<Claim, 'connectionId' | 'token' | 'head' | 'hasPosition'> {
-  /** The sort key of its claim. */
+  extends Row, Position, SubscriberDetails, Pick<Claim, 'connectionId' | 'token' | 'head' | 'hasPosition'> {
+  /** The sort key of the subscription's claim. */
   claim: string;
-  /** Whether it has also had every event up to the position of its key, so that an event costs no write to this row. */
+  /**
+   * Whether the client has also had every event up to the lease's `delivered` position. An event then costs no write to
+   * this row.
+   */
   isInStep: boolean;
 }
 

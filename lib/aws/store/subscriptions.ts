@@ -3,10 +3,10 @@ import { newStamp, toEventId, type Position } from '../../broker/position.js';
 import type { RequestId } from '../../protocol/frames.js';
 import { partitionOfConnection } from './connections.js';
 import { CONNECTION_LIFE_MS, expiryIn, keyOf, type Key } from './rows.js';
-import { topicKeyOf, USUAL_BYTES, type Claim, type Subscriber, type Terms } from './subscription-rows.js';
+import { topicKeyOf, USUAL_BYTES, type Claim, type Subscriber, type SubscriberDetails } from './subscription-rows.js';
 import type { Table } from './table.js';
 
-/** Also the most subscribers that get an event twice when a function dies while it posts. */
+/** Subscribers in one page. When a function dies while posting, at most this many subscribers get an event twice. */
 const PAGE_SIZE = 100;
 const CLAIM = 'claim';
 const IS_FREE = 'attribute_not_exists(#pk) OR #token = :token';
@@ -15,7 +15,7 @@ const IS_FREE = 'attribute_not_exists(#pk) OR #token = :token';
 export class Subscriptions {
   constructor(private readonly table: Table) {}
 
-  /** Takes an id for a new subscription, or says why that cannot be. */
+  /** Claims a call id for a new subscription, or returns why the id cannot be claimed. */
   async claim(
     connectionId: string,
     id: RequestId,
@@ -27,7 +27,10 @@ export class Subscriptions {
     return wasStopped ? 'stopped' : 'duplicate';
   }
 
-  /** Whether there was a subscription. If not, it may be on its way, and will find that it has been stopped. */
+  /**
+   * Stops a subscription, and returns whether it existed. If not, the stop is recorded for a subscription request that
+   * may still be in transit.
+   */
   async stop(connectionId: string, id: RequestId): Promise<boolean> {
     const notice = { ...newClaim(connectionId, id, ''), isStopped: true };
     if (await this.table.put(notice, [IS_FREE, { token: notice.token }])) return false;
@@ -37,7 +40,7 @@ export class Subscriptions {
     return true;
   }
 
-  /** The claims of a connection that are in use. */
+  /** The claims of a socket, without the rows that only record a stop. */
   async claimsOf(connectionId: string): Promise<Claim[]> {
     return (await this.allClaimsOf(connectionId)).filter((claim) => !claim.isStopped);
   }
@@ -50,7 +53,7 @@ export class Subscriptions {
     await this.table.update<Claim>(claim, { checked: toEventId(head) }, ['#token = :token', { token: claim.token }]);
   }
 
-  /** Notes where the subscriber will be. `undefined` if the claim is gone. */
+  /** Records the subscriber's topic key in the claim. Returns `undefined` if the claim is gone. */
   async bind(
     claim: Claim,
     topicKey: TopicKey,
@@ -65,8 +68,11 @@ export class Subscriptions {
     return isHeld ? { ...claim, ...fields } : undefined;
   }
 
-  /** Makes a bound claim a subscriber. `undefined` if a stop came meanwhile, which may have found nothing to remove. */
-  async add(claim: Claim, { offset, stamp }: Position, terms: Terms): Promise<Subscriber | undefined> {
+  /**
+   * Creates the subscriber's row for a bound claim. Returns `undefined` if a stop came meanwhile; that stop may have
+   * found no row to remove, so the row is removed here.
+   */
+  async add(claim: Claim, { offset, stamp }: Position, details: SubscriberDetails): Promise<Subscriber | undefined> {
     const { connectionId, token, head, hasPosition, expireAt } = claim;
     const fields = {
       connectionId,
@@ -79,7 +85,7 @@ export class Subscriptions {
       claim: claim.sk,
       isInStep: false,
     };
-    const subscriber: Subscriber = { ...subscriberKeyOf(claim)!, ...fields, ...terms };
+    const subscriber: Subscriber = { ...subscriberKeyOf(claim)!, ...fields, ...details };
     // A repeat of this request must not undo the progress that a publisher has noted since the first.
     await this.table.put(subscriber, ['attribute_not_exists(#pk)']);
     if (await this.table.put({ ...claim, path: undefined }, ['#token = :token', { token }])) return subscriber;
@@ -104,12 +110,12 @@ export class Subscriptions {
     return (await this.table.last(partitionOf(topicKey))) !== undefined;
   }
 
-  /** Whether it still exists. */
+  /** Saves a subscriber's position, and returns whether the subscriber still exists. */
   move(subscriber: Subscriber, { offset, stamp }: Position, isInStep: boolean): Promise<boolean> {
     return this.table.update<Subscriber>(subscriber, { offset, stamp, isInStep });
   }
 
-  /** Removes a claim, and then its subscriber: in this order, either this or `add()` sees what the other did. */
+  /** Removes a claim, and then its subscriber. In this order, either this method or `add()` sees what the other did. */
   async release(claim: Key & Pick<Claim, 'token' | 'channel' | 'connectionId'>): Promise<void> {
     const removed = await this.table.remove<Claim>(claim, ['#token = :token', { token: claim.token }]);
     const key = subscriberKeyOf(removed ?? claim);
@@ -122,7 +128,10 @@ export class Subscriptions {
     await this.table.remove({ pk: partitionOfConnection(connectionId), sk: claim }, ['#token = :token', { token }]);
   }
 
-  /** Call it after the connection's row is removed or closed, which a subscription that is starting looks at last. */
+  /**
+   * Call this after the socket's row is removed or marked closed. A subscription that is starting checks that row last,
+   * and then removes itself.
+   */
   async removeAllOf(connectionId: string): Promise<void> {
     const claims = await this.allClaimsOf(connectionId);
     await this.table.removeAll([...claims.flatMap((claim) => subscriberKeyOf(claim) ?? []), ...claims]);

@@ -12,7 +12,7 @@ import { TRPCError } from '@trpc/server';
 import { attempts } from '../pacing.js';
 import { FORMAT, isLive, toItem, toRow, type Item, type Key, type Row } from './rows.js';
 
-/** For one request with the SDK's own retries. By itself the SDK would wait for ever. */
+/** The timeout of one request with the AWS SDK's own retries. Without a timeout the SDK would wait for ever. */
 const TIMEOUT_MS = 5000;
 const BATCH_SIZE = 25;
 const THROTTLED = /^(ProvisionedThroughputExceeded|Throttling|RequestLimitExceeded)/;
@@ -26,7 +26,7 @@ interface Range {
   limit?: number;
 }
 
-/** The table. Reads are strongly consistent, and leave out expired rows. */
+/** The DynamoDB table. Reads are strongly consistent, and leave out expired rows. */
 export class Table {
   constructor(
     private readonly client: DynamoDBClient,
@@ -38,14 +38,14 @@ export class Table {
     return liveRow<T>((await this.request((options) => this.client.send(command, options)))?.Item);
   }
 
-  /** Whether the condition held. */
+  /** Writes a row, and returns whether the condition held. */
   async put<T extends Row>(row: T, condition?: Condition): Promise<boolean> {
     const Item = toItem({ ...row, v: FORMAT });
     const command = new PutItemCommand({ TableName: this.name, Item, ...expressions(condition) });
     return !!(await this.request((options) => this.client.send(command, options)));
   }
 
-  /** Whether the row exists and the condition held. It never makes a row. */
+  /** Updates a row, and returns whether the row exists and the condition held. Never creates a row. */
   async update<T extends Row>(key: Key, fields: Partial<T>, [extra, values]: Condition = ['']): Promise<boolean> {
     const assignments = Object.keys(toItem(fields)).map((name) => `#${name} = :${name}`);
     const UpdateExpression = `SET ${assignments.join(', ')}`;
@@ -54,7 +54,7 @@ export class Table {
     return !!(await this.request((options) => this.client.send(new UpdateItemCommand(input), options)));
   }
 
-  /** Gives the row that it removed. */
+  /** Returns the removed row. */
   async remove<T extends Row>(key: Key, condition?: Condition): Promise<T | undefined> {
     const command = new DeleteItemCommand({ ...this.at(key), ReturnValues: 'ALL_OLD', ...expressions(condition) });
     return liveRow<T>((await this.request((options) => this.client.send(command, options)))?.Attributes);
@@ -107,7 +107,8 @@ export class Table {
     for await (const _ of attempts(TIMEOUT_MS)) {
       const command = new BatchWriteItemCommand({ RequestItems: { [this.name]: requests } });
       const result = await this.request((options) => this.client.send(command, options));
-      // Not by name: a table that is given by its ARN may come back under either.
+      // The items are not looked up by table name, because a table given by its ARN may be listed under the ARN or the
+      // name.
       requests = Object.values(result?.UnprocessedItems ?? {}).flat();
       if (requests.length === 0) return;
     }
@@ -118,7 +119,7 @@ export class Table {
     return { TableName: this.name, Key: toItem({ pk, sk }) };
   }
 
-  /** Gives `undefined` if a condition did not hold. */
+  /** Returns `undefined` if a condition did not hold. */
   private async request<T>(send: (options: { abortSignal: AbortSignal }) => Promise<T>): Promise<T | undefined> {
     try {
       return await send({ abortSignal: AbortSignal.timeout(TIMEOUT_MS) });

@@ -10,15 +10,20 @@ import type { Storable } from './storable.js';
 
 /** How a stored subscription begins. */
 export interface Opening {
-  /** Its events are those after this. */
+  /** The subscription gets the events after this position. */
   position: Position;
-  /** The tail of a message to send before them: a snapshot, or the position for `resumeLink()`. */
+  /**
+   * A message to send before the events, without its leading call id: a snapshot, or the position for `resumeLink()`.
+   */
   first?: string;
-  /** Whether its client could resume before it has had an event. */
+  /** Whether the client could resume before it has had an event. */
   hasPosition: boolean;
 }
 
-/** Throws `PRECONDITION_FAILED` if the client has missed events that no snapshot makes up for. */
+/**
+ * Finds where a subscription starts. Throws `PRECONDITION_FAILED` if the client has missed events and no snapshot
+ * replaces them.
+ */
 export async function openingOf(
   backend: Backend,
   call: SocketCall,

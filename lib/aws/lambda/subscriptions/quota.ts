@@ -1,20 +1,20 @@
-// The stock client sends all its subscriptions again in one frame. Were that too large for API Gateway, it would close
-// the socket, and the client would come back with the same frame for ever.
+// After a reconnect the stock client sends all its subscriptions in one frame. If that frame were too large, API
+// Gateway would close the socket, and the client would send the same frame for ever.
 import { TRPCError } from '@trpc/server';
 import type { CallMessage, RejectedMessage } from '../../../protocol/frames.js';
 import { bytesOf, refuseSurplus } from '../../../protocol/subscription-limits.js';
 import { bytesOfClaim, type Claim } from '../../store/subscription-rows.js';
 
 const MAX_FRAME_BYTES = 32 * 1024;
-/** For `"lastEventId"` with a topic's id, and the comma between requests. */
+/** Room for `"lastEventId"` with an event id, and for the comma between requests. */
 const RESUME_BYTES = 48;
 
-/** What a subscription will take of the frame in which it resumes. */
+/** The bytes that a subscription takes in the frame with which its client resumes. */
 export function resumeBytesOf(message: CallMessage): number {
   return (bytesOf(message) ?? MAX_FRAME_BYTES) + RESUME_BYTES;
 }
 
-/** What is left for new subscriptions on a socket. */
+/** The count and bytes that a socket has left for new subscriptions. */
 export class SubscriptionQuota {
   private count: number;
   private bytes: number;
@@ -27,7 +27,7 @@ export class SubscriptionQuota {
     this.bytes = held.reduce((sum, claim) => sum + bytesOfClaim(claim), 0);
   }
 
-  /** Gives the refusal of a subscription that does not fit. */
+  /** Reserves room for a subscription, or returns the refusal if the subscription does not fit. */
   take(message: CallMessage, claim: Claim): RejectedMessage | undefined {
     if (this.count >= this.maxSubscriptions) return refuseSurplus(message, this.maxSubscriptions);
     if (this.bytes + bytesOfClaim(claim) >= MAX_FRAME_BYTES) return refuseUnresumable(message);

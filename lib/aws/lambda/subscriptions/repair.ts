@@ -8,12 +8,14 @@ import type { InvocationSocket } from '../invocation-socket.js';
 const START_TIMEOUT_MS = 60_000;
 
 /**
- * Sends a socket's subscriptions whatever they still lack: after a failed post, after the death of a function, or
- * from a publisher that has no routers. No process watches over them, so a PING or PONG is the occasion.
+ * Sends a socket's subscriptions the events that they still lack: after a failed post, after a function has died, or
+ * after a publish by an app without the routers. No process monitors stored subscriptions, so each PING or PONG
+ * triggers this check.
  */
 export async function repair(socket: InvocationSocket): Promise<void> {
   const { connections, subscriptions, log, concurrency } = socket.runtime.backend;
-  // Taken for gone or closed, yet it speaks. Its subscriptions are lost, and its client resumes them on a new socket.
+  // The socket was recorded as gone or closed, but has sent a frame. Its subscriptions are lost, so it is closed and
+  // the client resumes them on a new socket.
   if (!socket.isServed(await connections.get(socket.connectionId))) return socket.socketTransport.close();
 
   const heads = new Map<string, Promise<Position>>();
@@ -24,7 +26,7 @@ export async function repair(socket: InvocationSocket): Promise<void> {
     const topicKey = topicKeyOf(claim);
     if (!topicKey) return endIfAbandoned(socket, claim);
     const head = await headOf(topicKey);
-    // A client pings when its keys are quiet, so this is the usual end.
+    // Usually nothing is missing, because a client pings only while its keys are quiet.
     if (claim.checked !== toEventId(head)) await check(socket, claim, topicKey, head);
   });
 }
@@ -34,7 +36,7 @@ async function check(socket: InvocationSocket, claim: Claim, topicKey: TopicKey,
   const { subscriptions, renderer } = backend;
   const subscriber = await subscriptions.subscriberOf(claim);
   if (!subscriber) return endIfAbandoned(socket, claim);
-  // The client subscribes again, which shows whether the new interceptor applies.
+  // The socket is closed so that the client subscribes again. The new call shows whether the new interceptor applies.
   if (renderer.hasNewInterceptor(subscriber)) return socket.socketTransport.close();
   if (!renderer.canRender(subscriber)) {
     return end(socket, claim, subscriber.path, 'a deployment has changed the subscription');
@@ -55,7 +57,7 @@ async function end(
   reason: string,
 ): Promise<void> {
   const { renderer, subscriptions } = runtime.backend;
-  // Its client subscribes again, and gets a snapshot if it needs one.
+  // A client of `follow()` subscribes again after the close, and gets a snapshot if it needs one.
   if (claim.isFollowing) return socketTransport.close();
   if (await socketTransport.post(claim.head + renderer.error(path, eventsMissed(reason))))
     await subscriptions.release(claim);

@@ -6,7 +6,10 @@ import { EventStream } from '../../../streams/event-stream.js';
 
 export type Storable = TopicSubscription<unknown> | FollowSource<unknown, unknown>;
 
-/** The topic that a procedure returned. Throws `NOT_IMPLEMENTED` if its events need code that only this call has. */
+/**
+ * Returns the topic that a procedure returned. Throws `NOT_IMPLEMENTED` if its events need code that only this
+ * invocation has.
+ */
 export function requireTopic({ source }: EventStream, path: string): Storable {
   if (source instanceof TopicSource && !source.filter) return source as Storable;
   const message = `The subscription ${path} cannot run on AWS Lambda, where no process holds it: ${obstacleOf(source)}`;

@@ -13,13 +13,13 @@ import { openingOf } from './opening.js';
 import { resumeBytesOf, SubscriptionQuota } from './quota.js';
 import { requireTopic } from './storable.js';
 
-/** A subscription, and its place in its frame. */
+/** A subscription request, and its index in its frame. */
 export interface Numbered {
   message: CallMessage;
   index: number;
 }
 
-/** Starts the subscriptions of one frame. None gets an event after `endsAt`. */
+/** Starts the subscriptions of one frame. They get no event after `endsAt`. */
 export async function subscribeAll(
   socket: InvocationSocket,
   requests: Numbered[],
@@ -40,13 +40,14 @@ export async function subscribeAll(
   });
   if (claimed.length === 0) return;
 
-  // Counted after the claims are written, so that invocations which run side by side cannot pass the limit together.
+  // The socket's claims are counted after the new claims are written, so that concurrent invocations cannot exceed the
+  // limit together.
   const own = new Set(claimed.map(({ claim }) => claim.token));
   const others = (await subscriptions.claimsOf(connectionId)).filter(({ token }) => !own.has(token));
-  const room = new SubscriptionQuota(others, maxSubscriptions);
+  const quota = new SubscriptionQuota(others, maxSubscriptions);
   const judged = claimed
     .sort((a, b) => a.index - b.index)
-    .map((request) => ({ ...request, refusal: room.take(request.message, request.claim) }));
+    .map((request) => ({ ...request, refusal: quota.take(request.message, request.claim) }));
   await forEachLimited(judged, concurrency, async ({ message, index, claim, refusal }) => {
     if (!refusal) return subscribe(socket, new SocketCall(message, index, operations.socketContext), claim, endsAt);
     await subscriptions.release(claim);
@@ -67,7 +68,7 @@ async function subscribe(
     if (socketTransport.isClosing || !(await store(socket, call, claim, endsAt))) await subscriptions.release(claim);
   } catch (cause) {
     const failure = (error = toTRPCError(cause));
-    // The id is free again by the time that the client hears of it.
+    // The claim is released before the error is sent, so that the client may reuse the call id at once.
     await subscriptions.release(claim).finally(() => operations.sendError(call, failure));
     if (call.resumeState) operations.services.replies.warnings.onRestartable(call.path, call.resumeState);
   } finally {
@@ -76,7 +77,10 @@ async function subscribe(
   }
 }
 
-/** Runs the procedure, stores its topic's key, and replays. `false` if a stop or a disconnect came first. */
+/**
+ * Runs the procedure, stores the subscriber under its topic key, and replays missed events. Returns `false` if a stop
+ * or a disconnect came first.
+ */
 async function store(
   { operations, socketTransport, runtime }: InvocationSocket,
   call: SocketCall,
@@ -91,14 +95,15 @@ async function store(
   const isFollowing = topic instanceof FollowSource;
   const { position, first, hasPosition } = await openingOf(backend, call, topic, stream.mapping);
 
-  // These go out before any publisher can see the subscriber. What is published meanwhile follows the position.
+  // `started` and the first message go out before any publisher can see the subscriber. Events published meanwhile come
+  // after the position, so none is lost.
   const claim = await backend.subscriptions.bind(unbound, topicKey, { hasPosition, isFollowing });
   if (!claim || !(await socketTransport.post(call.head + STARTED))) return false;
   if (first && !(await socketTransport.post(call.head + first))) return false;
   if (isFollowing && first) call.span?.onEvent();
   const rendering = backend.renderer.describe(call.path, stream.mapping?.event !== undefined, isFollowing);
-  const terms = { ...rendering, endsAt, hasBareInput: !call.resumeState!.fitsInput || undefined };
-  const subscriber = await backend.subscriptions.add(claim, position, terms);
+  const details = { ...rendering, endsAt, hasBareInput: !call.resumeState!.fitsInput || undefined };
+  const subscriber = await backend.subscriptions.add(claim, position, details);
   if (!subscriber) return false;
 
   const connection = await backend.connections.get(claim.connectionId);
