@@ -7,6 +7,7 @@ export { TRPCGateway } from './transports/ws-server/gateway.js';
 
 export { Router, type RouterOptions } from './decorators/router.decorator.js';
 export { Mutation, Query, Subscription, type ProcedureDefinition } from './decorators/procedure.decorators.js';
+export { EachEvent } from './decorators/each-event.decorator.js';
 export { UseMiddlewares, UseMiddlewares as Middleware } from './decorators/middlewares.decorator.js';
 export {
   Ctx,

@@ -7,7 +7,7 @@ const { exports: subpaths } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 const PUBLIC = {
   '.': `
-    AppRouterHost Context Ctx Input LastEventId Middleware Mutation Options Path Query RawInput Router Signal
+    AppRouterHost Context Ctx EachEvent Input LastEventId Middleware Mutation Options Path Query RawInput Router Signal
     Subscription TRPCConnections TRPCExecutionContext TRPCGateway TRPCModule TRPCPubSub TRPCStats Type UseMiddlewares
     createEventSubscription defineError defineTopic memoryBroker
 

@@ -1,6 +1,5 @@
 import type { ModuleRef } from '@nestjs/core';
 import { ErrorReporter } from '../call/errors/error-reporter.js';
-import { SETTINGS, type Settings } from '../options/settings.js';
 import { TopicManager } from '../pubsub/delivery/topic-manager.js';
 import { AppRouterHost } from '../routing/app-router.host.js';
 import { MessageLimit } from './delivery/message-limit.js';
@@ -13,6 +12,7 @@ import { EventLog } from './store/event-log.js';
 import { Identities } from './store/identities.js';
 import { Subscriptions } from './store/subscriptions.js';
 import { Table } from './store/table.js';
+import { Binder } from '../call/enhancers/bindings.js';
 
 /** One app's access to the DynamoDB table and to API Gateway. The broker and the Lambda handler share this object. */
 export class Backend {
@@ -54,7 +54,7 @@ export class Backend {
   get renderer(): Renderer {
     if (this.ownRenderer) return this.ownRenderer;
     const { appRouter } = this.app.get(AppRouterHost);
-    const interceptors = (this.app.get<Settings>(SETTINGS).eventInterceptors ?? []).map(({ name }) => name);
+    const interceptors = this.app.get(Binder).eventInterceptorNames();
     return (this.ownRenderer = new Renderer(appRouter, this.reporter, this.backgroundTasks, this.limit, interceptors));
   }
 

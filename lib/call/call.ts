@@ -10,6 +10,7 @@ import { internalError, toTRPCError } from './errors/errors.js';
 import { ClientCall } from './origin/client-call.js';
 import { DirectOrigin } from './origin/origin.js';
 import { lastEventIdOf } from '../resume/resume-input.js';
+import { noteRetryAfter, noteSharedRetryAfter } from './origin/retry-after.js';
 
 /** What tRPC calls a procedure with. */
 export interface TRPCCallOptions {
@@ -94,6 +95,9 @@ export class Call implements StreamOwner {
   /** Maps what was thrown, and reports it unless the transport will. */
   fail(cause: unknown): TRPCError {
     const error = this.toError(cause);
+    const { res, contextRes } = this.origin;
+    if (res !== contextRes || !this.origin.isBatched) noteRetryAfter(error, res);
+    noteSharedRetryAfter(error, contextRes);
     if (this.origin instanceof DirectOrigin) this.report(error);
     return error;
   }

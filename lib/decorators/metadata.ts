@@ -6,6 +6,7 @@ import type { TRPC_ERROR_CODE_KEY, TRPCProcedureType } from '@trpc/server';
 export const ROUTER_METADATA = 'nestjs-trpc-gateway:router';
 export const PROCEDURE_METADATA = 'nestjs-trpc-gateway:procedure';
 export const MIDDLEWARES_METADATA = 'nestjs-trpc-gateway:middlewares';
+export const EACH_EVENT_METADATA = 'nestjs-trpc-gateway:each-event';
 
 /**
  * Any parser that tRPC accepts. It is the smallest shape that tells one from a mistake, because checking each schema

@@ -123,7 +123,13 @@ export interface ValidationIssue {
 
 /** What a client gets for an error unless `errorFormatter` changes it: tRPC's shape, with the issues of a bad input. */
 export interface ErrorShape extends TRPCDefaultErrorShape {
-  data: TRPCDefaultErrorData & { issues?: ValidationIssue[] };
+  data: TRPCDefaultErrorData & {
+    issues?: ValidationIssue[];
+    /** How long to wait before a retry, if a guard, a middleware or the context provider has set `Retry-After`. */
+    retryAfterMs?: number;
+    /** The `errorCode` option of an `HttpException`, which Nest has from version 12 on. */
+    errorCode?: string;
+  };
 }
 
 /** A failure, as `onError` gets it. `error.cause` holds what was thrown, if that was not a `TRPCError`. */

@@ -1,7 +1,7 @@
 import { Catch, ClassSerializerInterceptor, Module, SerializeOptions, UseInterceptors } from '@nestjs/common';
 import { APP_FILTER, APP_INTERCEPTOR } from '@nestjs/core';
 import { Exclude } from 'class-transformer';
-import { Router, Subscription, TRPCPubSub } from 'nestjs-trpc-gateway';
+import { EachEvent, Router, Subscription, TRPCPubSub } from 'nestjs-trpc-gateway';
 import { createWebSocketHandler } from 'nestjs-trpc-gateway/aws';
 import { map } from 'rxjs';
 import { z } from 'zod';
@@ -102,6 +102,19 @@ describe('a hidden field', () => {
       expect(dataOf(await follower.received(2))).toEqual(['snapshot', 'event'].map((type) => ({ type, value })));
     }
     expect(JSON.stringify([await aws.rows(), aws.gateway.posts])).not.toContain('secret');
+  });
+
+  it('is not posted to a subscription that was stored before a deployment added an @EachEvent() interceptor', async () => {
+    @EachEvent()
+    class Marked extends Redact {}
+    const app = { providers: [People], options: {} };
+    const aws = await deploy(app);
+    const watched = watch(aws.client().people.plain);
+    await aws.started(watched);
+    app.providers.push({ provide: APP_INTERCEPTOR, useClass: Marked });
+    await (await aws.publisher()).publish(people, {}, { name: 'Ada', password: 'secret' });
+    expect(await watched.ended()).toMatchObject({ events: [], error: refusal });
+    expect(await watch(aws.client().people.plain).ended()).toMatchObject({ started: false, error: refusal });
   });
 
   it('is not posted to a subscription that was stored before a deployment listed the interceptor', async () => {

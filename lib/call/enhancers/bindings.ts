@@ -29,6 +29,7 @@ import { constant, globalEnhancer, isClass, ProviderLookup, type Provided, type 
 import { fitInterceptor } from './interceptors/stock-interceptors.js';
 import type { Target } from './target.js';
 import { isMiddlewareBuilder, middlewaresIn } from '../../trpc/internals.js';
+import { eachEventClassOf } from '../../decorators/each-event.decorator.js';
 
 /** The instances that serve one call. */
 export interface Bindings {
@@ -57,6 +58,8 @@ export type Bind = (origin: CallOrigin) => Promise<Bindings>;
 @Injectable()
 export class Binder {
   private readonly warnedOf = new Set<unknown>();
+  /** The interceptors that subscriptions and their routers name, as classes or instances. */
+  private readonly subscriptionInterceptors = new Set<unknown>();
 
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
@@ -89,6 +92,17 @@ export class Binder {
     ];
   }
 
+  /** The classes in `eventInterceptors`, and those with `@EachEvent()` that are global or on a subscription. */
+  eventInterceptorNames(): string[] {
+    const attached = [
+      ...this.config.getGlobalInterceptors(),
+      ...this.config.getGlobalRequestInterceptors().map(({ metatype }) => metatype),
+      ...this.subscriptionInterceptors,
+    ];
+    const marked = attached.flatMap((interceptor) => eachEventClassOf(interceptor) ?? []);
+    return [...new Set([...(this.settings.eventInterceptors ?? []), ...marked].map(({ name }) => name))];
+  }
+
   /** Throws, naming class and method, if something that `target` asks for is not in the container. */
   prepare(target: Target): Bind {
     const { config, providers, settings, warnOnce } = this;
@@ -111,6 +125,7 @@ export class Binder {
     if (target.type === 'subscription') {
       listed(INTERCEPTORS_METADATA).forEach((given, index) => {
         const provided = interceptors[index]!;
+        this.subscriptionInterceptors.add(given);
         this.exclusions.note(() => (provided.isScoped ? given : provided.get({ req: {} })));
       });
     }

@@ -1,4 +1,4 @@
-import { Inject, Injectable, Logger } from '@nestjs/common';
+import { HttpException, Inject, Injectable, Logger } from '@nestjs/common';
 import { TRPCError, type TRPCErrorShape } from '@trpc/server';
 import { getHTTPStatusCodeFromError } from '@trpc/server/http';
 import { TRPC_ERROR_CODES_BY_KEY } from '@trpc/server/rpc';
@@ -13,6 +13,7 @@ import { describeError, oneLine } from './log-text.js';
 import type { FailedCall } from '../origin/failed-call.js';
 import { CallOrigin } from '../origin/origin.js';
 import { isClass, ProviderLookup, type Provided } from '../../nest/providers.js';
+import { retryAfterOf } from '../origin/retry-after.js';
 
 const HIDDEN_MESSAGE = 'Internal server error';
 
@@ -84,6 +85,8 @@ export class ErrorReporter {
       if (claimed) return claimed;
       const error = this.forClient(mapped);
       const shape = this.defaultShape(error, path);
+      const retryAfterMs = retryAfterOf(mapped) ?? retryAfterOf(beforeRewording(mapped));
+      if (retryAfterMs !== undefined) shape.data.retryAfterMs = retryAfterMs;
       const userCtx = (origin ? origin.ctx : ctx) as OnErrorOptions['ctx'];
       return this.settings.errorFormatter?.({ error, type, path, input, ctx: userCtx, shape }) ?? shape;
     } catch (cause) {
@@ -105,7 +108,10 @@ export class ErrorReporter {
     const source = beforeRewording(error);
     const issues = issuesOf(source);
     if (issues) data.issues = issues;
-    Object.assign(data, declaredData(originalOf(source), this.declared.get(path)));
+    const thrown = originalOf(source);
+    const errorCode: unknown = thrown instanceof HttpException ? Reflect.get(thrown, 'errorCode') : undefined;
+    if (typeof errorCode === 'string') data.errorCode = errorCode;
+    Object.assign(data, declaredData(thrown, this.declared.get(path)));
     return { message: error.message, code: TRPC_ERROR_CODES_BY_KEY[error.code], data };
   }
 

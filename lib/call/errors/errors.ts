@@ -7,6 +7,7 @@ import { claimedShapeOf } from './claimed-shape.js';
 import { checkOf, isDeclaredError } from './declared-error.js';
 import { answerOf, rewordedBy } from './filter-answers.js';
 import { attachedIssues, attachIssues, MAX_ISSUES, parserIssues } from './issues.js';
+import { foreignStatusOf } from './foreign-status.js';
 
 const CODES_BY_STATUS: Record<number, TRPC_ERROR_CODE_KEY> = {
   401: 'UNAUTHORIZED',
@@ -46,6 +47,7 @@ export function codeOfStatus(status: number): TRPC_ERROR_CODE_KEY {
 export function toTRPCError(thrown: unknown, wasAborted = false): TRPCError {
   if (mapped.has(thrown as TRPCError)) return thrown as TRPCError;
   const cause = originalOf(thrown);
+  const foreign = foreignStatusOf(cause);
   let error: TRPCError;
   if (cause instanceof HttpException) {
     const failure = checkOf(cause)?.failure;
@@ -57,6 +59,9 @@ export function toTRPCError(thrown: unknown, wasAborted = false): TRPCError {
   } else if (wasAborted && (cause as Error | null)?.name === 'AbortError') {
     error = new TRPCError({ code: 'CLIENT_CLOSED_REQUEST', message: 'The call was cancelled.', cause });
     cancellations.add(error);
+  } else if (foreign && foreign.status !== 500) {
+    error = new TRPCError({ code: codeOfStatus(foreign.status), message: foreign.message, cause });
+    if (foreign.status > 500) faults.add(error);
   } else {
     error = getTRPCErrorFromUnknown(thrown);
     if (error === cause) return error;

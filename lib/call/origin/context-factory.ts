@@ -2,6 +2,7 @@ import { Inject, Injectable } from '@nestjs/common';
 import { SETTINGS, type Settings } from '../../options/settings.js';
 import type { ContextOptions, TRPCContext } from '../../options/types.js';
 import { ProviderLookup, type Provided } from '../../nest/providers.js';
+import { noteRetryAfter } from './retry-after.js';
 
 /** Builds `ctx` with the provider of the `context` option. */
 @Injectable()
@@ -53,10 +54,9 @@ export class ContextFactory {
   }
 
   private rescued<T>(work: Promise<T>, options: ContextOptions | undefined): Promise<T> {
-    const { rescue } = this;
-    if (!rescue || !options) return work;
+    if (!options) return work;
     return work.catch(async (thrown) => {
-      throw await rescue(thrown, options);
+      throw noteRetryAfter(this.rescue ? await this.rescue(thrown, options) : thrown, options.res);
     });
   }
 

@@ -3,13 +3,18 @@ import type { TRPCResponse } from '../../options/types.js';
 
 let hasWarnedOfCookie = false;
 
-/** For a header that goes nowhere. Warns of the first that is a cookie. Express's `set()` may be given an object. */
+/** For a header that goes nowhere. Warns of the first that is a cookie. */
 export function warnOfLostCookie(name: string): void {
-  if (hasWarnedOfCookie || name.toLowerCase?.() !== 'set-cookie') return;
+  if (hasWarnedOfCookie || name.toLowerCase() !== 'set-cookie') return;
   hasWarnedOfCookie = true;
   new Logger('TRPC').warn(
     'A cookie was set on a call whose response cannot carry it. Make that call with httpLink or httpBatchLink.',
   );
+}
+
+/** Matches `Retry-After`, and the `Retry-After-<name>` of a named throttler. `Retry-After-Ms` has another unit. */
+export function isRetryAfter(name: string): boolean {
+  return /^retry-after($|-(?!ms$))/i.test(name);
 }
 
 /** Stands in where there is no HTTP response, so that guards and filters written for one run unchanged. */
@@ -18,27 +23,33 @@ export class InertResponse implements TRPCResponse {
   /** What a filter tried to send. */
   body: unknown;
   readonly headersSent = false;
+  /** The only headers that are kept, since an error carries them to the client. */
+  private retryHeaders: Record<string, unknown> | undefined;
 
   /** Where Fastify's reply has Node's response. */
   get raw(): this {
     return this;
   }
 
-  header(name: string, _value?: unknown): this {
-    warnOfLostCookie(name);
+  /** Express's `set()` and `header()` also take an object of headers. */
+  header(name: string | object, value?: unknown): this {
+    if (typeof name === 'object') {
+      for (const [key, item] of Object.entries(name)) this.header(key, item);
+    } else if (isRetryAfter(name)) (this.retryHeaders ??= {})[name.toLowerCase()] = value;
+    else warnOfLostCookie(name);
     return this;
   }
 
-  setHeader(name: string): this {
-    return this.header(name);
+  setHeader(name: string, value?: unknown): this {
+    return this.header(name, value);
   }
 
-  set(name: string): this {
-    return this.header(name);
+  set(name: string, value?: unknown): this {
+    return this.header(name, value);
   }
 
-  append(name: string): this {
-    return this.header(name);
+  append(name: string, value?: unknown): this {
+    return this.header(name, value);
   }
 
   removeHeader(): this {
@@ -47,6 +58,10 @@ export class InertResponse implements TRPCResponse {
 
   type(): this {
     return this;
+  }
+
+  getHeaders(): Record<string, unknown> {
+    return { ...this.retryHeaders };
   }
 
   getHeader(): undefined {

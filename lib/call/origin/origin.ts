@@ -15,6 +15,16 @@ export abstract class CallOrigin {
   /** A client's subscription has one, once its input has been read. */
   declare resumeState?: ResumeState;
 
+  /** The response that the context provider got, which the calls of a batch or a socket share. */
+  get contextRes(): TRPCResponse | undefined {
+    return undefined;
+  }
+
+  /** Whether other calls came in the same HTTP request. */
+  get isBatched(): boolean {
+    return false;
+  }
+
   /** The id that the transport carried beside the input. */
   get lastEventId(): string | undefined {
     return undefined;
@@ -38,6 +48,7 @@ export class DirectOrigin extends CallOrigin {
   readonly transport = 'direct';
   readonly ctx: { req?: unknown; res?: unknown };
   private request: TRPCRequest | undefined;
+  private inertResponse: InertResponse | undefined;
 
   constructor(ctx: object | undefined, request?: TRPCRequest) {
     super();
@@ -51,7 +62,7 @@ export class DirectOrigin extends CallOrigin {
 
   get res(): TRPCResponse {
     const res = this.ctx.res as Partial<TRPCResponse> | undefined;
-    return typeof res?.header === 'function' ? (res as TRPCResponse) : new InertResponse();
+    return typeof res?.header === 'function' ? (res as TRPCResponse) : (this.inertResponse ??= new InertResponse());
   }
 }
 

@@ -26,6 +26,8 @@ export const ERROR_SCHEMA = {
         },
       },
     },
+    errorCode: { description: 'The code that the app gave its exception.', type: 'string' },
+    retryAfterMs: { description: 'How long to wait before a retry.', type: 'integer' },
     data: { description: 'Details that the server adds.', type: 'object', additionalProperties: true },
   },
 };

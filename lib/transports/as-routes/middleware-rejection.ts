@@ -1,6 +1,7 @@
 import { STATUS_CODES, type ServerResponse } from 'node:http';
 import { TRPCError } from '@trpc/server';
 import { codeOfStatus } from '../../call/errors/errors.js';
+import { noteRetryAfter } from '../../call/origin/retry-after.js';
 
 const MAX_TEXT_LENGTH = 300;
 
@@ -8,7 +9,8 @@ const MAX_TEXT_LENGTH = 300;
 export function middlewareRejection(res: ServerResponse, body: Buffer): TRPCError {
   const status = res.statusCode;
   if (status >= 400) {
-    return new TRPCError({ code: codeOfStatus(status), message: messageIn(body) ?? STATUS_CODES[status] ?? 'Refused' });
+    const message = messageIn(body) ?? STATUS_CODES[status] ?? 'Refused';
+    return noteRetryAfter(new TRPCError({ code: codeOfStatus(status), message }), res);
   }
   // A redirect is how a login check written for pages says that nobody is logged in.
   const message = `The app's middleware answered with status ${status}, and the call was not run.`;

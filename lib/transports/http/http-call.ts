@@ -53,6 +53,14 @@ export class HttpCall extends ClientCall {
     return (this.httpContext ?? this.inbound).res;
   }
 
+  override get contextRes(): TRPCResponse {
+    return this.inbound.res;
+  }
+
+  override get isBatched(): boolean {
+    return (this.inbound.info?.calls.length ?? 0) > 1;
+  }
+
   override get ownReq(): TRPCRequest {
     return this.httpContext?.req ?? requestOfCall(this.inbound, this.req);
   }

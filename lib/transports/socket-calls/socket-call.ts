@@ -25,6 +25,7 @@ export class SocketCall extends ClientCall {
   input: unknown;
   private resumeFrom: string | undefined;
   private request: TRPCRequest | undefined;
+  declare private inertResponse?: InertResponse;
 
   constructor(
     message: CallMessage,
@@ -54,7 +55,11 @@ export class SocketCall extends ClientCall {
   }
 
   get res(): TRPCResponse {
-    return this.httpContext?.res ?? new InertResponse();
+    return this.httpContext?.res ?? (this.inertResponse ??= new InertResponse());
+  }
+
+  override get contextRes(): TRPCResponse | undefined {
+    return this.socketContext.contextRes;
   }
 
   override get lastEventId(): string | undefined {

@@ -32,6 +32,12 @@ class SocketInfo implements TRPCRequestInfo {
   }
 }
 
+/** The response of the handshake has ended, but `ctx` may hold it. Setting a header on it would throw or go unseen. */
+function divertHeaders(ended: TRPCResponse, inert: TRPCResponse): void {
+  const header = (name: string, value: string): TRPCResponse => (inert.header(name, value), ended);
+  Object.assign(ended, { header, setHeader: header });
+}
+
 /** The client at the other end of a socket: its upgrade request, its `connectionParams` and its context. */
 export class SocketContext extends CallOrigin {
   readonly transport = 'ws';
@@ -44,6 +50,7 @@ export class SocketContext extends CallOrigin {
   /** Set if there is an observer, and the socket is this process's own. */
   declare handshake?: ObservedSpan;
   private params: ConnectionParams = null;
+  private inertResponse: InertResponse | undefined;
 
   constructor(
     readonly req: TRPCRequest | IncomingMessage,
@@ -54,7 +61,11 @@ export class SocketContext extends CallOrigin {
   }
 
   get res(): TRPCResponse {
-    return new InertResponse();
+    return (this.inertResponse ??= new InertResponse());
+  }
+
+  override get contextRes(): TRPCResponse | undefined {
+    return this.inertResponse;
   }
 
   override get connectionParams(): ConnectionParams {
@@ -71,12 +82,16 @@ export class SocketContext extends CallOrigin {
     // A browser cannot set headers on a socket. Any header but this one may be trusted as coming from a proxy.
     const authorization = params?.authorization ?? params?.Authorization;
     if (authorization !== undefined) req.headers.authorization ??= authorization;
-    const create = (from: { req: TRPCRequest; res: TRPCResponse }): Promise<object> =>
-      contexts.create({ req: from.req, res: from.res, transport, info: new SocketInfo(params, lifetime) });
+    let contextRes!: TRPCResponse;
+    const create = (from: { req: TRPCRequest; res: TRPCResponse }): Promise<object> => {
+      contextRes = from.res;
+      return contexts.create({ req: from.req, res: from.res, transport, info: new SocketInfo(params, lifetime) });
+    };
     this.dispatcher = this.dispatchers?.create(req as IncomingMessage, socketSink(req));
     this.ctx = await (this.dispatcher
       ? this.dispatcher.dispatchHandshake(lifetime, this.handshake, create)
       : create(this));
+    if (this.dispatcher) divertHeaders(contextRes, this.res);
   }
 
   /** Tells `observer` of one of its calls. */

@@ -2,7 +2,7 @@ import { expect, it } from '@jest/globals';
 import { Inject, UseInterceptors } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { tracked } from '@trpc/server';
-import { defineTopic, Query, Router, Subscription, TRPCPubSub } from 'nestjs-trpc-gateway';
+import { defineTopic, EachEvent, Query, Router, Subscription, TRPCPubSub } from 'nestjs-trpc-gateway';
 import { lastValueFrom, map, of } from 'rxjs';
 import { z } from 'zod';
 import { startApp, until, watch } from '../../support/app.js';
@@ -85,4 +85,20 @@ it('one that is not listed, and takes a stream for a result, gets one warning', 
   expect(warnings).toEqual([]);
   await Promise.all([watch(a.generated).ended(), watch(a.observed).ended()]);
   expect(warnings).toEqual([expect.stringMatching(/interceptor Redact .* Users.generated .*"eventInterceptors"/)]);
+});
+
+it('an interceptor with @EachEvent(), or whose base class has it, runs on each event without being listed', async () => {
+  @EachEvent()
+  class MarkedRedact extends Redact {}
+  @EachEvent()
+  class MarkedEnvelope extends Envelope {}
+  const { client, warnings } = await startApp({ providers: providers(MarkedEnvelope, class extends MarkedRedact {}) });
+  const { a } = client();
+  expect(await a.one.query()).toEqual(clean);
+  expect((await watch(a.generated).ended()).events).toEqual([clean, { id: '7', data: clean }]);
+  expect(warnings).toEqual([]);
+});
+
+it('@EachEvent() on a method says where it belongs', () => {
+  expect(() => EachEvent()(Users.prototype, 'topic')).toThrow("Users.topic. Put it on the interceptor's class.");
 });

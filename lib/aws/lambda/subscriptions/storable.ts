@@ -24,5 +24,5 @@ function obstacleOf(source: object): string {
   }
   return innermost === source
     ? 'a "filter" function cannot be stored. Put what it selects by into the params of the topic.'
-    : 'an interceptor that runs on each event cannot be stored, be it one of "eventInterceptors" or a serializer with a type or schema. Shape the events with "output", and keep the interceptor off this subscription.';
+    : 'an interceptor that runs on each event cannot be stored, be it one with @EachEvent(), one of "eventInterceptors" or a serializer with a type or schema. Shape the events with "output", and keep the interceptor off this subscription.';
 }

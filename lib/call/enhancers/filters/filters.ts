@@ -10,6 +10,7 @@ import { checkOf, isDeclaredError, pendingCheck } from '../../errors/declared-er
 import { isCancellation, issuesOf, isUnexpected, originalOf } from '../../errors/errors.js';
 import { noteAnswer } from '../../errors/filter-answers.js';
 import { FILTER_ADAPTER, FilterResponse } from './filter-response.js';
+import { noteRetryAfter } from '../../origin/retry-after.js';
 
 /** Each in the order in which they are asked. */
 export interface Filters {
@@ -50,13 +51,14 @@ export async function applyFilters(
     const result: unknown = await withAdapter(filter).catch(exception, hostWith(res));
     replacement = isObservable(result) ? await lastValueFrom(result, { defaultValue: undefined }) : result;
     if (!(replacement instanceof Error)) {
-      return res.statusCode < 400 ? thrown : toAnswer(res, caught, error, !own || isDeclaredError(original));
+      const mayReword = !own || isDeclaredError(original);
+      return noteRetryAfter(res.statusCode < 400 ? thrown : toAnswer(res, caught, error, mayReword), res);
     }
   } catch (cause) {
     replacement = cause;
   }
   await pendingCheck(replacement);
-  return replacement === exception ? thrown : replacement;
+  return noteRetryAfter(replacement === exception ? thrown : replacement, res);
 }
 
 function caughtTypes(filter: ExceptionFilter): Type[] {

@@ -56,6 +56,6 @@ export function intercept(
 function destroyed({ name }: Interceptor, where: string): Error {
   return internalError(
     `The interceptor ${name} destroyed the stream of the subscription ${where}: it gets the whole stream as one value. ` +
-      `To run it on each event, list its class in "eventInterceptors". To skip subscriptions, begin intercept() with: ${SKIP_SUBSCRIPTIONS}`,
+      `To run it on each event, put @EachEvent() on its class, or list its class in "eventInterceptors". To skip subscriptions, begin intercept() with: ${SKIP_SUBSCRIPTIONS}`,
   );
 }

@@ -10,6 +10,7 @@ import { CallView, newStream, toStream } from '../../call.js';
 import { asResult, forEachEvent, interceptEvents } from './each-event.js';
 import { viewIn, createExecutionContext } from '../execution-context.js';
 import { resultsOf, SKIP_SUBSCRIPTIONS, type Interceptor } from './interceptors.js';
+import { eachEventClassOf } from '../../../decorators/each-event.decorator.js';
 
 type SerializerOptions = Record<string, unknown> | undefined;
 
@@ -43,7 +44,7 @@ export function fitInterceptor(interceptor: NestInterceptor, fitting: Fitting): 
   const { transformer, eventInterceptors } = fitting.settings;
   const hasClass = (interceptor.constructor ?? Object) !== Object;
   const name = hasClass ? interceptor.constructor.name : 'without a class';
-  if (eventInterceptors?.some((listed) => interceptor instanceof listed)) {
+  if (eachEventClassOf(interceptor) || eventInterceptors?.some((listed) => interceptor instanceof listed)) {
     return { name, intercept: forEachEvent(interceptor) };
   }
   if ('trackBy' in interceptor && 'isRequestCacheable' in interceptor) {
@@ -71,7 +72,7 @@ export function fitInterceptor(interceptor: NestInterceptor, fitting: Fitting): 
       fitting.warnOnce(
         hasClass ? interceptor.constructor : interceptor,
         `The interceptor ${name} gets the stream of ${fitting.where} as one value, so it neither sees nor changes the events. ` +
-          `To run it on each event, list its class in "eventInterceptors". To skip subscriptions, begin intercept() with: ${SKIP_SUBSCRIPTIONS}`,
+          `To run it on each event, put @EachEvent() on its class, or list its class in "eventInterceptors". To skip subscriptions, begin intercept() with: ${SKIP_SUBSCRIPTIONS}`,
       ),
   };
 }
