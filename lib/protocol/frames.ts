@@ -29,11 +29,13 @@ export type Message = CallMessage | StopMessage | RejectedMessage;
 
 export const PING = 'PING';
 export const PONG = 'PONG';
+export const BINARY_REFUSAL = 'Binary frames are not supported. Send JSON as text.';
 export const RECONNECT_NOTICE = '{"id":null,"method":"reconnect"}';
 
 export const CloseCode = {
   normal: 1000,
   goingAway: 1001,
+  unsupportedData: 1003,
   policyViolation: 1008,
   tooLarge: 1009,
   unauthorized: 4401,
@@ -78,7 +80,7 @@ export function parseConnectionParams(text: string | undefined): TRPCRequestInfo
  */
 export function parseFrame(text: string | undefined, maxBatchSize: number, maxSubscriptions = 0): Message[] {
   try {
-    if (text === undefined) throw new Error('Binary frames are not supported. Send JSON as text.');
+    if (text === undefined) throw new Error(BINARY_REFUSAL);
     const json: unknown = JSON.parse(text);
     if (!Array.isArray(json)) return [parseMessage(json)];
     if (json.length <= maxBatchSize) return json.map(parseMessage);
@@ -98,6 +100,16 @@ export function parseLargeFrame(text: string | undefined, maxSubscriptions: numb
     return batch.every(isSubscription) ? parseSubscriptions(batch, maxSubscriptions) : undefined;
   } catch {
     return undefined;
+  }
+}
+
+/** The first `limit` queries and mutations of a frame that will not be run, so that each can get an error. Never throws. */
+export function callsIn(text: string, limit: number): CallMessage[] {
+  try {
+    const messages = [JSON.parse(text)].flat().slice(0, limit).map(parseMessage);
+    return messages.filter((message): message is CallMessage => ['query', 'mutation'].includes(message.method));
+  } catch {
+    return [];
   }
 }
 

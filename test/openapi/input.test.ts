@@ -134,6 +134,35 @@ describe.each(PLATFORMS)('REST input on %s', (platform) => {
     expect(inputs).toEqual([{ a: 'é' }, {}, { olderThan: 5 }]);
   });
 
+  it('reads a list that is written with brackets, and refuses any other part of a field', async () => {
+    const input = z.object({ ids: z.number().array().optional(), name: z.string().optional() });
+    const { rest, inputs } = await start({ remove: { input, meta: route('DELETE', '/notes') } });
+    for (const query of ['ids[]=1', 'ids%5B%5D=1&ids%5B%5D=2', 'ids[1]=2&ids[0]=1', 'other[]=1&name=a']) {
+      await rest(`DELETE /api/notes?${query}`);
+    }
+    for (const query of ['ids[a]=1', 'ids.0=1', 'ids[0][x]=1', 'name[]=a', 'name[like]=a']) {
+      expect([query, (await rest(`DELETE /api/notes?${query}`)).status]).toEqual([query, 400]);
+    }
+    expect(inputs).toEqual([{ ids: [1] }, { ids: [1, 2] }, { ids: [1, 2] }, { name: 'a' }]);
+  });
+
+  it('refuses a field in the query of a route that takes a body, unless the body agrees', async () => {
+    const { rest, inputs } = await start({ mail: post('/mail', { dryRun: z.boolean().default(false) }) });
+    for (const [query, body] of [
+      ['dryRun=true', {}],
+      ['dryRun=true'],
+      ['dryRun[]=true', {}],
+      ['dryRun=true', { dryRun: false }],
+    ]) {
+      expect(await rest(`POST /api/mail?${query}`, body)).toMatchObject({
+        status: 400,
+        body: { message: 'A POST takes "dryRun" from its JSON body, not from the query string.' },
+      });
+    }
+    await rest('POST /api/mail?dryRun=true&apiKey=1', { dryRun: true });
+    expect(inputs).toEqual([{ dryRun: true }]);
+  });
+
   it('splits an array in a path at its commas, as generated clients write it', async () => {
     const { rest } = await start({
       many: get('/{ids}/{names}/{text}', { ids: z.int().array(), names: z.string().array(), text: z.string() }),

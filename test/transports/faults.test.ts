@@ -125,13 +125,15 @@ it('hooks that throw or reject are logged, and change nothing', async () => {
   expect(errors.map((line) => line.split(' ')[2])).toEqual(Object.keys(hooks));
 });
 
-it('a binary frame gets an error, and a frame that breaks the protocol closes that socket', async () => {
+it('a binary frame, or a frame that breaks the protocol, closes that socket', async () => {
   const { socket, errors, stats } = await start();
   const client = await socket();
   client.ws.send(Buffer.from('{}'));
   expect(await client.received(1)).toMatchObject([{ id: null, error: { data: { code: 'PARSE_ERROR' } } }]);
-  client.ws.send(Buffer.from([0xff]), { binary: false });
-  expect((await client.closed).code).toBe(1007);
+  expect(await client.closed).toEqual({ code: 1003, reason: 'Binary frames are not supported. Send JSON as text.' });
+  const breaker = await socket();
+  breaker.ws.send(Buffer.from([0xff]), { binary: false });
+  expect((await breaker.closed).code).toBe(1007);
   expect([errors, stats.refusals.malformed]).toEqual([[], 2]);
 });
 

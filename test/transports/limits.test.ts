@@ -51,6 +51,25 @@ describe('on a socket, with the default options', () => {
     expect([stats.refusals.maxPayloadBytes, errors]).toEqual([1, []]);
   });
 
+  it('maxPayloadBytes: the stock client can tell why its call failed, and the server reads its close frame', async () => {
+    const closes = [];
+    const hooks = { onDisconnect: (_connection, { code }) => closes.push(code) };
+    const { client } = await start({ options: { ws: { hooks } } });
+    const failureOf = (bytes) =>
+      client('ws')
+        .size.mutate('x'.repeat(bytes))
+        .catch((error) => error);
+    expect(await failureOf(2 * MIB)).toMatchObject({
+      message: expect.stringContaining('ws.maxPayloadBytes'),
+      data: { code: 'PAYLOAD_TOO_LARGE', path: 'size' },
+    });
+    // A socket that had stopped reading would be cut off after a timeout, with 1006.
+    await until(() => closes.length > 0);
+    expect(closes[0]).toBe(1009);
+    const { cause } = await failureOf(10 * MIB);
+    expect([cause.code, cause.reason]).toEqual([1009, expect.stringContaining('ws.maxPayloadBytes')]);
+  });
+
   it('maxBatchSize: 1000 pass, and of 1001 each gets an error', async () => {
     const { socket, stats } = await start();
     const client = await socket();

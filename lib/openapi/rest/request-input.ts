@@ -1,12 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import { TRPCError } from '@trpc/server';
 import { fitsDepth } from '../../call/validation/input-depth.js';
-import { queryOf } from '../../protocol/http/query.js';
 import { textOf, type Body } from '../../transports/http/body.js';
 import { ParsedBody } from '../../transports/http/earlier-body.js';
 import { fromJson, fromParameter, takesList } from '../routes/conversion.js';
+import { readQuery, refuseFieldsInQuery, type Parameter } from './query-input.js';
 import type { Match } from './route-table.js';
-import { inputsOf, isVoid, mayBeAbsent } from '../routes/zod-schema.js';
+import { inputsOf, isVoid, mayBeAbsent, objectsOf } from '../routes/zod-schema.js';
 
 const JSON_TYPE = /^application\/([\w.-]+\+)?json\s*(;|$)/i;
 
@@ -23,20 +23,23 @@ export async function readInput(
   // The pipeline refuses it. Walking it here could overflow the stack.
   if (!fitsDepth(body, maxDepth)) return body;
 
-  const texts = new Map<string, string[]>();
-  for (const [key, text] of route.hasBody ? [] : queryOf(request.url!)) {
-    if (!texts.has(key)) texts.set(key, []);
-    texts.get(key)!.push(text);
-  }
+  const fields = new Set(objectsOf(schemas).flatMap((object) => Object.keys(object._zod.def.shape!)));
+  // The path decides these fields, whatever the query says.
+  for (const [name] of params) fields.delete(name);
+  if (route.hasBody) refuseFieldsInQuery(request.method!, request.url!, fields, body);
+  const parameters = route.hasBody ? new Map<string, Parameter>() : readQuery(request.url!, fields);
   for (const [name, text] of params) {
     // Split before decoding: a comma within an item is sent as %2C.
-    const items = (takesList(name, schemas) ? text.split(',') : [text]).map((item) => decode(name, item));
-    texts.set(name, items);
+    const texts = (takesList(name, schemas) ? text.split(',') : [text]).map((item) => decode(name, item));
+    parameters.set(name, { texts, isList: false });
   }
 
-  if (!body && texts.size === 0 && schemas.every(mayBeAbsent)) return undefined;
-  const parameters = [...texts].map(([key, values]) => [key, fromParameter(key, values, schemas)]);
-  return { ...(fromJson(body ?? {}, schemas) as object), ...Object.fromEntries(parameters) };
+  if (!body && parameters.size === 0 && schemas.every(mayBeAbsent)) return undefined;
+  const entries = [...parameters].map(([key, { texts, isList }]) => {
+    const value = fromParameter(key, texts, schemas);
+    return [key, isList && !Array.isArray(value) ? [value] : value];
+  });
+  return { ...(fromJson(body ?? {}, schemas) as object), ...Object.fromEntries(entries) };
 }
 
 async function textIn(content: Body | undefined): Promise<string> {

@@ -1,5 +1,6 @@
 import { Logger } from '@nestjs/common';
 import { WAITING } from '../../streams/feed.js';
+import { PacedLoop } from '../../scheduling/paced-loop.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import type { BrokerConnection, TopicKey, Entry, KeyListener } from '../../broker/broker.js';
 import type { EventWindow } from './event-window.js';
@@ -25,6 +26,7 @@ export interface Reader extends Position {
  */
 export class KeyFanout implements KeyListener {
   private readonly readers = new Set<Reader>();
+  private readonly notifyAll = new PacedLoop(this.readers, notify, () => this.trimWindow());
   private readonly loading = new Set<string>();
   private readonly stopListening: () => void;
   private newest: Position | undefined;
@@ -164,7 +166,11 @@ export class KeyFanout implements KeyListener {
   private flush(): void {
     this.flushQueued = false;
     // A read may have come back after the last reader left.
-    if (this.closed) return this.window.dropThrough(Infinity);
+    if (this.closed) this.window.dropThrough(Infinity);
+    else this.notifyAll.run();
+  }
+
+  private trimWindow(): void {
     // Events that arrived together do not count against a reader that has had no chance to read them.
     const { offset } = this.newest ?? { offset: 0 };
     if (offset > this.newestOffsetAtFlush) {
@@ -172,14 +178,6 @@ export class KeyFanout implements KeyListener {
     }
     this.newestOffsetAtFlush = offset;
     this.window.shed();
-
-    for (const reader of this.readers) {
-      try {
-        reader.notify();
-      } catch (error) {
-        logger.error(error);
-      }
-    }
   }
 
   /** It visits every reader. Done in each turn while many resume, that would cost the square of their number. */
@@ -197,5 +195,13 @@ export class KeyFanout implements KeyListener {
     let slowest = Infinity;
     for (const { offset } of this.readers) if (offset < slowest) slowest = offset;
     this.window.dropThrough(slowest);
+  }
+}
+
+function notify(reader: Reader): void {
+  try {
+    reader.notify();
+  } catch (error) {
+    logger.error(error);
   }
 }

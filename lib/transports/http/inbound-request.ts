@@ -1,4 +1,4 @@
-import { TRPCError } from '@trpc/server';
+import type { TRPCError } from '@trpc/server';
 import type { TRPCRequestInfo } from '@trpc/server/http';
 import { toTRPCError } from '../../call/errors/errors.js';
 import { runInSpan } from '../../monitoring/observer.js';
@@ -8,6 +8,7 @@ import { CallOrigin } from '../../call/origin/origin.js';
 import type { Drainable } from '../../monitoring/in-flight-tracker.js';
 import type { RevocationHandle } from '../../connections/revocation-handle.js';
 import type { TRPCRequest, TRPCResponse } from '../../options/types.js';
+import { shuttingDown } from '../../protocol/shutdown-error.js';
 import { Cancellation } from '../../scheduling/cancellation.js';
 import type { MiddlewareDispatcher } from '../as-routes/middleware-dispatcher.js';
 import type { Exchange } from '../platform/exchange.js';
@@ -18,10 +19,6 @@ import { Body, tooLarge, type BodyLimit } from './body.js';
 import { earlyRevocationOf } from './early-revocation.js';
 import { Responder } from './responder.js';
 import type { HttpServices } from './services.js';
-
-export function shuttingDown(): TRPCError {
-  return new TRPCError({ code: 'SERVICE_UNAVAILABLE', message: 'The server is shutting down. The call was not run.' });
-}
 
 /** One HTTP request, which carries one call or a batch, from its arrival until its response has left. */
 export class InboundRequest extends CallOrigin implements Drainable {

@@ -10,9 +10,9 @@ import { errorLine, headLine } from '../../protocol/http/jsonl.js';
 import { queryOf } from '../../protocol/http/query.js';
 import { acceptOf, JSONL, wantsEventStream } from '../../protocol/http/request.js';
 import { SSE_HEADERS, sseConnected, sseError } from '../../protocol/http/sse.js';
+import { shuttingDown } from '../../protocol/shutdown-error.js';
 import type { Reword } from '../as-routes/rejection-rewriter.js';
 import { failAwaitedCalls } from './awaited-calls.js';
-import { shuttingDown } from './inbound-request.js';
 import type { HttpServices } from './services.js';
 
 class UnservedRequest extends CallOrigin {

@@ -1,5 +1,5 @@
 import { TRPCError } from '@trpc/server';
-import { NO_CALL } from '../../call/origin/failed-call.js';
+import { NO_CALL, type FailedCall } from '../../call/origin/failed-call.js';
 import { toTRPCError } from '../../call/errors/errors.js';
 import { endSpan, type RefusalReason } from '../../monitoring/observer.js';
 import type { Backlog } from '../../streams/observable-feed.js';
@@ -16,6 +16,7 @@ import {
 } from '../../protocol/subscription-limits.js';
 import type { CallMessage, Message, RejectedMessage, RequestId } from '../../protocol/frames.js';
 import { headOf } from '../../protocol/replies.js';
+import { shuttingDown } from '../../protocol/shutdown-error.js';
 import type { SocketServices } from './services.js';
 import { SocketCall } from './socket-call.js';
 import { SocketSubscription, type SubscriptionHost } from './subscription.js';
@@ -76,10 +77,7 @@ export class Operations implements SubscriptionHost {
     if (!(job instanceof SocketCall)) return this.sendRefusal(job);
     const { maxConcurrentCalls } = this.services.settings;
     const running = (this.running ??= new Set());
-    if (this.onIdle) {
-      const message = 'The server is shutting down. The call was not run.';
-      return this.refuse(job, 'shutdown', new TRPCError({ code: 'SERVICE_UNAVAILABLE', message }));
-    }
+    if (this.onIdle) return this.refuse(job, 'shutdown', shuttingDown());
     if (running.size >= maxConcurrentCalls) {
       const message = `This socket already has ${maxConcurrentCalls} running calls (ws.maxConcurrentCalls).`;
       return this.refuse(job, 'maxConcurrentCalls', new TRPCError({ code: 'TOO_MANY_REQUESTS', message }));
@@ -100,8 +98,16 @@ export class Operations implements SubscriptionHost {
     endSpan(call.span, error);
   }
 
+  /** Sends `error` for a call that will never start because its socket is closing. `onError` is not called. */
+  failUnstarted(head: string, call: FailedCall, error: TRPCError): void {
+    inEmptyAsyncContext(() => {
+      this.socketTransport.send(head + this.services.replies.error(error, this.socketContext, call));
+      this.onRefused(call.path, error);
+    });
+  }
+
   /** Tells the observer of a call that is refused before it has started. */
-  onRefused(path: string | undefined, error: TRPCError): void {
+  private onRefused(path: string | undefined, error: TRPCError): void {
     const { observer } = this.services.inFlight;
     if (observer) endSpan(this.socketContext.startCallSpan(observer, path), error);
   }

@@ -17,8 +17,8 @@ export interface SocketTransport {
 
 /** What a socket tells the engine. */
 export interface SocketListener {
-  /** `text` is `undefined` for a binary frame. */
-  onMessage(text: string | undefined, bytes: number): void;
+  onMessage(text: string, bytes: number): void;
+  onBinaryMessage(): void;
   /** A ping or pong frame, which the socket has dealt with itself. */
   onControlFrame(bytes: number): void;
   onDrain(): void;

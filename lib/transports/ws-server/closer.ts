@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { TRPCError } from '@trpc/server';
 import { toTRPCError } from '../../call/errors/errors.js';
+import { SHUTDOWN_REASON } from '../../protocol/shutdown-error.js';
 import { NO_CALL } from '../../call/origin/failed-call.js';
 import { ExpiredError } from '../../connections/revocation-handle.js';
 import { CloseCode, RECONNECT_NOTICE } from '../../protocol/frames.js';
@@ -26,6 +27,7 @@ const RECHECK_MS = 10;
 const YOUNG_MS = 5000;
 
 const ERROR_CODES: Record<number, TRPCError['code']> = {
+  [CloseCode.unsupportedData]: 'PARSE_ERROR',
   [CloseCode.tooLarge]: 'PAYLOAD_TOO_LARGE',
   [CloseCode.unauthorized]: 'UNAUTHORIZED',
 };
@@ -59,11 +61,7 @@ export class Closer {
     if (this.isEnding) return;
     socketTransport.send(headOf({ id: null }) + tail);
     this.finishRefusal = () => {
-      // Under their own ids, so that the client learns why each failed.
-      for (const { head, path } of this.inbox.takeCalls()) {
-        socketTransport.send(head + tail);
-        inEmptyAsyncContext(() => this.operations.onRefused(path, error));
-      }
+      for (const call of this.inbox.takeCalls()) this.operations.failUnstarted(call.head, call, error);
       this.close(cause instanceof ExpiredError ? CloseCode.unauthorized : CloseCode.normal);
     };
     if (!this.inbox.isEmpty) return this.finishRefusal();
@@ -139,7 +137,7 @@ export class Closer {
   private closeWhenIdle(): void {
     // What came in before the grace ended was accepted, so it starts first.
     if (!this.inbox.isEmpty) return this.setTimer(RECHECK_MS, () => this.closeWhenIdle());
-    const close = (): void => this.close(CloseCode.goingAway, 'The server is shutting down');
+    const close = (): void => this.close(CloseCode.goingAway, SHUTDOWN_REASON);
     this.operations.windDown(close);
     if (this.operations.isIdle) close();
   }

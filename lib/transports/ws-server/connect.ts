@@ -25,7 +25,7 @@ export function connect(
   const onControlFrame = (data: Buffer): void => connection.onControlFrame(data.length);
   outbox.listener = connection;
   socket.on('message', (data: Buffer, isBinary: boolean) =>
-    connection.onMessage(isBinary ? undefined : data.toString(), data.length),
+    isBinary ? connection.onBinaryMessage() : connection.onMessage(data.toString(), data.length),
   );
   // ws closes over a message's size before it emits the error, which is too late to tell the client to back off.
   const { close } = socket;

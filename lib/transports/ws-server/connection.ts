@@ -1,15 +1,20 @@
+import { TRPCError } from '@trpc/server';
 import type { Drainable } from '../../monitoring/in-flight-tracker.js';
 import { runInSpan } from '../../monitoring/observer.js';
 import type { RevocationHandle } from '../../connections/revocation-handle.js';
 import {
   announcesConnectionParams,
+  callsIn,
   CloseCode,
   parseConnectionParams,
   parseFrame,
   parseLargeFrame,
+  BINARY_REFUSAL,
   PING,
   PONG,
 } from '../../protocol/frames.js';
+import { headOf } from '../../protocol/replies.js';
+import { SHUTDOWN_REASON } from '../../protocol/shutdown-error.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import { ConnectionHooks } from '../socket-calls/hooks.js';
 import { Operations } from '../socket-calls/operations.js';
@@ -50,7 +55,7 @@ export class Connection implements SocketListener, Drainable, Pingable {
     return this.socketTransport.bufferedBytes;
   }
 
-  onMessage(text: string | undefined, bytes: number): void {
+  onMessage(text: string, bytes: number): void {
     if (this.closer.isEnding) return this.closer.onCalls();
     this.keepAlive?.heard();
     if (text === PING) this.socketTransport.send(PONG);
@@ -59,6 +64,13 @@ export class Connection implements SocketListener, Drainable, Pingable {
     else if (bytes > this.services.settings.maxPayloadBytes) this.onTooLarge();
     else this.begin(() => parseConnectionParams(text));
     this.inbox.received(bytes);
+  }
+
+  onBinaryMessage(): void {
+    this.closer.onCalls();
+    if (this.closer.isEnding) return;
+    this.services.inFlight.countRefusal('malformed');
+    this.closer.turnAway(CloseCode.unsupportedData, BINARY_REFUSAL);
   }
 
   onControlFrame(bytes: number): void {
@@ -119,23 +131,38 @@ export class Connection implements SocketListener, Drainable, Pingable {
   }
 
   terminate(): void {
-    this.closer.close(CloseCode.goingAway, 'The server is shutting down');
+    this.closer.close(CloseCode.goingAway, SHUTDOWN_REASON);
     this.socketTransport.terminate();
   }
 
-  private receive(text: string | undefined, bytes: number): void {
+  private receive(text: string, bytes: number): void {
     this.closer.onCalls();
     const { maxPayloadBytes, maxBatchSize, maxSubscriptions } = this.services.settings;
     const messages =
       bytes > maxPayloadBytes
         ? parseLargeFrame(text, maxSubscriptions)
         : parseFrame(text, maxBatchSize, maxSubscriptions);
-    if (!messages) return this.onTooLarge();
+    if (!messages) return this.refuseLargeMessage(text);
     for (let index = 0; index < messages.length && !this.closer.isEnding; index++) {
       const job = this.operations.admit(messages[index]!, index);
       if (job) this.inbox.add(job);
     }
     this.closer.finishRefusal?.();
+  }
+
+  /** Each call gets an error under its own id first, because `wsLink` reports a close only as "Unknown error". */
+  private refuseLargeMessage(text: string): void {
+    const { maxPayloadBytes, maxBatchSize } = this.services.settings;
+    const message = `The message that carried this call is larger than ${maxPayloadBytes} bytes (ws.maxPayloadBytes).`;
+    const error = new TRPCError({ code: 'PAYLOAD_TOO_LARGE', message });
+    for (const call of callsIn(text, maxBatchSize)) {
+      this.operations.failUnstarted(
+        headOf(call),
+        { type: call.method, path: call.params.path, input: undefined },
+        error,
+      );
+    }
+    this.onTooLarge();
   }
 
   private begin(readParams: () => SocketContext['connectionParams']): void {

@@ -72,7 +72,8 @@ export class Outbox implements SocketTransport {
   }
 
   setPaused(isPaused: boolean): void {
-    if (isPaused) this.socket.pause();
+    // A closing socket has to keep reading, or it would never see the client's close frame.
+    if (isPaused && this.socket.readyState === OPEN) this.socket.pause();
     else this.socket.resume();
   }
 

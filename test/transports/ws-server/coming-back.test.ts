@@ -89,7 +89,7 @@ describe('the stock client backs off', () => {
     const client = await socket('?connectionParams=1');
     client.send({ method: 'connectionParams', data: {} });
     await client.closed;
-    expect(client.messages).toMatchObject([{ id: null }, { id: 1, error: { code: -32001 } }]);
+    expect(client.messages).toMatchObject([{ id: null }, { id: 1, error: { code: -32001, data: { path: 'rows' } } }]);
   });
 });
 

@@ -51,7 +51,7 @@ const frame = fc.oneof(
     const cut = at % text.length;
     return text.slice(0, cut) + patch + text.slice(cut + 1);
   }),
-  fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('PING', 'PONG'), fc.uint8Array()),
+  fc.oneof(fc.string({ unit: 'binary' }), fc.constantFrom('PING', 'PONG')),
 );
 
 it.each([

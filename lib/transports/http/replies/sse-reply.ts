@@ -11,6 +11,7 @@ import {
   sseTracked,
   sseUntracked,
 } from '../../../protocol/http/sse.js';
+import { shuttingDown } from '../../../protocol/shutdown-error.js';
 import { positionEvent } from '../../../resume/resume-warnings.js';
 import type { ResumeState } from '../../../resume/resume-state.js';
 import type { EventStream } from '../../../streams/event-stream.js';
@@ -18,7 +19,6 @@ import { Pump, type Sink } from '../../../streams/pump.js';
 import { SharedEvent, trackedParts } from '../../../streams/shared-event.js';
 import { afterTurn, inEmptyAsyncContext } from '../../../scheduling/turn.js';
 import type { ResponseWriter, ResponseHead } from '../../platform/exchange.js';
-import { shuttingDown } from '../inbound-request.js';
 import type { HttpCall } from '../http-call.js';
 import type { StreamedReply } from '../responder.js';
 import { withResponseMeta } from './response-meta.js';
