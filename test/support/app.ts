@@ -16,7 +16,8 @@ import { EventSource } from 'eventsource';
 import { TRPCModule, TRPCStats } from 'nestjs-trpc-gateway';
 import { WebSocket } from 'ws';
 
-export const PLATFORMS = ['express', 'fastify'];
+/** The jest project `node-adapter` runs the tests that use this table on Nest's NodeAdapter, which only Nest 12 has. */
+export const PLATFORMS = globalThis.TEST_PLATFORMS ?? ['express', 'fastify'];
 /** `npm run test:package` runs some of these tests on older ones. */
 export const NEST_MAJOR = parseInt(JSON.parse(readFileSync('node_modules/@nestjs/core/package.json', 'utf8')).version);
 
@@ -41,13 +42,20 @@ export function recordingLogger() {
   return { errors, warnings, logger: { log() {}, error: record(errors), warn: record(warnings) } };
 }
 
+/** `undefined` for Express, which is Nest's default. `platform` may also be an adapter. */
+export async function adapterFor(platform, adapterOptions = undefined) {
+  if (platform === 'express') return undefined;
+  if (platform === 'fastify') return new FastifyAdapter(adapterOptions);
+  return platform === 'node' ? new (await import('@nestjs/platform-node')).NodeAdapter(adapterOptions) : platform;
+}
+
 /**
  * Starts an app on a free loopback port, and closes it after the test.
  * `options` are those of `TRPCModule.forRoot()`; `setup(app)` stands for main.ts; the rest is module metadata.
  */
 export async function startApp({
   options = {},
-  platform = 'express',
+  platform = PLATFORMS[0],
   setup,
   adapterOptions,
   appOptions,
@@ -59,10 +67,8 @@ export async function startApp({
   const module = await Test.createTestingModule({ ...metadata, imports })
     .setLogger(logger)
     .compile();
-  const app =
-    platform === 'fastify'
-      ? module.createNestApplication(new FastifyAdapter(adapterOptions), appOptions)
-      : module.createNestApplication(appOptions);
+  const adapter = await adapterFor(platform, adapterOptions);
+  const app = adapter ? module.createNestApplication(adapter, appOptions) : module.createNestApplication(appOptions);
   // As NestFactory does. Without it, an older Nest has no app.use() on Fastify.
   if (NEST_MAJOR < 12) await app.getHttpAdapter().init();
   let closing;

@@ -56,8 +56,13 @@ export class MiddlewareCheck {
     this.require(basePath, 'basePath');
     if (asRoutes !== undefined || this.isChecked) return;
     this.isChecked = true;
+    if (this.mounts.unknownAdapter !== undefined && ws) {
+      return new Logger('TRPCModule').warn(
+        `Sockets skip all middleware and global filters on the adapter "${this.mounts.unknownAdapter}", which TRPCModule does not know. Check callers in guards, and set asRoutes: false.`,
+      );
+    }
     const paths = Object.keys(procedureMap(this.routerHost.appRouter));
-    this.mounts.survey([`${basePath}/`, ...paths.map((path) => `${basePath}/${path}`)], (names) => {
+    this.mounts.listMiddleware([`${basePath}/`, ...paths.map((path) => `${basePath}/${path}`)], (names) => {
       const filters = this.binder.globalFilterNames();
       const isModulesSkipped = this.mounts.moduleMiddleware.some((all) => all.some((path) => reaches(path, basePath)));
       const skipped = [

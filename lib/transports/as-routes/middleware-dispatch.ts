@@ -2,177 +2,261 @@ import { AsyncResource } from 'node:async_hooks';
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { getHTTPStatusCodeFromError } from '@trpc/server/http';
 import { toTRPCError } from '../../call/errors/errors.js';
-import { runInSpan } from '../../monitoring/observer.js';
 import type { CallHttpContext } from '../../call/origin/client-call.js';
-import { onAbort, type Cancellable } from '../../scheduling/cancellation.js';
-import { Interruption } from '../../streams/interruption.js';
+import { runInSpan, type ObservedSpan } from '../../monitoring/observer.js';
+import type { TRPCRequest, TRPCResponse } from '../../options/types.js';
+import type { Cancellation } from '../../scheduling/cancellation.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
-import type { Exchange, ResponseWriter, ResponseHead } from '../platform/exchange.js';
-import type {
-  SyntheticRequestListener,
-  SyntheticRequestSender,
-  SyntheticRequestSpec,
-} from './synthetic/synthetic-request.js';
+import { Interruption } from '../../streams/interruption.js';
+import type { Exchange, ResponseHead, ResponseWriter } from '../platform/exchange.js';
+import type { HeaderSink } from './header-sink.js';
 import { cutOff, endedBy, middlewareRejection } from './middleware-rejection.js';
 import type { SessionUse } from './shared-session.js';
+import {
+  SyntheticRequest,
+  type SyntheticRequestListener,
+  type SyntheticRequestSpec,
+  type SyntheticServer,
+} from './synthetic/synthetic-request.js';
 
-/** What takes the headers of a call's own response on to the client. */
-export interface HeaderSink {
-  /** `false` where only a lost cookie is of interest. */
-  readonly takesHeaders: boolean;
-  header(name: string, value: string | string[]): void;
-  cookies(cookies: string[]): void;
-}
-
-/** What runs once the middleware has let a request through. */
+/** The work that runs once the middleware has let a request through: a call, or the creation of a socket's context. */
 export interface Task<T> {
+  /** The path for `req.route`. `undefined` if the request names no procedure. */
+  readonly route: string | undefined;
+  /** Whether the result is a stream, which goes on until `CallHttpContext.end()` or the cancellation. */
+  readonly isStream: boolean;
   run(httpContext: CallHttpContext): Promise<T>;
-  /** Whether the result goes on until `CallRoute.end()` or the cancellation. */
-  isStream(): boolean;
-  /** The client has been told that it took too long, and nobody waits for it any more. */
+  /** The client has been told that the task took too long, and nobody waits for `running` any more. */
   onTimeout?(running: Promise<T>): void;
 }
 
-/** What a refusal tells its client beside its status. */
-const REFUSAL_HEADERS = ['retry-after', 'www-authenticate'];
+/**
+ * - `inMiddleware`: the app's middleware has the request.
+ * - `running`: the task is running, and the response is open.
+ * - `abandoned`: the task is running, and the response was cut off because the client left.
+ * - `answering`: the task has an outcome, and the response is ending.
+ * - `streaming`: the task's result is a stream, and the response stays open with it.
+ * - `ended`: the response has ended, and no event changes anything.
+ */
+type State = 'inMiddleware' | 'running' | 'abandoned' | 'answering' | 'streaming' | 'ended';
 
-// The result does not travel in it, so nothing may replay it.
+/** The headers of a rejection that the client needs beside its status. */
+const REJECTION_HEADERS = ['retry-after', 'www-authenticate'];
+
+/** The synthetic response has an empty body. It is marked no-store so that caching middleware never serves it. */
 const headOf = (status: number): ResponseHead => ({ status, headers: { 'cache-control': 'no-store' } });
 
-/** One trip through the app's middleware, from a stand-in request to the end of its response. */
-export class MiddlewareDispatch<T> implements SyntheticRequestListener {
-  readonly result: Promise<T>;
-  private resolve!: (value: T) => void;
-  private reject!: (cause: unknown) => void;
+const ignore = (): void => {};
+
+/** One trip through the app's middleware, from a synthetic request to the end of its response. */
+export class MiddlewareDispatch<T> implements SyntheticRequestListener, CallHttpContext {
+  // The members of CallHttpContext. They are set when the request arrives.
+  req!: TRPCRequest;
+  res!: TRPCResponse;
+  scope!: AsyncResource;
+  readonly interruption = new Interruption();
+
+  private state: State = 'inMiddleware';
+  private readonly synthetic: SyntheticRequest;
+  private readonly span: ObservedSpan | undefined;
+  private resolve: (value: T) => void = ignore;
+  private reject: (cause: unknown) => void = ignore;
   private exchange: Exchange | undefined;
   private writer: ResponseWriter | undefined;
-  /** Gives the outcome, once the response has ended: a session is saved only then, and the client's next call may need it. */
-  private settle: (() => void) | undefined;
-  private stopWatching: (() => void) | undefined;
   private running: Promise<T> | undefined;
-  private readonly interruption = new Interruption();
-  private hasEnded = false;
+  /** Delivers the task's outcome. It waits for the response to end, because a session is saved only then. */
+  private settle: (() => void) | undefined;
+  /** The response's headers as the middleware left them. Set only if the sink takes headers. */
+  private middlewareHeaders: OutgoingHttpHeaders | undefined;
 
   constructor(
-    syntheticRequests: SyntheticRequestSender,
-    private readonly spec: SyntheticRequestSpec,
-    private readonly cancellation: Cancellable,
+    server: SyntheticServer,
+    spec: SyntheticRequestSpec,
+    private readonly cancellation: Cancellation,
     private readonly sink: HeaderSink,
     private readonly session: SessionUse,
-    private readonly task: Task<T>,
+    private task: Task<T> | undefined,
   ) {
-    this.result = new Promise((resolve, reject) => {
+    this.span = spec.span;
+    this.synthetic = new SyntheticRequest(server, spec, this);
+  }
+
+  /** Sends the request. Resolves with the task's result, and rejects if the task fails or the middleware rejects it. */
+  start(): Promise<T> {
+    return new Promise((resolve, reject) => {
       this.resolve = resolve;
       this.reject = reject;
-      // The carrier's async context belongs to the carrier. The middleware makes this request's anew.
-      const leave = inEmptyAsyncContext(() => syntheticRequests.send(spec, this));
-      if (!this.exchange) this.stopWatching = onAbort(cancellation.signal, leave);
+      this.cancellation.listener = this;
+      // The middleware builds this request's async context anew, without the stores of the parent request.
+      inEmptyAsyncContext(() => this.synthetic.send());
+      if (this.cancellation.aborted) this.onCancel();
     });
   }
 
   onArrive(exchange: Exchange): void {
-    if (this.exchange || this.hasEnded || exchange.rawRes.headersSent) return;
-    this.stopWatching?.();
+    if (this.state !== 'inMiddleware' || exchange.rawRes.headersSent) return;
+    const task = this.task!;
+    this.state = 'running';
     this.exchange = exchange;
-    const { req, res } = exchange;
-    this.session.onArrive(req);
-    const before = this.sink.takesHeaders ? this.headers : undefined;
-    const { interruption } = this;
-    const httpContext: CallHttpContext = {
-      req,
-      res,
-      scope: new AsyncResource('TRPCRoute'),
-      interruption,
-      end: () => this.endStream(),
-    };
+    this.req = exchange.req;
+    this.res = exchange.res;
+    this.scope = new AsyncResource('TRPCRoute');
+    if (task.route !== undefined) exchange.setRoute(task.route);
+    this.session.onArrive(exchange.req);
+    if (this.sink.takesHeaders) this.middlewareHeaders = this.headers;
     // The middleware may have made a span of its own the active one.
-    this.running = runInSpan(this.spec.span, () => this.task.run(httpContext));
-    this.running
-      .then(
-        (value) => {
-          if (this.task.isStream()) this.openStream(before, value);
-          else this.answer(before, 200, () => this.resolve(value));
-        },
-        (cause) => {
-          const error = toTRPCError(cause, this.cancellation.aborted);
-          this.answer(before, getHTTPStatusCodeFromError(error), () => this.reject(error));
-        },
-      )
-      .catch(this.reject);
+    this.running = this.span ? runInSpan(this.span, () => task.run(this)) : task.run(this);
+    this.running.then(
+      (value) => this.onResult(task, value),
+      (cause) => this.onFailure(cause),
+    );
   }
 
-  onEnd(res: ServerResponse, body: () => Buffer): void {
-    const isOurDoing = this.hasEnded;
-    this.hasEnded = true;
-    this.stopWatching?.();
+  /** The client has left, or has stopped the call. */
+  onCancel(): void {
+    if (this.state === 'inMiddleware') this.synthetic.socket.destroy();
+    else if (this.state === 'streaming') this.scope.runInAsyncScope(this.end, this);
+    // A task that cancels itself in order to fail has failed by the next tick, and its response gets the error's status.
+    else if (this.state === 'running') process.nextTick(() => this.abandon());
+  }
+
+  /** Ends the response of a stream. */
+  end(): void {
+    if (this.state !== 'streaming') return;
+    this.state = 'ended';
+    this.session.onStreamEnd();
+    this.writer!.end();
+  }
+
+  onEnd(): void {
+    const { state } = this;
+    if (state !== 'abandoned') this.state = 'ended';
+    if (this.cancellation.listener === this) this.cancellation.listener = undefined;
     this.session.onEnd();
-    if (!this.writer) this.passCookies(this.exchange?.res ?? res);
-    if (this.settle) return this.settle();
-    if (isOurDoing) return;
-    if (this.exchange) {
-      // A procedure may answer through `@Res()` and still give a result, but no stream outlives its response.
-      if (this.writer || (res.writableEnded && res.statusCode < 400)) {
-        return this.interruption.interrupt(endedBy(res, body()));
-      }
-      // A timeout of the app's has answered, or cut the request off, while the call was running.
-      this.reject(endedBy(res, body()));
-      this.cancellation.abort();
-      return this.task.onTimeout?.(this.running!);
+    if (!this.writer) this.passCookies();
+    switch (state) {
+      case 'inMiddleware':
+        return this.onRejected();
+      case 'running':
+        return this.onEndedWhileRunning();
+      case 'answering':
+        return this.settle!();
+      case 'streaming':
+        return this.interruption.interrupt(this.endedByApp());
+      case 'abandoned':
+      case 'ended':
+        return;
     }
-    for (const name of REFUSAL_HEADERS) if (res.hasHeader(name)) this.sink.header(name, String(res.getHeader(name)));
-    if (res.writableEnded) this.reject(middlewareRejection(res, body()));
-    else if (this.cancellation.aborted) this.reject(this.cancellation.signal.reason);
-    else this.reject(cutOff());
   }
 
-  /** Fastify's reply keeps headers of its own. */
-  private get headers(): OutgoingHttpHeaders {
-    return (this.exchange!.res as unknown as ServerResponse).getHeaders();
+  private onRejected(): void {
+    const { response, socket } = this.synthetic;
+    for (const name of REJECTION_HEADERS) {
+      if (response.hasHeader(name)) this.sink.header(name, String(response.getHeader(name)));
+    }
+    if (response.writableEnded) this.reject(middlewareRejection(response, socket.body));
+    else this.reject(this.cancellation.aborted ? this.cancellation.signal.reason : cutOff());
   }
 
-  private answer(before: OutgoingHttpHeaders | undefined, status: number, settle: () => void): void {
+  private onEndedWhileRunning(): void {
+    const { writableEnded, statusCode } = this.synthetic.response;
+    // A procedure may answer through `@Res()` and still return a result. A stream fails, as it needs an open response.
+    if (writableEnded && statusCode < 400) return this.interruption.interrupt(this.endedByApp());
+    // A timeout of the app has answered, or has cut the request off.
+    this.reject(this.endedByApp());
+    this.cancellation.abort();
+    this.task!.onTimeout?.(this.running!);
+  }
+
+  private endedByApp(): Error {
+    return endedBy(this.synthetic.response, this.synthetic.socket.body);
+  }
+
+  private abandon(): void {
+    if (this.state !== 'running' || this.synthetic.socket.destroyed) return;
+    this.state = 'abandoned';
+    this.synthetic.socket.destroy();
+  }
+
+  private onResult(task: Task<T>, value: T): void {
+    try {
+      if (task.isStream) this.openStream(value);
+      else this.answer(200, () => this.resolve(value));
+    } catch (cause) {
+      this.reject(cause);
+    }
+  }
+
+  private onFailure(cause: unknown): void {
+    try {
+      const error = toTRPCError(cause, this.cancellation.aborted);
+      this.answer(getHTTPStatusCodeFromError(error), () => this.reject(error));
+    } catch (failure) {
+      this.reject(failure);
+    }
+  }
+
+  private answer(status: number, settle: () => void): void {
+    const { state } = this;
     const exchange = this.exchange!;
-    if (this.hasEnded) return settle();
+    if (state === 'ended') return settle();
+    this.state = state === 'abandoned' ? 'ended' : 'answering';
     this.settle = settle;
     this.session.onAnswer(exchange.req);
-    this.passHeaders(before);
-    if (exchange.rawRes.headersSent) exchange.rawRes.end();
+    this.passHeaders();
+    // An abandoned response is ended too, as a controller's is: session middleware saves the session in `end()`.
+    const { rawRes } = exchange;
+    // An error's status replaces one that the procedure set before it threw.
+    if (status !== 200 && !rawRes.headersSent) rawRes.statusCode = status;
+    if (rawRes.headersSent) rawRes.end();
     else exchange.send(headOf(status), '');
+    if (state !== 'abandoned') return;
+    this.session.onEnd();
+    settle();
   }
 
-  /** The response stays open as long as the stream, as that of a controller's `@Sse()` does. */
-  private openStream(before: OutgoingHttpHeaders | undefined, value: T): void {
+  /** The response stays open as long as the stream does, like the response of a controller's `@Sse()`. */
+  private openStream(value: T): void {
     const exchange = this.exchange!;
     this.resolve(value);
-    if (this.hasEnded || exchange.rawRes.writableEnded) return;
+    if (this.state !== 'running' || exchange.rawRes.writableEnded) return;
+    this.state = 'streaming';
     this.session.onAnswer(exchange.req);
-    this.passHeaders(before);
-    this.writer = exchange.rawRes.headersSent ? exchange.rawRes : exchange.open(headOf(200), () => {});
+    this.passHeaders();
+    this.writer = exchange.rawRes.headersSent ? exchange.rawRes : exchange.open(headOf(200), ignore);
     this.writer.write('\n');
+    this.synthetic.socket.keepOpen();
     this.session.onStream();
-    this.passCookies(exchange.res);
-    const scope = new AsyncResource('TRPCRoute');
-    this.stopWatching = onAbort(this.cancellation.signal, () => scope.runInAsyncScope(() => this.endStream()));
+    this.passCookies();
+    // A subscription may last for hours, and needs none of these.
+    this.task = this.running = this.middlewareHeaders = undefined;
+    this.resolve = this.reject = ignore;
+    if (this.cancellation.aborted) this.end();
   }
 
-  private endStream(): void {
-    if (this.hasEnded || !this.writer) return;
-    this.hasEnded = true;
-    this.session.onStreamEnd();
-    this.writer.end();
+  /** Fastify's reply keeps headers of its own, so this reads the platform's response if the request has arrived. */
+  private get platformResponse(): ServerResponse {
+    return (this.exchange?.res ?? this.synthetic.response) as ServerResponse;
   }
 
-  /** Those that the call has set. What the middleware set, it has set on the carrier too. */
-  private passHeaders(before: OutgoingHttpHeaders | undefined): void {
-    if (!before) return;
-    for (const [name, value] of Object.entries(this.headers)) {
-      if (name === 'set-cookie' || value === undefined || value === before[name]) continue;
+  private get headers(): OutgoingHttpHeaders {
+    return this.platformResponse.getHeaders();
+  }
+
+  /** Passes on the headers that the call has set. The middleware has set its own on the parent's response too. */
+  private passHeaders(): void {
+    const { middlewareHeaders } = this;
+    if (!middlewareHeaders) return;
+    const { headers } = this;
+    for (const name in headers) {
+      const value = headers[name];
+      if (name === 'set-cookie' || value === undefined || value === middlewareHeaders[name]) continue;
       this.sink.header(name, Array.isArray(value) ? value : String(value));
     }
   }
 
-  private passCookies(res: object): void {
-    const cookies = (res as ServerResponse).getHeader('set-cookie') as string | string[] | undefined;
+  private passCookies(): void {
+    const cookies = this.platformResponse.getHeader('set-cookie') as string | string[] | undefined;
     if (cookies) this.sink.cookies([cookies].flat().filter((cookie) => this.session.isWanted(cookie)));
   }
 }

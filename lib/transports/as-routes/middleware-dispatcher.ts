@@ -5,91 +5,102 @@ import type { CallHttpContext, ClientCall } from '../../call/origin/client-call.
 import type { ObservedSpan } from '../../monitoring/observer.js';
 import { SETTINGS, type Settings } from '../../options/settings.js';
 import { AppRouterHost } from '../../routing/app-router.host.js';
-import type { Cancellable } from '../../scheduling/cancellation.js';
+import type { Cancellation } from '../../scheduling/cancellation.js';
 import { EventStream } from '../../streams/event-stream.js';
+import { procedureAt, transformerOf } from '../../trpc/internals.js';
 import { HttpMounts } from '../platform/mounts.js';
-import type { SyntheticRequestSender } from './synthetic/synthetic-request.js';
-import { methodOf, RequestTemplate, urlPathOf } from './synthetic/request-template.js';
-import { MiddlewareDispatch, type HeaderSink, type Task } from './middleware-dispatch.js';
+import type { HeaderSink } from './header-sink.js';
+import { MiddlewareDispatch, type Task } from './middleware-dispatch.js';
 import { SessionUse, SharedSession } from './shared-session.js';
-import { transformerOf } from '../../trpc/internals.js';
+import { methodOf, RequestTemplate, urlPathOf } from './synthetic/request-template.js';
+import { SyntheticServer } from './synthetic/synthetic-request.js';
 
-/** With `asRoutes`, the way of a batch's or a socket's calls through the app's middleware. */
+/** What all dispatchers of an app share. */
+interface Routing {
+  readonly basePath: string;
+  readonly server: SyntheticServer;
+  isProcedure(path: string): boolean;
+  /** The input as the client's link would have put it into a URL. */
+  toJson(input: unknown): string | undefined;
+}
+
+/** With `asRoutes`, sends the calls of one batch or one socket through the app's middleware. */
 export class MiddlewareDispatcher {
   readonly session = new SharedSession();
   private readonly template: RequestTemplate;
 
   constructor(
-    private readonly routes: Routing,
+    private readonly routing: Routing,
     parentRequest: IncomingMessage,
     private readonly sink: HeaderSink,
   ) {
     this.template = new RequestTemplate(parentRequest);
   }
 
-  /** Runs `task` on the request of a socket itself. Rejects if the middleware refuses that. */
+  /** Runs `run` on a request for the socket itself. Rejects if the middleware rejects that request. */
   dispatchHandshake<T>(
-    lifetime: Cancellable,
+    lifetime: Cancellation,
     span: ObservedSpan | undefined,
-    task: (httpContext: CallHttpContext) => Promise<T>,
+    run: (httpContext: CallHttpContext) => Promise<T>,
   ): Promise<T> {
-    const spec = this.template.make('GET', this.routes.basePath || '/');
-    spec.span = span;
+    const { basePath, server } = this.routing;
+    const route = basePath || '/';
+    const spec = this.template.make('GET', route, undefined, span);
     const session = new SessionUse(this.session, false);
-    return new MiddlewareDispatch(this.routes.syntheticRequests, spec, lifetime, this.sink, session, {
-      run: task,
-      isStream: () => false,
-    }).result;
+    return new MiddlewareDispatch(server, spec, lifetime, this.sink, session, { route, run, isStream: false }).start();
   }
 
-  /** Runs `execute` on a request of the call's own, and then `finish` on its result. Rejects if the middleware refuses it. */
+  /** Runs `execute` on the call's own request, and then `finish` on its result. Rejects if the middleware rejects the call. */
   dispatchCall<T>(
     call: ClientCall,
     execute: () => Promise<unknown>,
     finish: (data: unknown) => T | Promise<T>,
   ): Promise<T> {
-    const { basePath, syntheticRequests, toJson } = this.routes;
+    const { routing } = this;
     const method = methodOf(call.type);
-    const url = `${basePath}/${urlPathOf(call.path)}`;
-    const spec = this.template.make(method, url, method === 'GET' ? toJson(call.input) : undefined);
-    spec.span = call.span;
-    let stream: EventStream | undefined;
-    const run = async (httpContext: CallHttpContext): Promise<T> => {
-      call.httpContext = httpContext;
-      if (call.cancellation.aborted) throw call.cancellation.signal.reason;
-      const data = await execute();
-      if (data instanceof EventStream) stream = data;
-      return finish(data);
-    };
-    const task: Task<T> = {
-      run,
-      isStream: () => stream !== undefined,
-      onTimeout: (running) =>
-        call.delayShutdownUntil(
-          running.then(
-            () => stream?.release(),
-            (cause) => logLate(call, cause),
-          ),
-        ),
-    };
+    const path = `${routing.basePath}/${urlPathOf(call.path)}`;
+    const spec = this.template.make(method, path, method === 'GET' ? routing.toJson(call.input) : undefined, call.span);
+    // Metrics are labelled by route, so a path that a client has made up must not become one.
+    const task = new CallTask(call, routing.isProcedure(call.path) ? path : undefined, execute, finish);
     const session = new SessionUse(this.session, method === 'POST');
-    return new MiddlewareDispatch(syntheticRequests, spec, call.cancellation, this.sink, session, task).result;
+    return new MiddlewareDispatch(routing.server, spec, call.cancellation, this.sink, session, task).start();
   }
 }
 
-function logLate({ path }: ClientCall, cause: unknown): void {
-  const error = toTRPCError(cause, true);
-  if (isUnexpected(error))
-    new Logger('TRPC').error(`${path} failed after the app's timeout had answered it.`, error.stack);
+class CallTask<T> implements Task<T> {
+  private stream: EventStream | undefined;
+
+  constructor(
+    private readonly call: ClientCall,
+    readonly route: string | undefined,
+    private readonly execute: () => Promise<unknown>,
+    private readonly finish: (data: unknown) => T | Promise<T>,
+  ) {}
+
+  get isStream(): boolean {
+    return this.stream !== undefined;
+  }
+
+  async run(httpContext: CallHttpContext): Promise<T> {
+    const { call } = this;
+    call.httpContext = httpContext;
+    if (call.cancellation.aborted) throw call.cancellation.signal.reason;
+    const data = await this.execute();
+    if (data instanceof EventStream) this.stream = data;
+    return this.finish(data);
+  }
+
+  onTimeout(running: Promise<T>): void {
+    const logFailure = (cause: unknown): void => {
+      const error = toTRPCError(cause, true);
+      if (!isUnexpected(error)) return;
+      new Logger('TRPC').error(`${this.call.path} failed after the app's timeout had answered it.`, error.stack);
+    };
+    this.call.delayShutdownUntil(running.then(() => this.stream?.release(), logFailure));
+  }
 }
 
-interface Routing {
-  readonly basePath: string;
-  readonly syntheticRequests: SyntheticRequestSender;
-  toJson(input: unknown): string | undefined;
-}
-
-/** Gives transports the way through the app's middleware, if `asRoutes` is on. */
+/** Makes a dispatcher for each batch and socket, if `asRoutes` is on. */
 @Injectable()
 export class DispatcherFactory {
   private routing: Routing | undefined;
@@ -102,21 +113,26 @@ export class DispatcherFactory {
 
   onModuleInit(): void {
     const { asRoutes, basePath } = this.settings;
-    const syntheticRequests = asRoutes && !this.routing ? this.mounts.syntheticRequestsAt(basePath) : undefined;
-    if (syntheticRequests) this.routing = { basePath, syntheticRequests, toJson: (input) => this.toJson(input) };
+    const target = asRoutes && !this.routing ? this.mounts.catchSyntheticRequests(basePath) : undefined;
+    if (!target) return;
+    this.routing = {
+      basePath,
+      server: new SyntheticServer(target.server, target.prototypes),
+      isProcedure: (path) => procedureAt(this.routerHost.appRouter, path) !== undefined,
+      toJson: (input) => this.toJson(input),
+    };
   }
 
-  /** The way for the calls that `carrier` brings, or `undefined` if they go to the pipeline directly. */
+  /** The dispatcher for the calls that `parentRequest` brings, or `undefined` if calls go to the pipeline directly. */
   create(parentRequest: IncomingMessage, sink: HeaderSink): MiddlewareDispatcher | undefined {
     return this.routing && new MiddlewareDispatcher(this.routing, parentRequest, sink);
   }
 
   private toJson(input: unknown): string | undefined {
-    if (input === undefined) return undefined;
     try {
       return JSON.stringify(transformerOf(this.routerHost.appRouter).input.serialize(input));
     } catch {
-      // It nests too deeply, and the pipeline will refuse it.
+      // The input nests too deeply, and the pipeline will refuse it.
       return undefined;
     }
   }

@@ -1,6 +1,7 @@
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import type { TRPCError } from '@trpc/server';
 import type { ResponseHead } from '../platform/exchange.js';
+import type { RewriterControl } from '../platform/request-state.js';
 import { middlewareRejection } from './middleware-rejection.js';
 
 /** Words a refusal as the client's link reads one. */
@@ -8,7 +9,6 @@ export type Reword = (error: TRPCError, status: number) => ResponseHead & { body
 
 type Method = (...args: unknown[]) => unknown;
 
-const REWRITER = Symbol('doorway');
 const KEPT_BYTES = 16 * 1024;
 /** Any other answer to a request that has arrived is one that a procedure gives through `@Res()`. */
 const TIMEOUTS = [408, 503, 504];
@@ -19,27 +19,21 @@ const OF_THE_OLD_BODY = ['content-encoding', 'content-type', 'etag', 'location',
  * has arrived at our handler is a refusal, and so is a timeout's afterwards. It rewords those, and has the last word on
  * cookies.
  */
-export class RejectionRewriter {
-  /** Those of a batch's calls. They go last, so that a login's outlasts the one that the batch's own session gets. */
+export class RejectionRewriter implements RewriterControl {
   readonly cookies: string[] = [];
-  hasArrived = false;
+  private hasArrived = false;
   /** Whether what is written goes out as it is. */
-  isOpen = false;
+  private isOpen = false;
   private readonly refused: Buffer[] = [];
   private refusedBytes = 0;
-
-  static of(res: ServerResponse): RejectionRewriter | undefined {
-    return (res as { [REWRITER]?: RejectionRewriter })[REWRITER];
-  }
 
   constructor(
     private readonly req: IncomingMessage,
     private readonly res: ServerResponse,
     reword: Reword,
   ) {
-    const methods = res as unknown as Record<'writeHead' | 'write' | 'end', Method> & { [REWRITER]: RejectionRewriter };
+    const methods = res as unknown as Record<'writeHead' | 'write' | 'end', Method>;
     const { writeHead, write, end } = methods;
-    methods[REWRITER] = this;
     const ownWriteHead: Method = (status, ...rest) => {
       if (this.isOpen && this.cookies.length === 0) return writeHead.call(res, status, ...rest);
       this.adopt(status as number, rest.at(-1));
@@ -65,6 +59,14 @@ export class RejectionRewriter {
     methods.writeHead = ownWriteHead;
     methods.write = ownWrite;
     methods.end = ownEnd;
+  }
+
+  onArrive(): void {
+    this.hasArrived = true;
+  }
+
+  stopRewriting(): void {
+    this.isOpen = true;
   }
 
   /** A cache may answer with a reply that it has kept, and a redirect may lead to this same call at another address. */

@@ -1,6 +1,6 @@
 // The calls of a batch or a socket are requests that overlap far more than a browser's do. Each loads the session anew.
 import type { TRPCRequest } from '../../options/types.js';
-import { SessionCopy } from '../platform/sessions.js';
+import { SessionCopy } from './session-copy.js';
 
 /** What the calls of one batch or socket have done to its session. */
 export class SharedSession {

@@ -9,8 +9,7 @@ import { queryOf } from '../../protocol/http/query.js';
 import { middlewareRejection } from '../as-routes/middleware-rejection.js';
 import { onResponseEnd } from '../platform/response-end.js';
 import type { Exchange } from '../platform/exchange.js';
-
-const awaited = new WeakMap<IncomingMessage, (error: TRPCError | undefined) => void>();
+import { ensureState, stateOf } from '../platform/request-state.js';
 
 /** For a request that has just come in. `paths` is asked only if its calls are never made. */
 export function awaitCalls(
@@ -21,20 +20,24 @@ export function awaitCalls(
 ): void {
   const startedAt = performance.now();
   const scope = new AsyncResource('TRPCRequest');
-  awaited.set(req, (error) => {
-    awaited.delete(req);
+  const state = ensureState(req);
+  const end = (error: TRPCError | undefined): void => {
+    state.endAwaitedCalls = undefined;
     for (const path of paths()) {
       const call = { transport: 'http', path, headers: req.headers, startedAt } as const;
       scope.runInAsyncScope(() => endSpan(observer.onCall(call), error));
     }
-  });
-  onResponseEnd(req, res, () => awaited.get(req)?.(outcomeOf(res)));
+  };
+  state.endAwaitedCalls = end;
+  onResponseEnd(req, res, () => state.endAwaitedCalls?.(outcomeOf(res)));
 }
 
 /** The calls are being made after all. Each gets a watch of its own. */
 export function startCallSpans(observer: Observer, { rawReq, rawRes }: Exchange, calls: readonly ClientCall[]): void {
+  const state = stateOf(rawReq);
   // They have been counted if the client left, or a timeout answered, while the middleware had the request.
-  if (!awaited.delete(rawReq) && (rawRes.closed || rawRes.writableEnded)) return;
+  if (state?.endAwaitedCalls) state.endAwaitedCalls = undefined;
+  else if (rawRes.closed || rawRes.writableEnded) return;
   for (const call of calls) {
     const { path, cancellation } = call;
     call.span = observer.onCall({ transport: 'http', path, headers: rawReq.headers, cancellation });
@@ -42,7 +45,7 @@ export function startCallSpans(observer: Observer, { rawReq, rawRes }: Exchange,
 }
 
 export function failAwaitedCalls(req: IncomingMessage, error: TRPCError): void {
-  awaited.get(req)?.(error);
+  stateOf(req)?.endAwaitedCalls?.(error);
 }
 
 /** A batch that is too large is one failure, or a single request could make any number of them. */

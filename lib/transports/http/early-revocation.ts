@@ -3,8 +3,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { ConnectionRegistry } from '../../connections/registry.js';
 import type { RevocationHandle } from '../../connections/revocation-handle.js';
 import { onResponseEnd } from '../platform/response-end.js';
-
-const revocations = new WeakMap<IncomingMessage, RevocationHandle>();
+import { ensureState, stateOf } from '../platform/request-state.js';
 
 /** Takes the ticket of an SSE stream as its request enters the app. The middleware must wait for the promise. */
 export function registerEarly(
@@ -14,11 +13,11 @@ export function registerEarly(
 ): Promise<void> | undefined {
   const revocation = connections.enter();
   if (!revocation) return undefined;
-  revocations.set(req, revocation);
+  ensureState(req).revocation = revocation;
   onResponseEnd(req, res, () => revocation.leave());
   return revocation.ready;
 }
 
 export function earlyRevocationOf(req: IncomingMessage): RevocationHandle | undefined {
-  return revocations.get(req);
+  return stateOf(req)?.revocation;
 }

@@ -14,7 +14,7 @@ import { DispatcherFactory } from '../as-routes/middleware-dispatcher.js';
 import { RejectionRewriter } from '../as-routes/rejection-rewriter.js';
 import { claimedSubpath, type Mount } from '../platform/mount.js';
 import { HttpMounts } from '../platform/mounts.js';
-import { syntheticListenerOf } from '../as-routes/synthetic/synthetic-request.js';
+import { ensureState, stateOf } from '../platform/request-state.js';
 import { awaitCalls, pathsIn } from './awaited-calls.js';
 import { InboundRequest } from './inbound-request.js';
 import { registerEarly } from './early-revocation.js';
@@ -73,9 +73,12 @@ export class HttpTransport {
         (basePath !== '' && METHODS.includes(method)) || namesProcedure(routerHost.appRouter, subpath),
       takesBodyFirst: asRoutes,
       onEnter: needsEntry ? (req, res, subpath) => this.onEnter(req, res, subpath) : undefined,
+      checksOnEnter: this.contexts.identifies,
       handle(exchange) {
-        const rewriter = RejectionRewriter.of(exchange.rawRes);
-        if (rewriter) rewriter.hasArrived = true;
+        if (asRoutes) {
+          stateOf(exchange.rawReq)?.rewriter?.onArrive();
+          if (procedureAt(routerHost.appRouter, exchange.subpath)) exchange.setRoute(`${basePath}/${exchange.subpath}`);
+        }
         const inbound = new InboundRequest(exchange, services);
         inbound.serve(serveRequest(inbound, routerHost.appRouter, http));
       },
@@ -90,7 +93,7 @@ export class HttpTransport {
     if (!mount) return;
     this.mounts.answerFirst((req, res) => {
       const isRefused = (inFlight.isDraining || this.mounts.isRefusing) && wantsEventStream(req.headers);
-      const subpath = isRefused && !syntheticListenerOf(req) ? claimedSubpath(mount, req.method, req.url) : undefined;
+      const subpath = isRefused ? claimedSubpath(mount, req.method, req.url) : undefined;
       if (subpath === undefined) return false;
       this.awaitCalls(req, res, subpath);
       turnAway(req, res, subpath, this.services);
@@ -100,7 +103,9 @@ export class HttpTransport {
 
   private onEnter(req: IncomingMessage, res: ServerResponse, subpath: string): Promise<void> | undefined {
     this.awaitCalls(req, res, subpath);
-    if (this.settings.asRoutes) new RejectionRewriter(req, res, rewordFor(req, subpath, this.services));
+    if (this.settings.asRoutes) {
+      ensureState(req).rewriter = new RejectionRewriter(req, res, rewordFor(req, subpath, this.services));
+    }
     const type = procedureType(procedureAt(this.routerHost.appRouter, subpath));
     // An unknown path may be escaped, or belong to a lazy router.
     const mayBeStream = type === 'subscription' || (type === undefined && !subpath.includes(','));

@@ -2,9 +2,9 @@ import type { Http2ServerRequest } from 'node:http2';
 import type { TRPCRequestInfo } from '@trpc/server/http';
 import type { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 import type { MiddlewareDispatcher } from '../as-routes/middleware-dispatcher.js';
-import { RejectionRewriter } from '../as-routes/rejection-rewriter.js';
+import { SessionCopy } from '../as-routes/session-copy.js';
 import type { Exchange, ResponseWriter, ResponseHead } from '../platform/exchange.js';
-import { SessionCopy } from '../platform/sessions.js';
+import { stateOf } from '../platform/request-state.js';
 
 /** A reply that goes on after its head has left. */
 export interface StreamedReply {
@@ -80,8 +80,7 @@ export class Responder {
   private begin(head: ResponseHead): boolean {
     const { exchange, dispatcher } = this.request;
     if (this.hasEnded || exchange.rawRes.headersSent) return false;
-    const rewriter = RejectionRewriter.of(exchange.rawRes);
-    if (rewriter) rewriter.isOpen = true;
+    stateOf(exchange.rawReq)?.rewriter?.stopRewriting();
     if (dispatcher?.session.isContested()) this.session?.holdBack();
     if (!this.inFlight.isDraining) return true;
     if (this.http2Stream) this.http2Stream.session?.close();

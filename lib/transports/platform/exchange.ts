@@ -29,6 +29,8 @@ export interface Exchange {
   readonly payload: Readable;
   /** What the platform does with a `Content-Encoding`: its parser unpacks it, a plugin has, or nothing does. */
   readonly unpacking: 'parser' | 'done' | 'none';
+  /** Sets `req.route`, by which metrics label a request. Fastify has no such member, so this does nothing there. */
+  setRoute(path: string): void;
   /** Adds to the headers that were set on `res`. A status other than 200 that was set there stays. */
   send(head: ResponseHead, body: string): void;
   /** Like `send()`, for a stream. `onDrain` hears when a client that was behind has caught up. */

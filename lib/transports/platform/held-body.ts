@@ -1,8 +1,7 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
-
-const held = new WeakMap<IncomingMessage, Readable>();
+import { ensureState } from './request-state.js';
 
 /**
  * Keeps what flows out of `source` from now on, for a handler that comes to read it later. It keeps a little more than
@@ -18,11 +17,7 @@ export function holdBody(req: IncomingMessage, source: Readable, maxBytes: numbe
   source.once('end', () => copy.push(null));
   // Until the handler listens, the error waits in `copy.errored`.
   source.once('error', (error) => copy.on('error', () => {}).destroy(error));
-  held.set(req, copy);
-}
-
-export function heldBody(req: IncomingMessage): Readable | undefined {
-  return held.get(req);
+  ensureState(req).heldBody = copy;
 }
 
 /** Whether someone listens to `source` already, so that it will not wait for the next reader. */
@@ -52,7 +47,7 @@ export function takeBody(req: IncomingMessage, maxBytes: number, done: () => voi
   const onEnd = (): void => {
     // A middleware that was listening already has heard it all.
     req.removeAllListeners('data').removeAllListeners('end').on('newListener', replay);
-    held.set(req, Readable.from(chunks, { objectMode: false }));
+    ensureState(req).heldBody = Readable.from(chunks, { objectMode: false });
     // The parsers of Express 4 go by this alone.
     Object.assign(req, { _body: true });
     done();

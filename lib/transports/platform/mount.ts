@@ -21,6 +21,8 @@ export interface Mount {
   takesBodyFirst?: boolean;
   /** Sees each of its requests before the app's middleware does, which waits for a promise. That must not reject. */
   onEnter?(req: IncomingMessage, res: ServerResponse, subpath: string): Promise<void> | undefined;
+  /** Whether a check depends on `onEnter`. Start-up then fails if the platform cannot call it first. */
+  checksOnEnter?: boolean;
   /** Must not throw. */
   handle(exchange: Exchange): void;
 }

@@ -1,21 +1,27 @@
 import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { hidden } from './fastify/internals.js';
+import { addressReader } from './fastify/internals.js';
 
-type FastifyRequest = new (id: string, params: object, raw: IncomingMessage) => { ip?: string };
+type WithAddress = IncomingMessage & { ip?: string };
 
-/** An upgrade passes by Express and Fastify. This gives it the `ip` that their proxy settings would. */
+/** An upgrade bypasses the platform. The returned function gives its request the `ip` that the proxy settings would. */
 export function requestDecorator(adapter: AbstractHttpAdapter): (req: IncomingMessage) => void {
-  const app = adapter.getInstance<Record<PropertyKey, unknown>>();
-  // As Express does to every request, which also brings get(), query and hostname.
-  if (adapter.getType() === 'express') {
-    return (req) => fixAddress(Object.setPrototypeOf(req, app.request as object), (req as { ip?: string }).ip);
+  const app = adapter.getInstance<{ request: object }>();
+  switch (adapter.getType()) {
+    case 'express':
+      // Express does this to every request. The prototype also brings get(), query and hostname.
+      return (req) => fixAddress(req, (Object.setPrototypeOf(req, app.request) as WithAddress).ip);
+    case 'fastify': {
+      const addressOf = addressReader(app);
+      return (req) => fixAddress(req, addressOf(req));
+    }
+    default:
+      // NodeAdapter's server makes every request from the adapter's own class, which has `ip`.
+      return (req: WithAddress) => fixAddress(req, req.ip ?? req.socket.remoteAddress);
   }
-  const Request = hidden<FastifyRequest>(app, 'fastify.Request');
-  return (req) => fixAddress(req, Request ? new Request('', {}, req).ip : req.socket.remoteAddress);
 }
 
-/** Kept as a value, since a closed socket no longer knows its address. */
+/** Stores the address as a value, because a closed socket no longer knows it. */
 function fixAddress(req: IncomingMessage, ip: string | undefined): void {
   Object.defineProperty(req, 'ip', { value: ip, writable: true, enumerable: true, configurable: true });
 }

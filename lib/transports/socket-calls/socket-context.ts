@@ -8,7 +8,7 @@ import type { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 import { Cancellation } from '../../scheduling/cancellation.js';
 import type { TRPCRequest, TRPCResponse } from '../../options/types.js';
 import type { DispatcherFactory, MiddlewareDispatcher } from '../as-routes/middleware-dispatcher.js';
-import { socketSink } from '../as-routes/socket-sink.js';
+import { SocketSink } from '../as-routes/header-sink.js';
 
 type ConnectionParams = TRPCRequestInfo['connectionParams'];
 
@@ -87,7 +87,7 @@ export class SocketContext extends CallOrigin {
       contextRes = from.res;
       return contexts.create({ req: from.req, res: from.res, transport, info: new SocketInfo(params, lifetime) });
     };
-    this.dispatcher = this.dispatchers?.create(req as IncomingMessage, socketSink(req));
+    this.dispatcher = this.dispatchers?.create(req as IncomingMessage, new SocketSink(req));
     this.ctx = await (this.dispatcher
       ? this.dispatcher.dispatchHandshake(lifetime, this.handshake, create)
       : create(this));

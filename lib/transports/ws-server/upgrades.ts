@@ -1,5 +1,6 @@
 import { STATUS_CODES, type IncomingMessage, type Server } from 'node:http';
 import type { Duplex } from 'node:stream';
+import { ServerEvents } from '../platform/server-events.js';
 
 export type UpgradeHandler = (req: IncomingMessage, socket: Duplex, head: Buffer) => void;
 
@@ -9,15 +10,12 @@ export type UpgradeHandler = (req: IncomingMessage, socket: Duplex, head: Buffer
  */
 export function claimUpgrades(server: Server, path: string, handle: UpgradeHandler): void {
   const isAlone = (): boolean => server.listenerCount('upgrade') === 1;
-  const emit = server.emit.bind(server) as (event: string, ...args: unknown[]) => boolean;
-  server.emit = (event: string, ...args: unknown[]): boolean => {
-    if (event !== 'upgrade') return emit(event, ...args);
-    const [req, socket, head] = args as Parameters<UpgradeHandler>;
+  ServerEvents.of(server).interceptUpgrades((req, socket, head) => {
     if (!isWebSocket(req) && isAlone()) serveAsRequest(server, req, socket, head);
     else if (pathOf(req) === path) handle(req, socket, head);
-    else return emit(event, ...args);
+    else return false;
     return true;
-  };
+  });
   // Node emits the event only while there is a listener. Alone, this one must end what nobody owns.
   server.on('upgrade', (_req, socket) => {
     if (isAlone()) refuseUpgrade(socket, 404);

@@ -1,9 +1,10 @@
-// The request that a call would have been, had it come alone over HTTP.
+// Describes the request that a call would have been, had tRPC's httpLink sent it alone.
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import type { ObservedSpan } from '../../../monitoring/observer.js';
 import { queryWithout } from '../../../protocol/http/query.js';
 import type { SyntheticRequestSpec } from './synthetic-request.js';
 
-/** They describe the carrier's own body, connection or cache, and would have middleware act on what is not there. */
+/** These describe the parent request's body, connection or cache. Middleware would act on something that a call lacks. */
 const PARENT_ONLY_HEADERS = new Set([
   'accept-encoding',
   'connection',
@@ -15,11 +16,12 @@ const PARENT_ONLY_HEADERS = new Set([
   'transfer-encoding',
   'upgrade',
 ]);
-const TRPCS_OWN = ['batch', 'input', 'connectionParams'];
+const TRPC_PARAMETERS = ['batch', 'input', 'connectionParams'];
+const PLAIN_PATH = /^[\w.$-]*$/;
 
-/** A path as it stands in a URL. No character of it can end the path. Half of a surrogate pair has no encoding. */
+/** Encodes a procedure's path so that no character can end the URL's path. Half of a surrogate pair becomes U+FFFD. */
 export function urlPathOf(path: string): string {
-  if (/^[\w.$-]*$/.test(path)) return path;
+  if (PLAIN_PATH.test(path)) return path;
   return encodeURI(Buffer.from(path).toString()).replace(/[?#]/g, encodeURIComponent);
 }
 
@@ -27,29 +29,47 @@ export function methodOf(type: string): string {
   return type === 'mutation' ? 'POST' : 'GET';
 }
 
-/** What the requests of a batch's or a socket's calls have in common. */
+/** The part of a request's query that the app has put there, such as a token or a tenant. */
+export function appQueryOf(url = ''): string {
+  return queryWithout(url, TRPC_PARAMETERS);
+}
+
+/** A call's URL as httpLink and `fetch()` spell it: the app's query first, then `input`, which is JSON. */
+export function callUrl(path: string, appQuery: string, input: string | undefined): string {
+  if (input === undefined) return appQuery ? `${path}?${appQuery}` : path;
+  const encoded = encodeURIComponent(input);
+  const parameter = `input=${input.includes("'") ? encoded.replaceAll("'", '%27') : encoded}`;
+  return appQuery ? `${path}?${appQuery}&${parameter}` : `${path}?${parameter}`;
+}
+
+/** What the requests of one batch's or one socket's calls have in common. */
 export class RequestTemplate {
   private readonly headers: IncomingHttpHeaders = {};
+  private readonly rawHeaders: string[] = [];
   private readonly query: string;
 
   constructor(private readonly parentRequest: IncomingMessage) {
-    for (const [name, value] of Object.entries(parentRequest.headers)) {
-      if (name === ':authority') this.headers.host ??= value as string;
-      else if (name[0] !== ':' && !PARENT_ONLY_HEADERS.has(name)) this.headers[name] = value;
+    const { headers } = parentRequest;
+    for (const key in headers) {
+      // HTTP/2 has pseudo-headers, and names the host in one of them.
+      const name = key === ':authority' && !headers.host ? 'host' : key;
+      if (name[0] === ':' || PARENT_ONLY_HEADERS.has(name)) continue;
+      this.headers[name] = headers[key];
+      this.rawHeaders.push(name, String(headers[key]));
     }
-    // A token or a tenant may travel there.
-    this.query = queryWithout(parentRequest.url ?? '', TRPCS_OWN);
+    this.query = appQueryOf(parentRequest.url);
   }
 
-  /** `input` is JSON. It is in the URL for whatever caches by that. */
-  make(method: string, path: string, input?: string): SyntheticRequestSpec {
-    const own = input === undefined ? '' : `input=${encodeURIComponent(input)}`;
-    const query = own && this.query ? `${own}&${this.query}` : own || this.query;
+  /** `input` is JSON. It goes into the URL for the sake of middleware and interceptors that cache by URL. */
+  make(method: string, path: string, input: string | undefined, span: ObservedSpan | undefined): SyntheticRequestSpec {
     return {
       method,
-      url: query ? `${path}?${query}` : path,
+      path,
+      url: callUrl(path, this.query, input),
       headers: { ...this.headers },
+      rawHeaders: this.rawHeaders.slice(),
       socket: this.parentRequest.socket,
+      span,
     };
   }
 }

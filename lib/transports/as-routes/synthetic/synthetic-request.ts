@@ -1,134 +1,170 @@
-// A request that no client has sent as such. It enters the app where Node's own would, so that nothing can tell.
+// Builds a synthetic request for a batched or WebSocket call and emits it on the HTTP server, so that middleware handles
+// it like a real request. The functions of Node that this file mirrors are in its lib/_http_server.js.
 import { channel } from 'node:diagnostics_channel';
-import {
-  IncomingMessage,
-  ServerResponse,
-  type IncomingHttpHeaders,
-  type RequestListener,
-  type Server,
-} from 'node:http';
+import { IncomingMessage, ServerResponse, type IncomingHttpHeaders, type Server } from 'node:http';
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
+import type { ObservedSpan } from '../../../monitoring/observer.js';
+import { probeReach } from '../../../reaches/reach.js';
 import type { Exchange } from '../../platform/exchange.js';
-import { runInSpan, type ObservedSpan } from '../../../monitoring/observer.js';
-import { SyntheticSocket } from './synthetic-socket.js';
+import type { Prototypes } from '../../platform/platform.js';
+import { ensureState, stateOf, type SyntheticHooks } from '../../platform/request-state.js';
+import { ServerEvents } from '../../platform/server-events.js';
+import { SyntheticSocket, type SocketOwner } from './synthetic-socket.js';
 
-/** What a stand-in request says. */
 export interface SyntheticRequestSpec {
   method: string;
+  /** The URL without its query. */
+  path: string;
   url: string;
   headers: IncomingHttpHeaders;
-  /** The connection that it takes its addresses from. */
+  rawHeaders: string[];
+  /** The real connection, which the request takes its addresses from. */
   socket: Socket | undefined;
-  /** Follows what the request is a part of. */
-  span?: ObservedSpan;
+  /** The span of the call or handshake that the request belongs to. */
+  span: ObservedSpan | undefined;
 }
 
-/** Who waits for a stand-in request. */
 export interface SyntheticRequestListener {
-  /** It has passed the app's middleware, in whose async context this is called. Must not throw. */
+  /** The request has passed the app's middleware, in whose async context this is called. Must not throw. */
   onArrive(exchange: Exchange): void;
-  /** Its response is over, whoever has ended it. `body` gives how that began. */
-  onEnd(res: ServerResponse, body: () => Buffer): void;
+  /** The response has closed, whoever ended it. */
+  onEnd(): void;
 }
 
-/** The prototypes that the platform gives to requests and responses. Changing them afterwards makes every access slow. */
-export interface Prototypes {
-  request: object;
-  response: object;
-}
+/** Node's parser hands over the raw headers by this method, which also stores the count that `headersDistinct` reads. */
+type ParsedRequest = IncomingMessage & {
+  _addHeaderLines?(rawHeaders: string[], count: number): void;
+  upgrade?: boolean;
+};
 
-const LISTENER = Symbol('stand-in listener');
-const OVER: SyntheticRequestListener = { onArrive() {}, onEnd() {} };
-const ENTER = Symbol('stand-in entry');
-
-// Node's server publishes to both, and Sentry and other agents start their scopes from them.
+// Node's server publishes to both channels, and Sentry and other agents start their scopes from them.
 const started = channel('http.server.request.start');
 const finished = channel('http.server.response.finish');
 
-export function syntheticListenerOf(req: IncomingMessage): SyntheticRequestListener | undefined {
-  return (req as { [LISTENER]?: SyntheticRequestListener })[LISTENER];
-}
-
-interface Entering {
-  /** Runs the server's listeners, once the request is past the agents that wrap its `emit`. */
-  [ENTER]?(serve: () => void): void;
-}
-
-/** Makes stand-in requests, and hands them to the app's server. */
-export class SyntheticRequestSender {
-  private readonly Request: new (socket: Socket) => IncomingMessage;
-  private readonly Response: new (req: IncomingMessage) => ServerResponse;
+/** The app's HTTP server, with the classes that its platform makes requests and responses from. */
+export class SyntheticServer {
+  readonly Request: new (socket: Socket) => ParsedRequest;
+  readonly Response: new (req: IncomingMessage) => ServerResponse;
 
   constructor(
-    private readonly server: Server,
-    prototypes?: Prototypes,
+    readonly server: Server,
+    prototypes: Prototypes | undefined,
   ) {
     this.Request = prototypes ? withPrototype(IncomingMessage, prototypes.request) : IncomingMessage;
     this.Response = prototypes ? withPrototype(ServerResponse, prototypes.response) : ServerResponse;
-    const listeners = server.listeners('request') as RequestListener[];
-    const serve: RequestListener = (req, res) => listeners.forEach((listener) => listener.call(server, req, res));
-    server.removeAllListeners('request').on('request', (req: IncomingMessage & Entering, res) => {
-      if (req[ENTER]) req[ENTER](() => serve(req, res));
-      else serve(req, res);
+    probeReach('_addHeaderLines' in IncomingMessage.prototype, {
+      package: 'node',
+      member: 'IncomingMessage._addHeaderLines()',
+      loss: 'req.headersDistinct is empty for batched and WebSocket calls',
     });
+    ServerEvents.of(server).wrapRequests();
   }
+}
 
-  /** Gives a function that cuts the request off, as a client that leaves would. */
-  send(
-    { method, url, headers, socket: real, span }: SyntheticRequestSpec,
+/** A request and its response, on a socket of their own. */
+export class SyntheticRequest implements SyntheticHooks, SocketOwner {
+  readonly socket: SyntheticSocket;
+  readonly response: ServerResponse;
+  private readonly request: ParsedRequest;
+  private readonly server: Server;
+  /** Unset once the request has entered the app. */
+  private spec: SyntheticRequestSpec | undefined;
+  /** Unset once the response has closed. The request may outlive a garbage collection, and would keep its call alive. */
+  private listener: SyntheticRequestListener | undefined;
+  private isFinished = false;
+
+  constructor(
+    { server, Request, Response }: SyntheticServer,
+    spec: SyntheticRequestSpec,
     listener: SyntheticRequestListener,
-  ): () => void {
-    const { server } = this;
-    const syntheticSocket = new SyntheticSocket(real as TLSSocket | undefined);
-    const socket = syntheticSocket as unknown as Socket;
-    const request = new this.Request(socket);
-    request.method = method;
-    // Agents record the query, which holds an input or a socket's token that no URL of a request has shown them.
-    request.url = url.split('?', 1)[0];
-    request.headers = span ? span.headersForAgents(headers) : headers;
-    const enter = (serve: () => void): void => {
-      request.url = url;
-      request.headers = headers;
-      runInSpan(span, serve);
-    };
-    (request as Entering)[ENTER] = enter;
-    for (const name in headers) request.rawHeaders.push(name, String(headers[name]));
+  ) {
+    this.server = server;
+    this.spec = spec;
+    this.listener = listener;
+    this.socket = new SyntheticSocket(spec.socket as TLSSocket | undefined, this);
+    const socket = this.socket as unknown as Socket;
+
+    const request = (this.request = new Request(socket));
+    request.method = spec.method;
+    // Agents record the URL before enter() restores it. The query may hold an input or a socket's token.
+    request.url = spec.path;
+    request.rawHeaders = spec.rawHeaders;
+    request._addHeaderLines?.(spec.rawHeaders, spec.rawHeaders.length);
+    request.headers = spec.span ? spec.span.headersForAgents(spec.headers) : spec.headers;
     request.httpVersion = '1.1';
     request.httpVersionMajor = request.httpVersionMinor = 1;
+    request.upgrade = false;
     request.complete = true;
-    (request as { [LISTENER]?: SyntheticRequestListener })[LISTENER] = listener;
     request._read = endAtOnce;
+    ensureState(request).synthetic = this;
 
-    const response = new this.Response(request);
+    const response = (this.response = new Response(request));
     response.useChunkedEncodingByDefault = false;
     response.sendDate = false;
     response.assignSocket(socket);
-    response.once('finish', () => {
-      if (finished.hasSubscribers) finished.publish({ request, response, socket, server });
-      // Reading it to its end takes several ticks, and most requests have nobody who would hear of that.
-      if (request.listenerCount('end') + request.listenerCount('close') > 0) request.resume();
-      syntheticSocket.destroy();
-    });
-    syntheticSocket.once('close', () => {
-      // The request may outlive a garbage collection, and would take its whole call along.
-      (request as { [LISTENER]?: SyntheticRequestListener })[LISTENER] = OVER;
-      (request as Entering)[ENTER] = undefined;
-      listener.onEnd(response, () => syntheticSocket.body);
-    });
+    response.on('finish', onResponseFinish);
+  }
+
+  send(): void {
+    const { request, response, socket, server } = this;
     if (started.hasSubscribers) started.publish({ request, response, socket, server });
     server.emit('request', request, response);
-    return () => request.destroy();
   }
+
+  enter(serve: () => void): void {
+    const { request, spec } = this;
+    if (!spec) return serve();
+    this.spec = undefined;
+    request.url = spec.url;
+    request.headers = spec.headers;
+    if (spec.span) spec.span.run(serve);
+    else serve();
+  }
+
+  onArrive(exchange: Exchange): void {
+    this.listener?.onArrive(exchange);
+  }
+
+  /** Mirrors `resOnFinish()`. */
+  onFinish(): void {
+    const { request, response, socket, server } = this;
+    this.isFinished = true;
+    if (finished.hasSubscribers) finished.publish({ request, response, socket, server });
+    // Reading the request to its end takes several ticks, and for most requests nobody listens.
+    if (request.listenerCount('end') + request.listenerCount('close') > 0) request.resume();
+    socket.destroy();
+  }
+
+  /** Mirrors `socketOnClose()`, which aborts a request that has no complete response. */
+  onSocketClose(): void {
+    const { listener } = this;
+    this.listener = undefined;
+    if (!this.isFinished) this.request.destroy(Object.assign(new Error('aborted'), { code: 'ECONNRESET' }));
+    this.socket.emit('close');
+    listener?.onEnd();
+  }
+
+  /** Mirrors `socketOnTimeout()`: a timeout that nobody listens for cuts the request off. */
+  onSocketTimeout(): void {
+    const { response, server, socket } = this;
+    const heard = [response.emit('timeout', socket), server.emit('timeout', socket)];
+    if (!heard.includes(true)) socket.destroy();
+  }
+}
+
+function onResponseFinish(this: ServerResponse): void {
+  (stateOf(this.req)!.synthetic as SyntheticRequest).onFinish();
 }
 
 function endAtOnce(this: IncomingMessage): void {
   this.push(null);
 }
 
+/** A class whose objects have `prototype` from the start. Setting a prototype later makes every access to them slow. */
 function withPrototype<T extends new (argument: never) => object>(Base: T, prototype: object): T {
   function Derived(this: object, argument: never): void {
-    Reflect.apply(Base, this, [argument]);
+    (Base as unknown as (argument: never) => void).call(this, argument);
   }
   Derived.prototype = prototype;
   return Derived as unknown as T;

@@ -4,7 +4,7 @@ import { warnOfLostCookie } from '../../../call/origin/inert-response.js';
 import type { TRPCRequest } from '../../../options/types.js';
 import { sharedChunkWriter } from '../chunks.js';
 import type { Exchange, ResponseWriter, ResponseHead } from '../exchange.js';
-import { heldBody } from '../held-body.js';
+import { stateOf } from '../request-state.js';
 import { lateSessionChangeCheck } from '../sessions.js';
 
 export type FastifyRequest = TRPCRequest & { raw: IncomingMessage; routeOptions?: { config?: { isTRPC?: boolean } } };
@@ -18,9 +18,6 @@ export interface FastifyReply {
   send(body: unknown): unknown;
   callNotFound(): void;
 }
-
-/** The streams that `preParsing` hooks have handed on in place of a request's own. */
-export const handedOn = new WeakMap<IncomingMessage, Readable>();
 
 /** Answers through the reply and not the raw response, or the headers of CORS and cookie plugins would be lost. */
 export class FastifyExchange implements Exchange {
@@ -37,13 +34,16 @@ export class FastifyExchange implements Exchange {
   }
 
   get payload(): Readable {
-    return heldBody(this.rawReq) ?? handedOn.get(this.rawReq) ?? this.rawReq;
+    const state = stateOf(this.rawReq);
+    return state?.heldBody ?? state?.replacedBody ?? this.rawReq;
   }
 
   /** Fastify asks a hook that changes a body's length to count what it has received. */
   get unpacking(): Exchange['unpacking'] {
-    return 'receivedEncodedLength' in (handedOn.get(this.rawReq) ?? {}) ? 'done' : 'none';
+    return 'receivedEncodedLength' in (stateOf(this.rawReq)?.replacedBody ?? {}) ? 'done' : 'none';
   }
+
+  setRoute(): void {}
 
   send(head: ResponseHead, body: string): void {
     // Fastify would add the charset too, by parsing the type and putting it together again.

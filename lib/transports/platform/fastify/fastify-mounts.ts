@@ -1,11 +1,12 @@
 import type { Readable } from 'node:stream';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import { probeReach } from '../../../reaches/reach.js';
 import { holdBody, isTapped } from '../held-body.js';
 import { claimedSubpath, type Mount, type PlatformRoute } from '../mount.js';
-import type { Platform } from '../platform.js';
-import { syntheticListenerOf } from '../../as-routes/synthetic/synthetic-request.js';
-import { FastifyExchange, handedOn, type FastifyReply, type FastifyRequest } from './fastify-exchange.js';
-import { hookNames, prependHook, usedMiddleware } from './internals.js';
+import { isNestsOwn, type Platform } from '../platform.js';
+import { ensureState, stateOf } from '../request-state.js';
+import { FastifyExchange, type FastifyReply, type FastifyRequest } from './fastify-exchange.js';
+import { hooksBeforeHandler, prependHook, probePrependHook, usedMiddleware } from './internals.js';
 
 interface Route {
   method: string | string[];
@@ -25,16 +26,19 @@ interface FastifyScope {
   route(route: Route & { handler(req: FastifyRequest, reply: FastifyReply): void }): unknown;
 }
 
+/** Hooks that a socket loses nothing by skipping. What middie runs is listed by itself. */
+const HARMLESS = ['runMiddie', 'handleCors'];
+
 /** Mounts handlers on Fastify, each in a plugin of its own, so that the app's body parsers stay as they are. */
 export class FastifyMounts implements Platform {
   readonly controllerRoutes: PlatformRoute[] = [];
   readonly refusesAtShutdown: boolean;
   readonly prototypes = undefined;
   private readonly app: FastifyScope;
-  private readonly used: { path: string; name: string }[];
+  private readonly used: { path: string; name: string }[] | undefined;
   private readonly mountedPaths = new Set<string>();
 
-  constructor(adapter: AbstractHttpAdapter) {
+  constructor(private readonly adapter: AbstractHttpAdapter) {
     this.app = adapter.getInstance<FastifyScope>();
     this.refusesAtShutdown = (adapter as { return503OnClosing?: boolean }).return503OnClosing === true;
     this.used = usedMiddleware(this.app);
@@ -46,10 +50,11 @@ export class FastifyMounts implements Platform {
   add(mount: Mount): void {
     const routes = mount.routes ?? [this.wildcardOf(mount)];
     if (!mount.routes) this.mountedPaths.add(mount.path);
+    if (mount.onEnter) probePrependHook(this.app, mount.checksOnEnter ?? false);
     this.app.register(async (scope) => {
       if (mount.onEnter) {
         prependHook(scope, ({ raw }, reply, done) => {
-          const subpath = syntheticListenerOf(raw) ? undefined : claimedSubpath(mount, raw.method, raw.url);
+          const subpath = stateOf(raw)?.synthetic ? undefined : claimedSubpath(mount, raw.method, raw.url);
           const waiting = subpath === undefined ? undefined : mount.onEnter!(raw, reply.raw, subpath);
           if (waiting) void waiting.then(() => done());
           else done();
@@ -57,7 +62,7 @@ export class FastifyMounts implements Platform {
       }
       scope.removeAllContentTypeParsers();
       const leaveUnread: BodyParser = ({ raw }, payload, done) => {
-        if (payload !== raw) handedOn.set(raw, payload);
+        if (payload !== raw) ensureState(raw).replacedBody = payload;
         if (isTapped(payload)) holdBody(raw, payload, mount.maxBodyBytes);
         done(null);
       };
@@ -81,7 +86,7 @@ export class FastifyMounts implements Platform {
   /** On routes of our own where it can, since plugins such as a rate limiter put their hooks on each route. */
   catchSyntheticRequests(path: string): void {
     this.app.addHook('preHandler', (req, reply, done) => {
-      if (!syntheticListenerOf(req.raw) || req.routeOptions?.config?.isTRPC || !arrives(req, reply)) done();
+      if (!stateOf(req.raw)?.synthetic || req.routeOptions?.config?.isTRPC || !arrives(req, reply)) done();
     });
     this.app.register(async (scope) => {
       const isFree = (method: string, url: string): boolean =>
@@ -98,9 +103,18 @@ export class FastifyMounts implements Platform {
   }
 
   /** Plugins add their hooks only when Fastify loads them, in the order in which they were registered. */
-  survey(urls: string[], report: (names: string[]) => void): void {
-    const used = this.used.filter(({ path }) => urls.some((url) => url.startsWith(path))).map(({ name }) => name);
-    this.app.register(async (scope) => report([...used, ...hookNames(scope)]));
+  listMiddleware(urls: string[], report: (names: string[]) => void): void {
+    probeReach(this.used !== undefined, {
+      package: '@nestjs/platform-fastify',
+      member: "middie's list of middleware",
+      loss: 'start-up cannot tell whether sockets skip middleware of the app',
+    });
+    const used = (this.used ?? []).filter(({ path }) => urls.some((url) => url.startsWith(path)));
+    const isTheApps = (hook: { name: string }): boolean =>
+      !HARMLESS.includes(hook.name) && !isNestsOwn(this.adapter, hook);
+    this.app.register(async (scope) =>
+      report([...used, ...hooksBeforeHandler(scope).filter(isTheApps)].map(({ name }) => name)),
+    );
   }
 
   /** A wildcard, because a parameter may be only 100 characters long, and a batch's path is often longer. */
@@ -119,7 +133,7 @@ export class FastifyMounts implements Platform {
 
 /** Hands a stand-in request to whoever waits for it. */
 function arrives(req: FastifyRequest, reply: FastifyReply): boolean {
-  const listener = syntheticListenerOf(req.raw);
-  listener?.onArrive(new FastifyExchange(req, reply, ''));
-  return listener !== undefined;
+  const synthetic = stateOf(req.raw)?.synthetic;
+  synthetic?.onArrive(new FastifyExchange(req, reply, ''));
+  return synthetic !== undefined;
 }

@@ -4,20 +4,21 @@ import { warnOfLostCookie } from '../../../call/origin/inert-response.js';
 import type { TRPCResponse } from '../../../options/types.js';
 import { sharedChunkWriter } from '../chunks.js';
 import { isListHeader, type Exchange, type ResponseWriter, type ResponseHead } from '../exchange.js';
-import { heldBody } from '../held-body.js';
+import { stateOf } from '../request-state.js';
 import { lateSessionChangeCheck } from '../sessions.js';
 
 /** `flush()` comes with the compression middleware, which holds data back until it is called. */
-export type ExpressResponse = ServerResponse & TRPCResponse & { flush?(): void };
+export type ConnectResponse = ServerResponse & TRPCResponse & { flush?(): void };
 
-export class ExpressExchange implements Exchange {
+/** A request on Express or NodeAdapter, whose objects are Node's own with more methods. */
+export class ConnectExchange implements Exchange {
   readonly unpacking = 'parser';
   readonly rawReq: IncomingMessage;
   readonly rawRes: ServerResponse;
 
   constructor(
     readonly req: IncomingMessage,
-    readonly res: ExpressResponse,
+    readonly res: ConnectResponse,
     readonly subpath: string,
   ) {
     this.rawReq = req;
@@ -25,7 +26,13 @@ export class ExpressExchange implements Exchange {
   }
 
   get payload(): Readable {
-    return heldBody(this.req) ?? this.req;
+    return stateOf(this.req)?.heldBody ?? this.req;
+  }
+
+  setRoute(path: string): void {
+    const { req } = this;
+    const methods = req.method === 'GET' ? { get: true } : { [req.method!.toLowerCase()]: true };
+    (req as { route?: object }).route = { path, methods, stack: [] };
   }
 
   send(head: ResponseHead, body: string): void {

@@ -1,0 +1,28 @@
+import { warnOfLostCookie } from '../../call/origin/inert-response.js';
+import type { TRPCRequest } from '../../options/types.js';
+
+/** Takes the headers of a call's own response on to the client. */
+export interface HeaderSink {
+  /** `false` if the sink ignores `header()`, so that the dispatch need not collect the headers. */
+  readonly takesHeaders: boolean;
+  header(name: string, value: string | string[]): void;
+  cookies(cookies: string[]): void;
+}
+
+/** Whether the client sent this Set-Cookie value's name and value with `req`, so that the value only renews the cookie. */
+export function isHeld(req: TRPCRequest, cookie: string): boolean {
+  return req.headers.cookie?.includes(cookie.split(';', 1)[0]!) ?? false;
+}
+
+/** A socket has no response that could carry a header, so this sink warns of a new cookie and drops the rest. */
+export class SocketSink implements HeaderSink {
+  readonly takesHeaders = false;
+
+  constructor(private readonly upgradeRequest: TRPCRequest) {}
+
+  header(): void {}
+
+  cookies(cookies: string[]): void {
+    if (!cookies.every((cookie) => isHeld(this.upgradeRequest, cookie))) warnOfLostCookie('set-cookie');
+  }
+}
