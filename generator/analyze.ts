@@ -8,6 +8,7 @@ import { checkEncoding } from './checks/encoding.js';
 import { checkFormerNames } from './checks/former-names.js';
 import { checkPublicTypes } from './checks/public-types.js';
 import { checkSyntax } from './checks/syntax-errors.js';
+import { checkValidation } from './checks/validation.js';
 import type { Compiler, ProgramRequest } from './program/compiler.js';
 import { readContextModel } from './context/context-model.js';
 import type { RouterModel } from './model.js';
@@ -59,10 +60,16 @@ export function analyzeAndPrint(compiler: Compiler, options: ResolvedOptions, si
     const { program } = asWritten();
     return program.getSemanticDiagnostics(program.getSourceFile(file.fileName)).some((error) => error.start === start);
   };
-  checkPublicTypes(source, publicTypes.all, { allowsImplicitAny: !isOn(request, 'noImplicitAny'), confirms });
+  let isAccepted: boolean | undefined;
+  const compiles = (): boolean => {
+    const { program, files } = source.lacksStrictNullChecks ? asWritten() : source;
+    return (isAccepted ??= files.every((file) => program.getSemanticDiagnostics(file).length === 0));
+  };
+  checkPublicTypes(source, publicTypes.all, { allowsImplicitAny: !isOn(request, 'noImplicitAny'), confirms, compiles });
   // A broken type would show up again as a mismatch.
   if (source.problems.every(({ severity }) => severity !== 'error')) {
     for (const [method, types] of reader.methods) checkSchemas(source, method, types);
+    checkValidation(source, app, reader.methods);
   }
 
   if (model.procedures.length === 0 && source.problems.length === 0) {

@@ -31,6 +31,8 @@ export interface Caveat {
   code: string;
   /** The field that it is about, which the shape may lack. */
   key?: string | number;
+  /** Set if the caveat does not hold for a shape that tRPC's `Serialize` takes for JSON, and so leaves unchanged. */
+  unlessJson?: true;
   /** The cause and the cure, as whole sentences. */
   text: string;
 }
@@ -111,6 +113,7 @@ export const BUILTINS = new Set([
 
 export const keyword = (text: string): Shape => ({ kind: 'keyword', text });
 export const reference = (text: string, ...parts: Shape[]): Shape => ({ kind: 'reference', text, parts });
+export const streamOf = (event: Shape): Shape => reference('AsyncIterable', event, keyword('void'), keyword('unknown'));
 export const object = (fields: Field[]): Shape => ({ kind: 'object', fields, indexes: [] });
 
 /** A shape that stands for `shape`, which may be unfinished or shared, and so can be neither copied nor changed. */

@@ -5,6 +5,7 @@ import { GeneratorError } from '../problems.js';
 import { OUR_PACKAGE, type Source } from '../source/source.js';
 import { findAll } from '../source/syntax.js';
 import type { Value } from '../source/values.js';
+import { globalEnhancers } from './enhancers.js';
 import { ModuleOptions } from './module-options.js';
 import { readModules } from './roots.js';
 import { readRouters, type RouterClass } from './routers.js';
@@ -14,8 +15,10 @@ export interface App {
   classes: ts.ClassLikeDeclaration[];
   routers: RouterClass[];
   options: ModuleOptions;
-  /** The providers of `APP_INTERCEPTOR`. */
+  /** The global interceptors, the outermost first. */
   interceptors: Value[];
+  /** The global pipes. */
+  pipes: Value[];
 }
 
 export function readApp(source: Source, stated: StatedOptions & { cwd: string }, configPath: string): App {
@@ -42,7 +45,8 @@ export function readApp(source: Source, stated: StatedOptions & { cwd: string },
     classes,
     routers: readRouters(source, classes, graph),
     options: new ModuleOptions(source, graph.forRootCalls, stated),
-    interceptors: graph.interceptors,
+    interceptors: globalEnhancers(source, graph, 'APP_INTERCEPTOR', 'useGlobalInterceptors'),
+    pipes: globalEnhancers(source, graph, 'APP_PIPE', 'useGlobalPipes'),
   };
 }
 

@@ -2,12 +2,13 @@ import { ts } from 'ts-morph';
 import { withoutContext } from '../compiler/internals.js';
 import { iterated } from '../shapes/builtins.js';
 import { parserTypes, zodDtoOf, type ParserTypes } from '../shapes/parsers.js';
-import { isText, propertyOf, textOf } from '../source/collections.js';
+import { elementsOf, isText, propertyOf, textOf } from '../source/collections.js';
 import { decoratorsOf } from '../source/decorators.js';
 import type { Source } from '../source/source.js';
 import { isFunctionNode, returnsOf } from '../source/syntax.js';
 import { resolve, resolveParameters, typeOf, type Value } from '../source/values.js';
 import { responsesOf, eventsOf, type ResultType } from './result-types.js';
+import { constructorArgumentsOf, instanceTypeOf, makerOf } from './enhancers.js';
 import type { Method } from './routers.js';
 
 export interface Schema extends ParserTypes {
@@ -20,8 +21,8 @@ export interface InputParameter {
   node: ts.ParameterDeclaration;
   type: ts.Type;
   key: string | undefined;
-  hasPipes: boolean;
-  /** What a client may send for it, if a schema of nestjs-zod turns that into `type`. */
+  pipes: Value[];
+  /** What a client may send for it, if a pipe or a DTO of nestjs-zod turns that into `type`. */
   accepts: ts.Type | undefined;
 }
 
@@ -136,21 +137,25 @@ function inputParameters(
     const declared = (): ts.Type =>
       symbol ? source.checker.getTypeOfSymbol(symbol) : source.checker.getTypeAtLocation(node);
     const type = input && isInferredFrom(source, node, input.value) ? input.gives : declared();
-    const pipes = decorator.args.slice(isKey || !first ? 1 : 0);
-    return [
-      { node, type, key, hasPipes: pipes.length > 0, accepts: input ? undefined : acceptedByZod(source, type, pipes) },
-    ];
+    const pipes = decorator.args.slice(isKey || !first ? 1 : 0).flatMap((pipe) => elementsOf(source, pipe));
+    return [{ node, type, key, pipes, accepts: input ? undefined : acceptedByPipes(source, type, pipes) }];
   });
 }
 
-function acceptedByZod(source: Source, type: ts.Type, pipes: Value[]): ts.Type | undefined {
-  const given = pipes
-    .flatMap((pipe) => resolve(source, pipe))
-    .flatMap((pipe) => {
-      const isZods = pipe && ts.isNewExpression(pipe.node) && /ZodValidationPipe$/.test(pipe.node.expression.getText());
-      const node = isZods && (pipe.node as ts.NewExpression).arguments?.[0];
-      return node ? [typeOf(source, { node, scope: pipe.scope })] : [];
-    });
-  const parser = given[0] ?? zodDtoOf(source, type.getNonNullableType());
-  return parser && parserTypes(source, parser)?.accepts;
+/** What a client has to send for a parameter of type `type`, if that is another type. The first pipe gets the raw value. */
+function acceptedByPipes(source: Source, type: ts.Type, pipes: Value[]): ts.Type | undefined {
+  const schemas = pipes
+    .filter((pipe) => /ZodValidationPipe$/.test(source.symbolOf(makerOf(pipe))?.name ?? ''))
+    .flatMap((pipe) => constructorArgumentsOf(pipe).slice(0, 1));
+  const parser = schemas[0] ? typeOf(source, schemas[0]) : zodDtoOf(source, type.getNonNullableType());
+  if (parser) return parserTypes(source, parser)?.accepts;
+
+  // A pipe of the app may convert the value, as from an id to an entity.
+  const transform = pipes[0] && source.typeAt(instanceTypeOf(source, pipes[0]), 'transform')?.getCallSignatures()[0];
+  const value = transform?.declaration && source.isAppCode(transform.declaration) ? transform.parameters[0] : undefined;
+  const taken = value && source.checker.getTypeOfSymbol(value);
+  const isGeneric = taken?.isTypeParameter();
+  return taken && !isGeneric && !source.checker.isTypeAssignableTo(type.getNonNullableType(), taken)
+    ? taken
+    : undefined;
 }

@@ -1,12 +1,13 @@
 import { ts } from 'ts-morph';
 import { pushedTo } from '../source/changes.js';
 import { chainOf, type ClassValue } from '../source/classes.js';
-import { elementsOf, propertyOf } from '../source/collections.js';
+import { elementsOf, propertyOf, textOf } from '../source/collections.js';
 import { decoratorsOf } from '../source/decorators.js';
 import { membersOf, OUR_PACKAGE, type Source } from '../source/source.js';
 import {
   argumentsOf,
   calleeOf,
+  conditionalIf,
   identityOf,
   resolve,
   returnValuesOf,
@@ -19,8 +20,8 @@ import {
 export interface ModuleGraph {
   /** The classes that are provided. */
   providers: Value[];
-  /** The providers of `APP_INTERCEPTOR`. */
-  interceptors: Value[];
+  /** The providers of `APP_INTERCEPTOR` and `APP_PIPE`. */
+  enhancers: { token: string; provider: Value }[];
   /** The calls of `TRPCModule.forRoot()` and `forRootAsync()`. */
   forRootCalls: Value[];
   /** Imports and providers that could not be followed, and so may hold a router. */
@@ -50,7 +51,7 @@ export function metadataOf(source: Source, module: Value): Value[] {
 }
 
 export function readModuleGraph(source: Source, roots: Value[]): ModuleGraph {
-  const graph: ModuleGraph = { providers: [], interceptors: [], forRootCalls: [], unclear: [], built: [] };
+  const graph: ModuleGraph = { providers: [], enhancers: [], forRootCalls: [], unclear: [], built: [] };
   const seen = new Set<string>();
   const listed = (owner: Value, key: string): Value[] =>
     [...propertyOf(source, owner, key), ...pushedTo(source, owner, key)].flatMap((list) => elementsOf(source, list));
@@ -100,7 +101,12 @@ export function readModuleGraph(source: Source, roots: Value[]): ModuleGraph {
       visitCall({ node, scope }, node as ts.CallExpression);
     else if (value.type) graph.unclear.push(node);
     else if (ts.isClassLike(node))
-      visitMetadata(chainOf(source, value as ClassValue).flatMap((one) => metadataOf(source, one)));
+      visitMetadata(
+        conditionalIf(
+          value.isConditional,
+          chainOf(source, value as ClassValue).flatMap((one) => metadataOf(source, one)),
+        ),
+      );
     else if (ts.isObjectLiteralExpression(node)) {
       visitMetadata([value]);
       listed(value, 'module').forEach(visit);
@@ -142,8 +148,8 @@ function addProvider(source: Source, graph: ModuleGraph, provider: Value): void 
     addBuilt(source, graph, node, calledIn(source, { node, scope: provider.scope }));
   } else if (ts.isClassLike(node)) graph.providers.push(provider);
   else if (ts.isObjectLiteralExpression(node)) {
-    if (given('provide').some((token) => token.node.getText().endsWith('APP_INTERCEPTOR')))
-      graph.interceptors.push(provider);
+    const token = textOf(source, given('provide')[0]);
+    if (token === 'APP_INTERCEPTOR' || token === 'APP_PIPE') graph.enhancers.push({ token, provider });
     const before = graph.providers.length;
     for (const type of given('useClass')) addProvider(source, graph, type);
     for (const instance of given('useValue')) addInstance(source, graph, instance);

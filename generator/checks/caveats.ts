@@ -17,7 +17,8 @@ export function checkCaveats(source: Source, types: { what: string; node: ts.Nod
     for (const [shape, path] of paths) {
       if (shape.foreignName && !sizes.has(shape)) sizes.set(shape, sizeCaveats(shape));
       const huge = sizes.get(shape) ?? [];
-      for (const { code, key, text } of huge.length > 0 ? huge : (shape.caveats ?? [])) {
+      for (const { code, key, text, unlessJson } of huge.length > 0 ? huge : (shape.caveats ?? [])) {
+        if (unlessJson && isJson(shape)) continue;
         if (!found.has(text)) found.set(text, { code, places: new Set() });
         found.get(text)!.places.add([...path, ...(key === undefined ? [] : [key])].join('.'));
       }
@@ -37,6 +38,16 @@ function placesIn(what: string, places: string[]): string {
   if (named.length === 0) return what.replace(/^./, (first) => first.toUpperCase());
   const more = named.length > MAX_PLACES ? ` and ${named.length - MAX_PLACES} more` : '';
   return `${named.slice(0, MAX_PLACES).join(', ')}${more} in ${what}`;
+}
+
+/** Whether a shape is assignable to tRPC's `JsonValue`. An interface is not, as it has no implicit index signature. */
+function isJson(root: Shape): boolean {
+  const reached = new Set([root]);
+  for (const shape of reached) for (const child of childrenOf(shape)) reached.add(child.shape);
+  return [...reached].every((shape) => {
+    if (shape.kind === 'keyword') return /^(string|number|boolean|null|never)$/.test(shape.text);
+    return shape.kind === 'object' ? !shape.isInterface : shape.kind !== 'reference' && shape.kind !== 'function';
+  });
 }
 
 function sizeCaveats(root: Shape): Caveat[] {

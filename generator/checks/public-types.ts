@@ -1,7 +1,7 @@
-import type { ts } from 'ts-morph';
-import { fromDiagnostic } from '../compiler/diagnostics.js';
+import { ts } from 'ts-morph';
+import { fromDiagnostic, placeAt } from '../compiler/diagnostics.js';
 import { errorsMet } from '../compiler/internals.js';
-import { childrenOf, type Shape } from '../model.js';
+import { childrenOf, keyword, type Shape } from '../model.js';
 import type { PublicType } from '../shapes/public-types.js';
 import type { Source } from '../source/source.js';
 import { checkCaveats } from './caveats.js';
@@ -13,6 +13,8 @@ export interface AppStrictness {
   allowsImplicitAny: boolean;
   /** Whether the app's own options give this error too. */
   confirms(error: ts.Diagnostic): boolean;
+  /** Whether `tsc` finds no error in the app's sources. This takes a full type check. */
+  compiles(): boolean;
 }
 
 /** Reports the public types that are `any`, and the compiler errors that make one wrong. */
@@ -24,6 +26,9 @@ export function checkPublicTypes(source: Source, types: PublicType[], strictness
   const met = source.program.getSourceFiles().map((file) => [file, errorsMet(source.program, file)] as const);
   const errors = new Map(met.filter(([, found]) => found.length > 0));
   const reported = new Set<ts.Diagnostic>();
+  const unresolved: Shape[] = [];
+  const isSkipped = ({ file }: ts.Diagnostic): boolean =>
+    !!file?.isDeclarationFile && !!source.program.getCompilerOptions().skipLibCheck;
   const findAny = finder(({ kind }) => kind === 'any');
   const findLost = finder((shape) => shape.kind === 'any' && shape.lost);
   const findUnbound = finder(({ kind }) => kind === 'unbound');
@@ -39,18 +44,28 @@ export function checkPublicTypes(source: Source, types: PublicType[], strictness
     const causes = (errors.size > 0 ? traceErrors(source, errors, origins, isVague) : []).filter(
       ({ error, isSilent }) => (isVague || isSchema || isSilent) && strictness.confirms(error),
     );
-    for (const { error } of causes) {
+    const fatal = causes.filter(({ error }) => !isSkipped(error));
+    for (const { error } of fatal) {
       if (!reported.has(error)) source.problems.push(fromDiagnostic(error, 'broken-type', `It reaches ${what}.`));
       reported.add(error);
     }
-    if (causes.length > 0) continue;
+    if (fatal.length > 0) continue;
 
     const where = ({ path }: Found): string => (path.length > 0 ? `"${path.join('.')}" in ${what}` : what);
     const [unbound, lost, any] = [findUnbound(shape), findLost(shape), findAny(shape)];
+    const isLost = lost && !strictness.allowsImplicitAny;
     if (unbound) {
       const message = `The type of ${where(unbound)} depends on a type parameter that nothing fills in. Give it a concrete type.`;
       source.report('error', 'unbound-type', node, message);
-    } else if (lost && !strictness.allowsImplicitAny) {
+    } else if (causes.length > 0 || (isLost && strictness.compiles())) {
+      if (isServerSide) continue;
+      unresolved.push(shape);
+      const effect = lost
+        ? `${where(lost)} cannot be resolved, so it is typed as unknown`
+        : `${what} may be incomplete`;
+      const message = `The type of ${effect}. ${describeCause(causes[0]?.error)} Fix the declaration, or give the procedure a schema.`;
+      source.report('warning', 'unresolved-type', node, message);
+    } else if (isLost) {
       const message = `The type of ${where(lost)} cannot be resolved. Run tsc for the cause, which is usually a missing import.`;
       source.report('error', 'broken-type', node, message);
     } else if (any && !isServerSide) {
@@ -58,6 +73,23 @@ export function checkPublicTypes(source: Source, types: PublicType[], strictness
       source.report('warning', 'any-type', node, message);
     }
   }
+
+  // Procedures share shapes, so the shapes are changed only after each procedure has had its warning.
+  const reached = new Set(unresolved);
+  for (const shape of reached) {
+    for (const child of childrenOf(shape)) reached.add(child.shape);
+    if (shape.kind === 'any' && shape.lost) Object.assign(shape, keyword('unknown'), { lost: undefined });
+  }
+}
+
+function describeCause(error: ts.Diagnostic | undefined): string {
+  if (!error?.file) return 'The cause is an error that skipLibCheck or a comment such as @ts-ignore hides from tsc.';
+  const { line } = placeAt(error.file, error.start ?? 0);
+  const place = `${error.file.fileName
+    .split('/node_modules/')
+    .at(-1)!
+    .replace(/^(\/|\w:).*\//, '')}:${line}`;
+  return `skipLibCheck hides the cause from tsc, at ${place}: ${ts.flattenDiagnosticMessageText(error.messageText, ' ')}`;
 }
 
 interface Found {

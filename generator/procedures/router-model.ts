@@ -2,26 +2,29 @@ import { ts } from 'ts-morph';
 import { checkPaths } from './paths.js';
 import type { PublicTypes } from '../shapes/public-types.js';
 import {
+  aliasOf,
   combine,
   keyword,
   object,
-  reference,
+  streamOf,
   type DeclaredError,
   type Procedure,
+  type ProcedureType,
   type RouterModel,
   type Shape,
 } from '../model.js';
 import { compareText } from '../problems.js';
 import { readDefined } from '../shapes/fields.js';
 import { TypeNames } from '../shapes/names.js';
-import { ShapeReader } from '../shapes/reader.js';
+import type { ShapeReader } from '../shapes/reader.js';
 import { membersOf, type Source } from '../source/source.js';
 import { docsOf } from '../source/syntax.js';
 import { typeOf } from '../source/values.js';
 import { SerializedReaders } from '../serialization/serialized-reader.js';
 import type { App } from '../app/app.js';
 import { errorsOfRouter, keptByFormatter, type ErrorTypes } from './declared-errors.js';
-import { DtoReader } from './dto-reader.js';
+import { DtoReader, InputReader } from './input-reader.js';
+import { UnsendableInputs, type DeclaredInput } from './unsendable-inputs.js';
 import { typesOfMethod, type InputParameter, type MethodTypes } from '../app/method-types.js';
 import { readPlainRouters, type PlainProcedure } from '../app/plain-routers.js';
 import type { Method, RouterClass } from '../app/routers.js';
@@ -30,7 +33,7 @@ import { ResultReader } from '../results/result-reader.js';
 
 type Keeps = ReturnType<typeof keptByFormatter>;
 
-const stream = (event: Shape): Shape => reference('AsyncIterable', event, keyword('void'), keyword('unknown'));
+const declaredInputOf = ({ type, accepts, key }: InputParameter): DeclaredInput => ({ type: accepts ?? type, key });
 
 /** Reads the types of everything that an app serves. */
 export class RouterModelReader {
@@ -40,6 +43,7 @@ export class RouterModelReader {
   private readonly inputs: ShapeReader;
   private readonly dtos: ShapeReader;
   private readonly outputs: ShapeReader;
+  private readonly unsendable: UnsendableInputs;
   private readonly resultReader: ResultReader;
 
   constructor(
@@ -49,10 +53,11 @@ export class RouterModelReader {
   ) {
     this.names = new TypeNames(source);
     this.transformer = app.options.transformer;
-    this.inputs = new ShapeReader(source, 'data', this.names);
+    this.inputs = new InputReader(source, 'data', this.names);
     this.dtos = new DtoReader(source, 'data', this.names);
     const [readers, format] = [new SerializedReaders(source, this.names), wireFormatOf(source, app.options)];
     this.outputs = readers.for({ format });
+    this.unsendable = new UnsendableInputs(source, format);
     this.resultReader = new ResultReader(app, readers, format);
   }
 
@@ -103,7 +108,9 @@ export class RouterModelReader {
     const { path, type, label, node } = method;
     const origins = input ? [input.value.node] : parameters.map((parameter) => parameter.node);
     const inputShape = this.publicTypes.read({ what: `the input of ${label}`, node, origins, isSchema: !!input }, () =>
-      input ? this.inputs.readRoot(input.accepts) : this.readParameters(parameters),
+      input
+        ? this.readInput(type, input.accepts, input.value.node)
+        : this.warnIfUnsendable(this.readParameters(parameters), type, parameters.map(declaredInputOf)),
     );
     const from = { what: `the output of ${label}`, node, origins: [output?.value.node ?? node], isSchema: !!output };
     const outputShape = this.publicTypes.read(from, () => {
@@ -111,7 +118,7 @@ export class RouterModelReader {
         const sent = (validatedResults ?? results).filter((result) => result.tracked === tracked);
         const shapes = sent.map((one) =>
           output
-            ? this.resultReader.readValidated(output, one, types.isCheckedLater ? [] : results)
+            ? this.resultReader.readValidated(router, method, output, one, types.isCheckedLater ? [] : results)
             : this.resultReader.read(router, method, one),
         );
         return shapes.length > 0 ? [combine('union', shapes)] : [];
@@ -122,9 +129,18 @@ export class RouterModelReader {
           { key: 'data', shape: data },
         ]);
       const result = combine('union', [...dataOf(false), ...dataOf(true).map(withId)]);
-      return type === 'subscription' ? stream(result) : result;
+      return type === 'subscription' ? streamOf(result) : result;
     });
     return { path, type, input: inputShape, output: outputShape, docs: docsOf(node) };
+  }
+
+  private readInput(procedure: ProcedureType, type: ts.Type, schema: ts.Node): Shape {
+    return this.warnIfUnsendable(this.inputs.readRoot(type), procedure, [{ type, schema }]);
+  }
+
+  private warnIfUnsendable(shape: Shape, procedure: ProcedureType, inputs: DeclaredInput[]): Shape {
+    const caveats = inputs.flatMap((input) => this.unsendable.find(input, procedure));
+    return caveats.length > 0 ? aliasOf(shape, ...caveats) : shape;
   }
 
   /** Without a schema, the input is what the `@Input()` parameters ask for. */
@@ -142,20 +158,20 @@ export class RouterModelReader {
   }
 
   private readPlain({ path, type, node, input, output, isObservable, errors }: PlainProcedure): Procedure {
-    const read = (side: string, reader: ShapeReader, types: ts.Type[]): Shape =>
-      this.publicTypes.read({ what: `the ${side} of "${path}"`, node, origins: [node], isSchema: false }, () =>
-        combine(
-          'union',
-          types.map((one) => reader.readRoot(one)),
-        ),
+    const read = (side: string, shape: () => Shape): Shape =>
+      this.publicTypes.read({ what: `the ${side} of "${path}"`, node, origins: [node], isSchema: false }, shape);
+    const readErrors = (): Shape =>
+      combine(
+        'union',
+        errors.map((one) => this.outputs.readRoot(one)),
       );
-    const result = read('output', this.outputs, [output]);
+    const result = read('output', () => this.outputs.readRoot(output));
     return {
       path,
       type,
-      input: read('input', this.inputs, [input]),
-      output: isObservable ? stream(result) : result,
-      errors: errors.length > 0 ? read('error shape', this.outputs, errors) : undefined,
+      input: read('input', () => this.readInput(type, input, node)),
+      output: isObservable ? streamOf(result) : result,
+      errors: errors.length > 0 ? read('error shape', readErrors) : undefined,
       docs: docsOf(node),
     };
   }

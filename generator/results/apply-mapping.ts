@@ -1,26 +1,25 @@
 import { ts } from 'ts-morph';
-import { childrenOf, combine, keyword, object, type Field, type Shape } from '../model.js';
-import { innerOf, keyOf, type FunctionNode } from '../source/syntax.js';
+import { aliasOf, childrenOf, combine, keyword, object, type Caveat, type Field, type Shape } from '../model.js';
 import type { Serialization } from '../serialization/serialization.js';
 import type { SerializedReaders } from '../serialization/serialized-reader.js';
-import { reachableReturns, type CallKind } from './mappings.js';
+import { innerOf, keyOf } from '../source/syntax.js';
+import type { Mapping } from './mappings.js';
 
-/** A result at some point among the interceptors. It gives its shape once it is told the rest of its way. */
+/** A result between two interceptors. Its shape depends on how the outer interceptors and the transformer serialize it. */
 export type LazyShape = (serialization: Serialization) => Shape;
 
-/** What the callback of a `map()` makes of `given`, or `undefined` if that cannot be told. */
-export function applyMapping(
-  readers: SerializedReaders,
-  callback: FunctionNode,
-  given: LazyShape,
-  call: CallKind,
-): LazyShape | undefined {
+export function withCaveats(result: LazyShape, ...caveats: Caveat[]): LazyShape {
+  return caveats.length > 0 ? (serialization) => aliasOf(result(serialization), ...caveats) : result;
+}
+
+/** What `mapping` makes of the result `given`, or `undefined` if the source does not tell. */
+export function applyMapping(readers: SerializedReaders, mapping: Mapping, given: LazyShape): LazyShape | undefined {
   const { checker } = readers.source;
-  const parameter = callback.parameters[0]?.name.getText();
-  const resultOf = (node: ts.Expression): LazyShape | undefined => {
+  const shapeOf = (node: ts.Expression | undefined, isAwaited = false): LazyShape | undefined => {
+    if (!node) return () => keyword('undefined');
+    if (mapping.isResult(node)) return given;
     const inner = innerOf(node);
-    if (inner) return resultOf(inner);
-    if (ts.isIdentifier(node) && node.text === parameter) return given;
+    if (inner) return shapeOf(inner, isAwaited || ts.isAwaitExpression(node));
     if (ts.isObjectLiteralExpression(node)) {
       const members = node.properties.map((member) => {
         const value = ts.isPropertyAssignment(member)
@@ -28,29 +27,28 @@ export function applyMapping(
           : ts.isShorthandPropertyAssignment(member)
             ? member.name
             : undefined;
-        return { key: value && keyOf(checker, member.name!), result: value && resultOf(value) };
+        return { key: value && keyOf(checker, member.name!), shape: value && shapeOf(value) };
       });
-      if (members.some(({ key, result }) => key === undefined || !result)) return undefined;
+      if (members.some(({ key, shape }) => key === undefined || !shape)) return undefined;
       return (serialization) =>
-        object(members.map(({ key, result }): Field => ({ key: key!, shape: result!(serialization) })));
+        object(members.map(({ key, shape }): Field => ({ key: key!, shape: shape!(serialization) })));
     }
-    const type = checker.getBaseTypeOfLiteralType(checker.getTypeAtLocation(node));
-    // What is made from the result has the interceptor's `any` or type parameter in it.
+    const written = checker.getTypeAtLocation(node);
+    const type = checker.getBaseTypeOfLiteralType(isAwaited ? readers.source.awaited(written) : written);
+    // A value that is computed from the result has the interceptor's `any` or type parameter in its type.
     const made: LazyShape = (serialization) => readers.for(serialization).readRoot(type);
-    return isOpen(made({ format: 'json' })) ? undefined : made;
+    return isVague(made({ format: 'json' })) ? undefined : made;
   };
-  const results = reachableReturns(callback, call).map(resultOf);
-  if (results.length === 0) return () => keyword('undefined');
-  return results.every((one) => !!one)
-    ? (serialization) =>
-        combine(
-          'union',
-          results.map((one) => one(serialization)),
-        )
-    : undefined;
+  const shapes = mapping.expressions.map((node) => shapeOf(node, true));
+  if (!shapes.every((shape) => !!shape)) return undefined;
+  return (serialization) =>
+    combine(
+      'union',
+      shapes.map((shape) => shape(serialization)),
+    );
 }
 
-function isOpen(root: Shape): boolean {
+function isVague(root: Shape): boolean {
   const reached = new Set([root]);
   for (const shape of reached) for (const child of childrenOf(shape)) reached.add(child.shape);
   return [...reached].some(

@@ -1,32 +1,38 @@
-// A value may have more fields than its type, and nothing on the way removes them.
+// A value may have more fields than its type, and those fields are sent too.
 import { ts } from 'ts-morph';
+import type { Schema } from '../app/method-types.js';
 import type { Caveat } from '../model.js';
+import { withBaseTypes } from '../serialization/classes/decorators.js';
+import { isExcluded, serialize } from '../serialization/classes/serializer.js';
+import { isNoValue } from '../serialization/json.js';
+import { DEFAULT_SERIALIZER, type SerializerOptions } from '../serialization/serialization.js';
 import { isAtomic } from '../shapes/builtins.js';
 import { isClassAccessor, isPublic } from '../shapes/fields.js';
-import { zodDtoOf } from '../shapes/parsers.js';
 import { membersOf, type Source } from '../source/source.js';
-import { innerOf, isFunctionNode, returnsOf } from '../source/syntax.js';
 import { resolve } from '../source/values.js';
-import { withBaseTypes } from '../serialization/classes/decorators.js';
-import { isExcluded } from '../serialization/classes/serializer.js';
-import { isNoValue, jsonOf } from '../serialization/json.js';
-import { holdsRichValue } from '../serialization/sent-fields.js';
-import { unclear, type Serialization } from '../serialization/serialization.js';
-import type { Schema } from '../app/method-types.js';
 
 const MAX_DEPTH = 5;
-/** Their object schemas let undeclared keys through, unless the code has the words that tell them otherwise. */
-const KEEPING: Record<string, RegExp> = { arktype: /['"](delete|reject)['"]/, yup: /noUnknown|stripUnknown|exact/ };
+/** The libraries whose object schemas keep undeclared keys, each with the code that makes a schema drop or reject them. */
+const STRIPPING_CODE: Record<string, RegExp> = {
+  arktype: /(['"]\+['"]\s*:|UndeclaredKey\()\s*['"](delete|reject)['"]/,
+  yup: /\.(noUnknown|exact)\(|\bstripUnknown\b/,
+};
 
-/** How a value of one type is more than another type says, by place. */
+/** What a value has beyond its declared type. Each place is a dotted path. */
 interface ExtraFields {
-  /** The fields that the other type lacks. */
+  /** The fields that are sent although the declared type lacks them. */
   fields: string[];
-  /** The instances that it takes for plain objects. */
+  /** The class instances that are declared as plain objects. */
   instances: { key: string; type: ts.Type }[];
 }
 
-export function extraFieldsOf(source: Source, wide: ts.Type, narrow: ts.Type): ExtraFields {
+/** Compares a value of type `actual` with `declaredType`. `serializer` is set if class-transformer runs on the value. */
+export function extraFieldsOf(
+  source: Source,
+  actual: ts.Type,
+  declaredType: ts.Type,
+  serializer: SerializerOptions | undefined,
+): ExtraFields {
   const { checker } = source;
   const extra: ExtraFields = { fields: [], instances: [] };
   const seen = new Map<ts.Type, Set<ts.Type>>();
@@ -35,9 +41,13 @@ export function extraFieldsOf(source: Source, wide: ts.Type, narrow: ts.Type): E
   const isRecord = (type: ts.Type): boolean => !isAtomic(source, type) && !type.getProperty('toJSON');
   const isSent = (owner: ts.Type, property: ts.Symbol): boolean => {
     const type = checker.getTypeOfSymbol(property);
-    const isValue = !membersOf(type).every(isNoValue) && !(type.flags & ts.TypeFlags.Never);
-    const isField = isPublic(property) && !isClassAccessor(property) && !/^__[@#]/.test(String(property.escapedName));
-    return isValue && isField && !isExcluded(source, owner, property);
+    if (membersOf(type).every(isNoValue) || type.flags & ts.TypeFlags.Never) return false;
+    if (/^__[@#]/.test(String(property.escapedName))) return false;
+    if (!isPublic(property) && !source.isAppCode(property.valueDeclaration!)) return false;
+    if (serializer?.excludePrefixes.some((prefix) => property.name.startsWith(prefix))) return false;
+    // @Exclude() has an effect only on an instance, and only under a serializer.
+    const rule = serializer && isClass(owner) ? serialize(source, owner, property, serializer) : {};
+    return !rule.omit && (!isClassAccessor(property) || !!rule.isExposed);
   };
 
   const compare = (declared: ts.Type, given: ts.Type, path: string[]): void => {
@@ -51,75 +61,39 @@ export function extraFieldsOf(source: Source, wide: ts.Type, narrow: ts.Type): E
         : undefined;
     }
     const wanted = isAtomic(source, given) ? [] : membersOf(declared).filter(isRecord);
-    // `object`, `{}` and a record say that there may be more.
+    // `object`, `{}` and a record say that there may be more fields.
     if (wanted.length === 0 || wanted.some((one) => one.getProperties().length === 0 || one.getStringIndexType()))
       return;
     const placeOf = (...keys: string[]): string => [...path, ...keys].filter(Boolean).join('.');
     if (isClass(given) && !wanted.some(isClass)) extra.instances.push({ key: placeOf(), type: given });
+    // The generated type lacks a field that the declared class excludes, but the serializer looks at the value's class.
+    const declaring = (name: string): ts.Type[] =>
+      wanted.filter((one) => {
+        const property = one.getProperty(name);
+        return property && !(serializer && isClass(given) && isClass(one) && isExcluded(source, one, property));
+      });
     for (const property of isRecord(given) ? given.getProperties() : []) {
-      const [known, other] = wanted.flatMap((one) => source.typeAt(one, property.name) ?? []);
+      const [known, other] = declaring(property.name).map((one) => source.typeAt(one, property.name)!);
       if (known && !other) compare(known, checker.getTypeOfSymbol(property), [...path, property.name]);
       else if (!known && isSent(given, property)) extra.fields.push(placeOf(property.name));
     }
   };
-  compare(narrow, wide, []);
+  compare(declaredType, actual, []);
   return extra;
 }
 
-/** The fields that a return type hides: that of `fn`, or of the app's functions whose result it passes on. */
-export function hiddenByAnnotations(
-  source: Source,
-  serialization: Serialization,
-  fn: ts.Node | undefined,
-  entered = new Set<ts.Node>(),
-): Caveat[] {
-  const { checker } = source;
-  if (!fn || !isFunctionNode(fn) || fn.asteriskToken || entered.has(fn)) return [];
-  entered.add(fn);
-  return returnsOf(fn).flatMap((returned): Caveat[] => {
-    if (!returned) return [];
-    let value = returned;
-    for (let inner = innerOf(value); inner; inner = innerOf(value)) value = inner;
-    // By its symbol, as resolving the call would check its arguments.
-    const callee = ts.isCallExpression(value) ? source.symbolOf(value.expression)?.valueDeclaration : undefined;
-    const deeper = hiddenByAnnotations(
-      source,
-      serialization,
-      (callee as ts.VariableDeclaration | undefined)?.initializer ?? callee,
-      entered,
-    );
-    if (!fn.type && !ts.isAssertionExpression(returned)) return deeper;
-    const declared = fn.type ? checker.getTypeFromTypeNode(fn.type) : checker.getTypeAtLocation(returned);
-    const name = ts.getNameOfDeclaration(fn)?.getText() ?? 'a function';
-    const text = `The return type of ${name} lacks it, but the value has it, and it is sent. Remove it from the value, or add an output schema.`;
-    const { fields, instances } = extraFieldsOf(
-      source,
-      source.awaited(checker.getTypeAtLocation(value)),
-      source.awaited(declared),
-    );
-    const isSentOtherwise = (type: ts.Type): boolean =>
-      !serialization.serializer &&
-      (!!jsonOf(source, type) ||
-        (serialization.format === 'superjson' && !zodDtoOf(source, type) && holdsRichValue(source, type)));
-    const asPlain = unclear(
-      `The return type of ${name} has a plain object where the value is a class instance, which is sent in another form. Name the class there, or add an output schema.`,
-    );
-    return [
-      ...deeper,
-      ...fields.map((key) => ({ code: 'hidden-field', key, text })),
-      ...instances
-        .filter(({ type }) => isSentOtherwise(type))
-        .map(({ key }) => ({ ...asPlain, key: key || undefined })),
-    ];
-  });
-}
-
 /** The fields of `given` that an `output` schema neither declares nor strips. */
-export function passedBySchema(source: Source, { parser, value, accepts }: Schema, given: ts.Type): Caveat[] {
+export function passedBySchema(
+  source: Source,
+  { parser, value, accepts }: Schema,
+  given: ts.Type,
+  hasSerializer: () => boolean,
+): Caveat[] {
   const declaration = parser.symbol?.declarations?.[0];
   const library = (declaration && source.packageOf(declaration)) ?? '';
-  if (!Object.hasOwn(KEEPING, library)) return [];
-  const strips = resolve(source, value).some((one) => one && KEEPING[library]!.test(one.node.getText()));
+  if (!Object.hasOwn(STRIPPING_CODE, library)) return [];
+  if (resolve(source, value).every((one) => one && STRIPPING_CODE[library]!.test(one.node.getText()))) return [];
   const text = `The output schema lacks it, but ${library} does not strip it, so it is sent. Have the schema drop undeclared keys.`;
-  return strips ? [] : extraFieldsOf(source, given, accepts).fields.map((key) => ({ code: 'hidden-field', key, text }));
+  const { fields } = extraFieldsOf(source, given, accepts, hasSerializer() ? DEFAULT_SERIALIZER : undefined);
+  return fields.map((key) => ({ code: 'hidden-field', key, text }));
 }

@@ -1,58 +1,66 @@
-// Finds the interceptors that apply to a method.
+// Finds the interceptors that apply to a method, and tells which kind each is.
 import { ts } from 'ts-morph';
-import { elementsOf, propertyOf } from '../source/collections.js';
+import type { App } from '../app/app.js';
+import { constructorArgumentsOf, enhancerName, instanceTypeOf, makerOf } from '../app/enhancers.js';
+import type { Method, RouterClass } from '../app/routers.js';
+import { decoratorsOn, withBaseTypes } from '../serialization/classes/decorators.js';
+import { elementsOf } from '../source/collections.js';
 import { decoratorsOf, type AppliedDecorator } from '../source/decorators.js';
 import type { Source } from '../source/source.js';
 import { findAll, isFunctionNode, type FunctionNode } from '../source/syntax.js';
-import { argumentsOf, resolve, returnValuesOf, typeOf, type Value } from '../source/values.js';
-import type { App } from '../app/app.js';
-import type { Method, RouterClass } from '../app/routers.js';
+import { conditionalIf, type Value } from '../source/values.js';
 
 export interface Interceptor {
   name: string;
-  /** `package` is taken to leave results alone, and of `unknown` there is only an interface. */
-  kind: 'class-serializer' | 'schema-serializer' | 'zod-serializer' | 'own' | 'package' | 'unknown';
-  /** The arguments of its `new`. */
+  /**
+   * `own`: the app has its code. `harmless`: a package's interceptor that is known to leave results alone. `package`:
+   * any other of a package. `unknown`: the source does not tell which code runs.
+   */
+  kind: 'class-serializer' | 'schema-serializer' | 'zod-serializer' | 'own' | 'harmless' | 'package' | 'unknown';
+  /** The arguments of its constructor. */
   args: Value[];
-  /** Its `intercept()`, if it is the app's own. */
+  /** Its `intercept()`, if the kind is `own`. */
   code?: FunctionNode;
-  /** Whether `eventInterceptors` lists its class. */
-  seesEvents: boolean;
+  /** The type of its instance. */
+  type: ts.Type;
+  /** Whether it runs on each event of a stream, by `@EachEvent()` or `eventInterceptors`. */
+  seesEvents: boolean | 'unknown';
+  /** Whether a condition at run time decides that it is bound. */
+  isConditional: boolean;
 }
 
-const NEST_KINDS: Record<string, Interceptor['kind']> = {
+const NEST_SERIALIZERS: Record<string, Interceptor['kind']> = {
   ClassSerializerInterceptor: 'class-serializer',
   StandardSchemaSerializerInterceptor: 'schema-serializer',
 };
 
+/** Packages whose interceptors pass each result on unchanged. A package's declarations do not show this; its code does. */
+const HARMLESS_PACKAGES = [
+  '@nestjs/cache-manager',
+  '@nestjs/platform-express',
+  '@sentry/nestjs',
+  'nestjs-cls',
+  'nestjs-i18n',
+  'nestjs-pino',
+];
+
 export class Interceptors {
   private readonly globals: Interceptor[];
-  private readonly forEvents: Set<ts.Symbol>;
+  /** The classes in `eventInterceptors`. `symbol` is unset for an entry that cannot be followed to a class. */
+  private readonly forEvents: { symbol: ts.Symbol | undefined; isCertain: boolean }[];
   private readonly ofRouters = new Map<RouterClass, AppliedDecorator[]>();
 
   constructor(
     private readonly source: Source,
     app: App,
   ) {
-    const listed = app.options.all('eventInterceptors').flatMap((list) => elementsOf(source, list));
-    this.forEvents = new Set(listed.map((value) => this.instanceOf(value).symbol));
-    const provided = app.interceptors.flatMap((provider) => [
-      ...['useClass', 'useExisting', 'useValue'].flatMap((key) => propertyOf(source, provider, key)),
-      ...propertyOf(source, provider, 'useFactory')
-        .flatMap((factory) => resolve(source, factory))
-        .flatMap((factory) => (factory ? (returnValuesOf(source, factory) ?? []) : [])),
-    ]);
-    const bound = source.files
-      .filter(({ text }) => text.includes('useGlobalInterceptors'))
-      .flatMap((file) => findAll(file, ts.isCallExpression))
-      .filter(
-        ({ expression }) =>
-          ts.isPropertyAccessExpression(expression) && expression.name.text === 'useGlobalInterceptors',
-      )
-      .flatMap((node) => this.readAll(argumentsOf({ node })).map((one) => ({ one, file: node.getSourceFile() })));
-    // Each entry point of the app binds the same ones again.
-    const firsts = bound.filter(({ one, file }) => bound.find((other) => other.one.name === one.name)!.file === file);
-    this.globals = [...this.readAll(provided), ...firsts.map(({ one }) => one)];
+    const lists = app.options.all('eventInterceptors');
+    const listed = conditionalIf(lists.length > 1, lists).flatMap((list) => elementsOf(source, list));
+    this.forEvents = listed.map((value) => {
+      const { symbol } = instanceTypeOf(source, value);
+      return { symbol: symbol?.flags & ts.SymbolFlags.Class ? symbol : undefined, isCertain: !value.isConditional };
+    });
+    this.globals = app.interceptors.map((value) => this.read(value));
   }
 
   /** The decorators of a method, then those of its class and of the base classes. */
@@ -66,49 +74,64 @@ export class Interceptors {
     return [...decoratorsOf(source, { node, scope }).applied, ...ofRouters.get(router)!];
   }
 
-  /** In the order in which they get the result: the innermost first. */
+  /** The interceptors that `decorators` bind, and the global ones. The innermost is first, as it gets the result first. */
   among(decorators: AppliedDecorator[]): Interceptor[] {
-    const local = decorators.filter(({ name }) => name === 'nest:UseInterceptors');
-    const owners = [...new Set(local.map(({ site }) => site.parent))];
-    // The decorators of one owner are applied from the bottom up, and each adds its interceptors inside the others.
-    const inOrder = owners.flatMap((owner) => local.filter(({ site }) => site.parent === owner));
-    return [...inOrder.flatMap(({ args }) => this.readAll(args).reverse()), ...this.globals.toReversed()];
-  }
-
-  private readAll(values: (Value | undefined)[]): Interceptor[] {
-    return values.flatMap((value) => elementsOf(this.source, value)).map((value) => this.read(value));
-  }
-
-  private instanceOf(value: Value): ts.Type {
-    const type = typeOf(this.source, value);
-    return type.getConstructSignatures()[0]?.getReturnType() ?? type;
+    // Decorators are applied from the bottom up, and each adds its interceptors outside those of the decorator above it.
+    const local = decorators
+      .filter(({ name }) => name === 'nest:UseInterceptors')
+      .flatMap(({ args, isConditional }) =>
+        conditionalIf(isConditional, args)
+          .flatMap((value) => elementsOf(this.source, value))
+          .reverse(),
+      );
+    return [...local.map((value) => this.read(value)), ...this.globals.toReversed()];
   }
 
   private read(value: Value): Interceptor {
-    const { source } = this;
-    const { node, scope } = value;
-    const instance = this.instanceOf(value);
-    const declaration = instance.getProperty('intercept')?.valueDeclaration;
+    const type = instanceTypeOf(this.source, value);
+    const declaration = type.getProperty('intercept')?.valueDeclaration;
     const body = declaration && ((declaration as ts.PropertyDeclaration).initializer ?? declaration);
-    const args = ts.isNewExpression(node) ? (node.arguments ?? []).map((one) => ({ node: one, scope })) : [];
-    const written = ts.isNewExpression(node) || ts.isCallExpression(node) ? node.expression : node;
-    const name = ts.getNameOfDeclaration(node as ts.Declaration)?.getText() ?? written.getText().split('\n')[0]!;
-    const known = { name, args, seesEvents: this.forEvents.has(instance.symbol) };
-    if (body && isFunctionNode(body)) return { ...known, kind: 'own', code: body };
+    const code = body && isFunctionNode(body) ? body : undefined;
+    return {
+      name: enhancerName(value),
+      kind: code ? 'own' : this.kindOf(value, type, declaration),
+      args: constructorArgumentsOf(value),
+      code,
+      type,
+      seesEvents: this.seesEvents(type),
+      isConditional: !!value.isConditional,
+    };
+  }
 
-    const from = declaration && source.packageOf(declaration);
-    if (from === 'nestjs-zod') return { ...known, kind: 'zod-serializer' };
-    const owner = declaration && ts.isClassLike(declaration.parent) ? declaration.parent.name?.text : undefined;
-    const kind = from === '@nestjs/common' && owner ? NEST_KINDS[owner] : undefined;
-    // A subclass with methods of its own may serialize in any way.
-    const subclass = instance.symbol?.valueDeclaration;
-    const overrides =
-      subclass &&
-      ts.isClassLike(subclass) &&
-      source.isAppCode(subclass) &&
-      subclass.members.some(ts.isMethodDeclaration);
-    if (kind) return { ...known, kind: overrides ? 'unknown' : kind };
-    const origin = source.symbolOf(written)?.declarations?.[0];
-    return { ...known, kind: owner || (origin && !source.isAppCode(origin)) ? 'package' : 'unknown' };
+  private seesEvents(type: ts.Type): Interceptor['seesEvents'] {
+    const classes = withBaseTypes(this.source, type).map(({ symbol }) => symbol);
+    if (classes.some((symbol) => decoratorsOn(this.source, symbol, /^EachEvent$/).length > 0)) return true;
+    const entries = this.forEvents.filter(({ symbol }) => !symbol || classes.includes(symbol));
+    return entries.length > 0 && (entries.some(({ symbol, isCertain }) => symbol && isCertain) || 'unknown');
+  }
+
+  /** The kind of an interceptor whose `intercept()` has no body in the app. */
+  private kindOf(value: Value, type: ts.Type, intercept: ts.Declaration | undefined): Interceptor['kind'] {
+    const { source } = this;
+    const owner = intercept && ts.isClassLike(intercept.parent) ? intercept.parent : undefined;
+    // A mixin such as `FileInterceptor()` has only the interface's `intercept()`, so its function tells the package.
+    const origin = owner ?? source.symbolOf(makerOf(value))?.declarations?.[0];
+    if (!origin || source.isAppCode(origin)) return 'unknown';
+    const from = source.packageOf(origin) ?? '';
+    const serializer =
+      from === 'nestjs-zod' ? 'zod-serializer' : from === '@nestjs/common' && NEST_SERIALIZERS[owner?.name?.text ?? ''];
+    if (serializer) return this.isCustomized(type) ? 'unknown' : serializer;
+    return HARMLESS_PACKAGES.includes(from) ? 'harmless' : 'package';
+  }
+
+  /** Whether a subclass of a serializer has methods or default options of its own, and so may serialize in any way. */
+  private isCustomized(type: ts.Type): boolean {
+    const passesOptions = (node: ts.Node): node is ts.CallExpression =>
+      ts.isCallExpression(node) && node.expression.kind === ts.SyntaxKind.SuperKeyword && node.arguments.length > 1;
+    return withBaseTypes(this.source, type).some(({ symbol }) => {
+      const node = symbol?.valueDeclaration;
+      if (!node || !ts.isClassLike(node) || !this.source.isAppCode(node)) return false;
+      return node.members.some(ts.isMethodDeclaration) || findAll(node, passesOptions).length > 0;
+    });
   }
 }

@@ -1,35 +1,50 @@
-import { ts } from 'ts-morph';
-import { combine, aliasOf, type Caveat, type Shape } from '../model.js';
-import { parserTypes } from '../shapes/parsers.js';
-import type { AppliedDecorator } from '../source/decorators.js';
-import { membersOf, type Source } from '../source/source.js';
-import { typeOf } from '../source/values.js';
-import { isExposedOnly } from '../serialization/classes/serializer.js';
-import { unclear, type WireFormat, type Serialization } from '../serialization/serialization.js';
-import type { SerializedReaders } from '../serialization/serialized-reader.js';
 import type { App } from '../app/app.js';
 import type { Schema } from '../app/method-types.js';
 import type { ResultType } from '../app/result-types.js';
 import type { Method, RouterClass } from '../app/routers.js';
-import { applyMapping, type LazyShape } from './apply-mapping.js';
-import { hiddenByAnnotations, passedBySchema, extraFieldsOf } from './extra-fields.js';
+import { streamOf, type Caveat, type Shape } from '../model.js';
+import { unclear, type Serialization, type WireFormat } from '../serialization/serialization.js';
+import type { SerializedReaders } from '../serialization/serialized-reader.js';
+import { iterated } from '../shapes/builtins.js';
+import { flagOf } from '../source/constants.js';
+import type { Source } from '../source/source.js';
+import { applyMapping, withCaveats, type LazyShape } from './apply-mapping.js';
+import type { CallKind } from './branches.js';
+import { hiddenByAnnotations } from './annotations.js';
+import { passedBySchema } from './extra-fields.js';
 import { Interceptors, type Interceptor } from './interceptors.js';
-import { mappingsOf, type CallKind } from './mappings.js';
-import { classSerializerOptions, serializerOption, zodResponseOf } from './serializers.js';
+import { mappingsOf, type Mapping } from './mappings.js';
+import { applySerializer, withoutZodSerializer, type SerializerTarget } from './serializers.js';
 
-const unclearInterceptor = ({ name }: Interceptor): Caveat =>
+const OUTPUT_SCHEMA = 'Add an output schema, which is applied last';
+
+const unclearCode = ({ name }: Interceptor): Caveat =>
   unclear(
-    `The interceptor ${name} may change it in a way that its code does not tell. Add an output schema, which is applied last, or begin intercept() with: if (TRPCExecutionContext.is(context)) return next.handle();`,
+    `The interceptor ${name} may change it in a way that its code does not tell. ${OUTPUT_SCHEMA}, or begin intercept() with: if (TRPCExecutionContext.is(context)) return next.handle();`,
   );
-const NO_ZOD_SERIALIZER = unclear(
-  "It is typed by its nestjs-zod DTO, but no ZodSerializerInterceptor applies, so all that the method returns is sent. Bind one, or give the DTO as the procedure's output.",
-);
+const unknownPackage = ({ name }: Interceptor): Caveat => ({
+  code: 'unknown-interceptor',
+  text: `The interceptor ${name} comes from a package, so the generator cannot read what it does to a result. ${OUTPUT_SCHEMA}, or pass --allow unknown-interceptor if it leaves results alone.`,
+});
+const conditional = ({ name }: Interceptor): Caveat =>
+  unclear(
+    `The interceptor ${name} changes it, but is bound under a condition. Bind it always, or add an output schema.`,
+  );
+const wholeStream = ({ name, seesEvents }: Interceptor): Caveat =>
+  unclear(
+    seesEvents === 'unknown'
+      ? `The source does not tell whether "eventInterceptors" lists the interceptor ${name}, which changes results. Put @EachEvent() on its class, or add an output schema.`
+      : `The interceptor ${name} gets the whole stream as one value, and may replace it. Put @EachEvent() on its class, or let subscriptions pass it unchanged.`,
+  );
+
+const isSerializer = ({ kind }: Interceptor): boolean => kind.endsWith('serializer');
 
 /** Works out what a method's result is after the interceptors that apply to it. */
 export class ResultReader {
   private readonly source: Source;
   private readonly interceptors: Interceptors;
-  private readonly context: CallKind['context'];
+  private readonly contextTypes: CallKind['contextTypes'];
+  private readonly mappings = new Map<Interceptor['type'], Map<Method['type'], Mapping[] | undefined>>();
 
   constructor(
     app: App,
@@ -38,30 +53,62 @@ export class ResultReader {
   ) {
     this.source = readers.source;
     this.interceptors = new Interceptors(this.source, app);
-    this.context = app.options.all('asRoutes').some(Boolean) ? 'http' : 'trpc';
+    const asRoutes = flagOf(this.source, app.options.all('asRoutes'));
+    this.contextTypes = asRoutes === 'unknown' ? ['http', 'trpc'] : [asRoutes ? 'http' : 'trpc'];
   }
 
-  /** Whether an interceptor gives the result another form, so that the method's own says nothing of its schema. */
+  /** Whether an interceptor of the app changes the result, so that the `output` schema gets another type. */
   isReshaped(router: RouterClass, method: Method): boolean {
-    const decorators = this.interceptors.decoratorsAround(router, method);
-    const call = { type: method.type, context: this.context };
-    return this.applying(method, decorators).some(
-      ({ code }) => code && mappingsOf(this.source, code, call)?.length !== 0,
-    );
+    return this.interceptors
+      .among(this.interceptors.decoratorsAround(router, method))
+      .filter(({ kind, seesEvents }) => kind === 'own' && (seesEvents || method.type !== 'subscription'))
+      .some((interceptor) => this.mappingsOf(interceptor, method)?.length !== 0);
   }
 
   /** What comes out of the method's `output` schema. `given` is what goes in, if that is known. */
-  readValidated(schema: Schema, { type }: ResultType, given: ResultType[]): Shape {
-    const caveats = given.flatMap((resultType) => passedBySchema(this.source, schema, resultType.type));
-    return withCaveats(
-      (serialization) => this.readers.for(serialization).readRoot(type),
-      ...caveats,
-    )({ format: this.format });
+  readValidated(router: RouterClass, method: Method, schema: Schema, { type }: ResultType, given: ResultType[]): Shape {
+    const hasSerializer = (): boolean =>
+      this.interceptors
+        .among(this.interceptors.decoratorsAround(router, method))
+        .some(({ kind, isConditional }) => kind === 'class-serializer' && !isConditional);
+    const caveats = given.flatMap((result) => passedBySchema(this.source, schema, result.type, hasSerializer));
+    const validated: LazyShape = (serialization) => this.readers.for(serialization).readRoot(type);
+    return withCaveats(validated, ...caveats)({ format: this.format });
   }
 
   read(router: RouterClass, method: Method, resultType: ResultType): Shape {
     const decorators = this.interceptors.decoratorsAround(router, method);
-    const interceptors = this.applying(method, decorators);
+    const interceptors = this.interceptors.among(decorators).filter(({ kind }) => kind !== 'harmless');
+    // Serializers and event interceptors also run on each value of a query or mutation that streams.
+    const mayMapEvents =
+      method.type !== 'subscription' && interceptors.some((one) => one.seesEvents || isSerializer(one));
+    const event = mayMapEvents ? iterated(this.source, resultType.type) : undefined;
+    const target: SerializerTarget = { decorators, type: event ?? resultType.type, isReshaped: false };
+
+    let result = this.returnedBy(method, { ...resultType, type: target.type });
+    if (!interceptors.some(({ kind }) => kind === 'zod-serializer'))
+      result = withoutZodSerializer(this.readers, result, target);
+    const wrap =
+      (events: LazyShape): LazyShape =>
+      (serialization) =>
+        streamOf(events(serialization));
+    let isEvent = method.type === 'subscription' || event !== undefined;
+    for (const interceptor of interceptors) {
+      if (interceptor.kind === 'own' && this.mappingsOf(interceptor, method)?.length === 0) continue;
+      if (isEvent && interceptor.kind === 'own' && interceptor.seesEvents !== true) {
+        if (!event || interceptor.seesEvents === 'unknown') {
+          result = withCaveats(result, wholeStream(interceptor));
+          continue;
+        }
+        [result, isEvent] = [wrap(result), false];
+      }
+      result = this.through(interceptor, result, method, target);
+      target.isReshaped ||= interceptor.kind === 'own';
+    }
+    return (event && isEvent ? wrap(result) : result)({ format: this.format });
+  }
+
+  private returnedBy(method: Method, { type, isStored }: ResultType): LazyShape {
     // A topic's payload is plain data by the time that a serializer gets it.
     const asStored = ({ format, serializer }: Serialization): Serialization => ({
       format,
@@ -69,103 +116,28 @@ export class ResultReader {
       serializerAtPublish: serializer,
     });
     const returned: LazyShape = (serialization) =>
-      this.readers.for(resultType.isStored ? asStored(serialization) : serialization).readRoot(resultType.type);
-    let result: LazyShape = (serialization) =>
+      this.readers.for(isStored ? asStored(serialization) : serialization).readRoot(type);
+    return (serialization) =>
       withCaveats(returned, ...hiddenByAnnotations(this.source, serialization, method.node))(serialization);
-    const isUnbound =
-      !interceptors.some(({ kind }) => kind === 'zod-serializer') && zodResponseOf(this.source, decorators);
-    if (isUnbound) result = withCaveats(this.byZod(result, decorators), NO_ZOD_SERIALIZER);
-    for (const interceptor of interceptors)
-      result = this.through(interceptor, result, { method, resultType, decorators });
-    return result({ format: this.format });
   }
 
-  /** Any other sees a subscription's stream as one value, and so cannot change its events. */
-  private applying({ type }: Method, decorators: AppliedDecorator[]): Interceptor[] {
-    const all = this.interceptors.among(decorators);
-    return type === 'subscription'
-      ? all.filter(({ kind, seesEvents }) => seesEvents || kind.endsWith('serializer'))
-      : all;
-  }
-
-  private through(
-    interceptor: Interceptor,
-    result: LazyShape,
-    at: { method: Method; resultType: ResultType; decorators: AppliedDecorator[] },
-  ): LazyShape {
-    const { source } = this;
-    const option = (key: string): ReturnType<typeof serializerOption> =>
-      serializerOption(source, interceptor, at.decorators, key);
-    const giveUp = withCaveats(result, unclearInterceptor(interceptor));
-    switch (interceptor.kind) {
-      case 'zod-serializer':
-        return this.byZod(result, at.decorators);
-      case 'schema-serializer': {
-        const schema = option('schema');
-        const types = schema && parserTypes(source, typeOf(source, schema));
-        return types ? this.asEach(at.resultType.type, types.gives) : schema ? giveUp : result;
-      }
-      case 'class-serializer': {
-        const serializer = classSerializerOptions(source, option);
-        if (!serializer) return giveUp;
-        const given = option('type');
-        const dto = given && typeOf(source, given);
-        const instance = dto?.getConstructSignatures()[0]?.getReturnType() ?? dto;
-        const made = instance ? this.asEach(at.resultType.type, instance) : result;
-        const serialized: LazyShape = (serialization) => made({ ...serialization, serializer });
-        const keepsAll = instance && !isExposedOnly(source, instance, serializer);
-        const items = membersOf(at.resultType.type).map(
-          (one) => (source.checker.isArrayType(one) && one.getNumberIndexType()) || one,
-        );
-        const text = `It is not in the "type" of @SerializeOptions(), and is sent all the same. Set excludeExtraneousValues.`;
-        const extras = keepsAll ? items.flatMap((item) => extraFieldsOf(source, item, instance).fields) : [];
-        return withCaveats(serialized, ...extras.map((key) => ({ code: 'hidden-field', key, text })));
-      }
-      case 'own': {
-        const call = { type: at.method.type, context: this.context };
-        const mappings = mappingsOf(source, interceptor.code!, call);
-        const changed = mappings?.reduce<LazyShape | undefined>(
-          (given, fn) => given && applyMapping(this.readers, fn, given, call),
+  private through(interceptor: Interceptor, result: LazyShape, method: Method, target: SerializerTarget): LazyShape {
+    if (interceptor.kind === 'package') return withCaveats(result, unknownPackage(interceptor));
+    const changed = isSerializer(interceptor)
+      ? applySerializer(this.readers, interceptor, result, target)
+      : this.mappingsOf(interceptor, method)?.reduce<LazyShape | undefined>(
+          (given, mapping) => given && applyMapping(this.readers, mapping, given),
           result,
         );
-        return changed ?? giveUp;
-      }
-      case 'package':
-        return interceptor.seesEvents ? giveUp : result;
-      case 'unknown':
-        return giveUp;
-    }
+    if (!changed) return withCaveats(result, unclearCode(interceptor));
+    return interceptor.isConditional && changed !== result ? withCaveats(changed, conditional(interceptor)) : changed;
   }
 
-  private byZod(result: LazyShape, decorators: AppliedDecorator[]): LazyShape {
-    const response = zodResponseOf(this.source, decorators);
-    if (!response) return result;
-    const { type, isList } = response;
-    if (!type)
-      return withCaveats(result, unclear('The type of its nestjs-zod DTO cannot be read. Add an output schema.'));
-    return (serialization) => listOf(this.readers.for(serialization).readRoot(type), isList);
+  private mappingsOf({ code, type }: Interceptor, method: Method): Mapping[] | undefined {
+    if (!code) return undefined;
+    const known = this.mappings.get(type) ?? this.mappings.set(type, new Map()).get(type)!;
+    const call = { type: method.type, contextTypes: this.contextTypes };
+    if (!known.has(method.type)) known.set(method.type, mappingsOf(this.source, code, type, call));
+    return known.get(method.type);
   }
-
-  /** Nest's serializers make an `item` of an object, and of each element of a list, and leave all else. */
-  private asEach(returned: ts.Type, item: ts.Type): LazyShape {
-    const isObject = ({ flags }: ts.Type): boolean => !!(flags & (ts.TypeFlags.StructuredType | ts.TypeFlags.Any));
-    return (serialization) =>
-      combine(
-        'union',
-        membersOf(returned).map((member) =>
-          listOf(
-            this.readers.for(serialization).readRoot(isObject(member) ? item : member),
-            this.source.checker.isArrayType(member),
-          ),
-        ),
-      );
-  }
-}
-
-function withCaveats(result: LazyShape, ...caveats: Caveat[]): LazyShape {
-  return caveats.length > 0 ? (serialization) => aliasOf(result(serialization), ...caveats) : result;
-}
-
-function listOf(element: Shape, isList: boolean): Shape {
-  return isList ? { kind: 'array', readonly: false, element } : element;
 }

@@ -18,8 +18,10 @@ export function wireFormatOf(source: Source, options: ModuleOptions): WireFormat
     const origin = source.checker.getTypeAtLocation(name).symbol?.declarations?.[0];
     return !!origin && source.packageOf(origin) === 'superjson';
   };
-  const isSuperjson = ({ node }: Value): boolean =>
-    (ts.isIdentifier(node) ? [node] : findAll(node, ts.isIdentifier)).some(namesIt);
+  const isSuperjson = ({ node, type }: Value): boolean =>
+    type
+      ? source.nameIn('superjson', type.symbol) !== undefined
+      : (ts.isIdentifier(node) ? [node] : findAll(node, ts.isIdentifier)).some(namesIt);
   const forOutputs = (value: Value | undefined): (Value | undefined)[] => {
     const outputs = value && ts.isObjectLiteralExpression(value.node) ? propertyOf(source, value, 'output') : [];
     return outputs.some(Boolean) ? outputs.flatMap((one) => resolve(source, one)) : [value];
@@ -28,7 +30,13 @@ export function wireFormatOf(source: Source, options: ModuleOptions): WireFormat
     .all('transformer')
     .flatMap(forOutputs)
     .filter((value) => !!value);
-  if (values.some(isSuperjson)) return 'superjson';
-  const isUntold = values.every(({ type }) => type !== undefined);
-  return isUntold && source.files.some(({ text }) => IMPORTS_SUPERJSON.test(text)) ? 'superjson' : 'other';
+  if (values.length > 0 && values.every(isSuperjson)) return 'superjson';
+  const isUnknown = values.every(({ type }) => type !== undefined);
+  const importer = isUnknown ? source.files.find(({ text }) => IMPORTS_SUPERJSON.test(text)) : undefined;
+  // An error about the option has said enough.
+  if (!importer || source.problems.some(({ code }) => code === 'unclear-option')) return 'other';
+  const message =
+    'The source does not tell which transformer TRPCModule has. Results are typed for superjson, because the app imports it. Name the transformer in the options, or pass --allow unclear-transformer if it is superjson.';
+  source.report('warning', 'unclear-transformer', values[0]?.node ?? importer, message);
+  return 'superjson';
 }

@@ -6,6 +6,7 @@ import { isClassAccessor, isPublic } from '../shapes/fields.js';
 import { membersOf, type Source } from '../source/source.js';
 import type { Instances } from './classes/instances.js';
 import { isExcluded, serialize } from './classes/serializer.js';
+import { unknownFieldOption } from './classes/unknown-options.js';
 import { isNoValue } from './json.js';
 import { asMikroDtoField, asMikroField, isMikroDto, isMikroEntity } from './orms/mikro-orm.js';
 import { asSequelizeField, isSequelizeModel } from './orms/sequelize.js';
@@ -111,7 +112,10 @@ export function fieldRulesOf(
   return (property) => {
     const rule = ofProperty(property);
     const types = rule.types ?? resultsOfCall(source, serialization, property);
-    return types ? { ...rule, types } : rule;
+    const caveat =
+      rule.caveat ??
+      unknownFieldOption(source, property, !!(serialization.serializer ?? serialization.serializerAtPublish));
+    return { ...rule, types, caveat };
   };
 }
 

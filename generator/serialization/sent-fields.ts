@@ -1,5 +1,5 @@
 import { ts } from 'ts-morph';
-import { combine, keyword, type Field, type Shape } from '../model.js';
+import { combine, keyword, type Caveat, type Field, type Shape } from '../model.js';
 import { isError, isPlatform, platformName } from '../shapes/builtins.js';
 import { describeField, propertiesOf, readField, typeOfField, withIndexes } from '../shapes/fields.js';
 import type { RecursiveReader } from '../shapes/recursive-reader.js';
@@ -9,6 +9,12 @@ import { isNoValue, NO_VALUE } from './json.js';
 import { fieldRulesOf } from './field-rules.js';
 import { addedByMongoose, mongooseCaveats } from './orms/mongoose.js';
 import type { FieldRule, Serialization } from './serialization.js';
+
+const LOST_BESIDE_INDEX: Caveat = {
+  code: 'optional-beside-index',
+  unlessJson: true,
+  text: "It is optional beside an index signature, so tRPC gives the client the signature's type for it. Make the field required (it may be null), or move the open keys into an object of their own.",
+};
 
 export interface SentFieldReader extends RecursiveReader {
   readonly serialization: Serialization;
@@ -32,14 +38,18 @@ export function readSentFields(reader: SentFieldReader, type: ts.Type, brands: t
     const text = 'The message of an error is not sent. Return a plain object, or throw an error from defineError().';
     caveats.push({ code: 'unsendable', text });
   }
-  const readValue = (value: ts.Type): Shape =>
-    membersOf(value).some(isNoValue)
-      ? combine('union', [
-          ...(membersOf(value).every(isNoValue) ? [] : [readPresent(reader, value, isNoValue)]),
-          keyword('undefined'),
-        ])
-      : reader.read(value);
-  const shape = withIndexes(reader, type, [...fields, ...addedByMongoose(source, type, serialization)], readValue);
+  const sent = [...fields, ...addedByMongoose(source, type, serialization)];
+  const optionals =
+    serialization.format === 'json' && type.getStringIndexType() ? sent.filter((one) => one.optional) : [];
+  const readValue = (value: ts.Type): Shape => {
+    if (!membersOf(value).some(isNoValue)) return reader.read(value);
+    const present = membersOf(value).every(isNoValue) ? [] : [readPresent(reader, value, isNoValue)];
+    return combine('union', optionals.length > 0 ? present : [...present, keyword('undefined')]);
+  };
+  // tRPC's `Serialize` drops the optional fields beside a string index signature, unless the whole type is JSON already.
+  // With `undefined` in the signature it is not, and without, only an intersection may have optional fields.
+  const shape = withIndexes(reader, type, sent, readValue, optionals.length > 0);
+  caveats.push(...optionals.map(({ key }) => ({ ...LOST_BESIDE_INDEX, key })));
   return caveats.length > 0 ? { ...shape, caveats } : shape;
 }
 

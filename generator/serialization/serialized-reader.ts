@@ -8,6 +8,7 @@ import { ShapeReader } from '../shapes/reader.js';
 import { membersOf, type Source } from '../source/source.js';
 import { Instances } from './classes/instances.js';
 import { bigintAsJson, builtinAsJson, isNoValue, jsonOf, recordOf, serializesItself, SUPERJSON_KEEPS } from './json.js';
+import { flagMembersOf } from './flag-enums.js';
 import { isMikroEntity, mikroCaveats } from './orms/mikro-orm.js';
 import { documentKindOf, mongooseCaveats } from './orms/mongoose.js';
 import { isSequelizeModel, sequelizeCaveats } from './orms/sequelize.js';
@@ -72,6 +73,13 @@ export class SerializedReader extends ShapeReader implements SentFieldReader {
   override read(type: ts.Type): Shape {
     if (this.serialization.format !== 'json' || !(type.flags & ts.TypeFlags.BigIntLike)) return super.read(type);
     return (this.bigint ??= bigintAsJson(this.source, this.serialization));
+  }
+
+  override readUnion(type: ts.UnionType, except: ts.TypeFlags | 0 = 0): Shape {
+    const flags = flagMembersOf(this.source, type);
+    if (flags.length === 0) return super.readUnion(type, except);
+    const others = type.types.filter((member) => !flags.includes(member) && !(member.flags & except));
+    return combine('union', [keyword('number'), ...others.map((member) => this.read(member))]);
   }
 
   protected override readElement(type: ts.Type, isOptional = false): Shape {

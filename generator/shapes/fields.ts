@@ -50,6 +50,7 @@ export function withIndexes(
   type: ts.Type,
   fields: Field[],
   read: (value: ts.Type) => Shape,
+  isIntersection = false,
 ): Shape {
   const { checker } = reader.source;
   const infos = checker.getIndexInfosOfType(type).filter(({ keyType }) => !(keyType.flags & ts.TypeFlags.ESSymbolLike));
@@ -71,7 +72,7 @@ export function withIndexes(
     properties.every(
       (property) => !covers(info, property) || checker.isTypeAssignableTo(checker.getTypeOfSymbol(property), info.type),
     );
-  if (infos.length <= 1 && infos.every(agrees)) return { kind: 'object', fields, indexes };
+  if (!isIntersection && infos.length <= 1 && infos.every(agrees)) return { kind: 'object', fields, indexes };
   const parts = indexes.map((index): Shape => ({ kind: 'object', fields: [], indexes: [index] }));
   return { kind: 'intersection', parts: fields.length > 0 ? [object(fields), ...parts] : parts };
 }

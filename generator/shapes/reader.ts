@@ -1,6 +1,6 @@
 import { ts } from 'ts-morph';
 import { mappedFrom } from '../compiler/internals.js';
-import { combine, keyword, reference, aliasOf, type Element, type Shape } from '../model.js';
+import { combine, keyword, reference, aliasOf, streamOf, type Element, type Shape } from '../model.js';
 import type { Source } from '../source/source.js';
 import {
   inheritedBuiltin,
@@ -102,7 +102,7 @@ export class ShapeReader implements RecursiveReader {
     const builtin = own ?? inheritedBuiltin(this.source, type);
     if (builtin) return this.readBuiltin(builtin, type, own !== undefined);
     const yielded = this.purpose === 'server' ? undefined : iterated(this.source, type);
-    if (yielded) return reference('AsyncIterable', this.read(yielded), keyword('void'), keyword('unknown'));
+    if (yielded) return streamOf(this.read(yielded));
     return isCallable(type) ? this.readFunction(type) : this.readObject(type, []);
   }
 

@@ -1,7 +1,7 @@
 // Finds what is done to an object or an array after its literal.
 import { ts } from 'ts-morph';
 import type { Source } from './source.js';
-import { findAll, isFunctionNode } from './syntax.js';
+import { findAll, innerOf, isFunctionNode, isInBranch } from './syntax.js';
 import type { Holder, Value } from './scopes.js';
 
 type Variable = ts.VariableDeclaration | ts.ParameterDeclaration | ts.BindingElement;
@@ -67,7 +67,27 @@ export function pushedTo(source: Source, value: Value, key?: string): Value[] {
   return usesOf(source, value).flatMap(({ node: name, scope }) => {
     const list = key === undefined ? name : member(name, (one) => one === key);
     const call = member(list, (one) => one === 'push' || one === 'unshift')?.parent;
-    return call && ts.isCallExpression(call) ? call.arguments.map((node) => ({ node, scope })) : [];
+    return call && ts.isCallExpression(call)
+      ? call.arguments.map((node) => ({ node, scope, isConditional: isInBranch(call) }))
+      : [];
+  });
+}
+
+/** Whether the app sets or deletes a property of what `variable` holds, at any depth, or reassigns the variable. */
+export function isMutated(source: Source, variable: Holder['node']): boolean {
+  return usesOf(source, { node: variable, holders: [{ node: variable, scope: undefined }] }).some(({ node: name }) => {
+    let target = name;
+    const isOwnerOf = (outer: ts.Node): boolean =>
+      innerOf(outer) === target ||
+      ((ts.isPropertyAccessExpression(outer) || ts.isElementAccessExpression(outer)) && outer.expression === target);
+    while (isOwnerOf(target.parent)) target = target.parent;
+    const use = target.parent;
+    if (
+      ts.isCallExpression(use) &&
+      /^(Object\.(assign|definePropert\w+)|Reflect\.(set|deleteProperty))$/.test(use.expression.getText())
+    )
+      return use.arguments[0] === target;
+    return ts.isDeleteExpression(use) || assignedValue(target) !== undefined;
   });
 }
 

@@ -30,10 +30,10 @@ export function keysOf(source: Source, owner: Value | undefined): string[] | und
 export function elementsOf(source: Source, list: Value | undefined): Value[] {
   return resolve(source, list).flatMap((value): Value[] => {
     if (!value) return [];
-    const { node, scope } = value;
+    const { node, scope, isConditional } = value;
     if (value.type) return [value];
     const within = (parts: readonly ts.Node[]): Value[] =>
-      parts.flatMap((part) => elementsOf(source, { node: part, scope }));
+      parts.flatMap((part) => elementsOf(source, { node: part, scope, isConditional }));
     if (ts.isSpreadElement(node)) return within([node.expression]);
     if (ts.isArrayLiteralExpression(node)) {
       return [...within(node.elements), ...pushedTo(source, value).flatMap((added) => elementsOf(source, added))];

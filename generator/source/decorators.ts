@@ -1,7 +1,7 @@
 import { ts } from 'ts-morph';
 import { elementsOf } from './collections.js';
 import { OUR_PACKAGE, type Source } from './source.js';
-import { findAll, isFunctionNode } from './syntax.js';
+import { findAll, isFunctionNode, isInBranch } from './syntax.js';
 import { argumentsOf, calleeOf, identityOf, resolve, typeOf, type Value } from './values.js';
 
 /** A package's decorator, as it ends up being applied. */
@@ -11,6 +11,8 @@ export interface AppliedDecorator {
   args: Value[];
   /** The decorator as it is written on the class or member. */
   site: ts.Decorator;
+  /** Whether a wrapper applies the decorator in some of its branches only. */
+  isConditional?: boolean;
 }
 
 export interface Decorators {
@@ -35,8 +37,14 @@ type Found = Omit<AppliedDecorator, 'site'> | 'unclear';
 const decides = (found: Found): boolean =>
   found === 'unclear' || /^(Router|Query|Mutation|Subscription)$/.test(found.name);
 
+/** Marks a decorator that a wrapper applies in one branch only. */
+const asConditional = (found: Found): Found => (found === 'unclear' ? found : { ...found, isConditional: true });
+
 function expand(source: Source, decorator: Value, entered: Set<ts.Node>): Found[] {
-  const branches = resolve(source, decorator).map((value) => (value ? expandOne(source, value, entered) : []));
+  const branches = resolve(source, decorator).map((value) => {
+    const found = value ? expandOne(source, value, entered) : [];
+    return value?.isConditional ? found.map(asConditional) : found;
+  });
   if (branches.length <= 1) return branches.flat();
   // Branches may differ in their guards, as long as they serve the same.
   const served = (found: Found): string | string[] => {
@@ -77,21 +85,13 @@ function expandOne(source: Source, value: Value, entered: Set<ts.Node>): Found[]
     );
     return calls.flatMap((call) => {
       const found = expand(source, { node: call.expression, scope }, within);
-      return found.some(decides) && isConditional(call, node) ? ['unclear'] : found;
+      if (!isInBranch(call)) return found;
+      return found.some(decides) ? ['unclear'] : found.map(asConditional);
     });
   }
   if (!isForeign(source, value, callee)) return ['unclear'];
   const declaration = callee?.declarations?.[0];
   return declaration ? [{ name: `${source.packageOf(declaration)}:${callee.name}`, args: argumentsOf(value) }] : [];
-}
-
-function isConditional(node: ts.Node, within: ts.Node): boolean {
-  const branches = (one: ts.Node): boolean =>
-    ts.isIfStatement(one) ||
-    ts.isConditionalExpression(one) ||
-    ts.isSwitchStatement(one) ||
-    (ts.isBinaryExpression(one) && one.operatorToken.kind === ts.SyntaxKind.AmpersandAmpersandToken);
-  return ts.findAncestor(node, (one) => (one === within ? 'quit' : branches(one))) !== undefined;
 }
 
 /** Whether the decorator comes from a package that knows nothing of ours. */

@@ -1,6 +1,6 @@
 import { ts } from 'ts-morph';
 import { assignmentsTo } from './changes.js';
-import { typeOf, type Value, type Values } from './scopes.js';
+import { conditionalIf, typeOf, type Value, type Values } from './scopes.js';
 import { membersOf, type Source } from './source.js';
 import { keyOf } from './syntax.js';
 
@@ -21,7 +21,7 @@ function propertyOfLiteral(source: Source, { node, scope }: Value, key: string, 
   for (const member of (node as ts.ObjectLiteralExpression).properties.toReversed()) {
     if (ts.isSpreadAssignment(member)) {
       const spread = inSpread({ node: member.expression, scope });
-      found.push(...spread.filter(Boolean));
+      found.push(...conditionalIf(!spread.every(Boolean), spread.filter(Boolean)));
       if (spread.every(Boolean)) return found;
     } else if (keyOf(source.checker, member.name) === key) {
       if (ts.isPropertyAssignment(member)) return [...found, { node: member.initializer, scope }];

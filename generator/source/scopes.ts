@@ -20,6 +20,8 @@ export interface Value {
   type?: ts.Type;
   /** The constants and parameters that hold this literal, through which it may be changed later. */
   holders?: Holder[];
+  /** Whether a condition at run time decides that this value is used, as in `isProduction ? A : B`. */
+  isConditional?: boolean;
 }
 
 export interface Holder {
@@ -29,6 +31,11 @@ export interface Holder {
 
 /** What an expression may be. `undefined` stands for `undefined`, `null` and `false`. */
 export type Values = (Value | undefined)[];
+
+/** Marks `values` as conditional if `isConditional` is true. */
+export function conditionalIf<T extends Value | undefined>(isConditional: boolean | undefined, values: T[]): T[] {
+  return isConditional ? values.map((value) => value && { ...value, isConditional }) : values;
+}
 
 /** Tells apart what one piece of code makes in different calls. */
 export function identityOf({ node, scope }: Value): string {

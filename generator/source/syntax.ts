@@ -23,6 +23,16 @@ export function findAll<T extends ts.Node>(
 
 export const outsideFunctions = (node: ts.Node): boolean => !ts.isFunctionLike(node);
 
+/** Whether `node` runs only under a condition, within its own function. */
+export function isInBranch(node: ts.Node): boolean {
+  const branches = (one: ts.Node): boolean =>
+    ts.isIfStatement(one) ||
+    ts.isConditionalExpression(one) ||
+    ts.isSwitchStatement(one) ||
+    (ts.isBinaryExpression(one) && one.operatorToken.kind === ts.SyntaxKind.AmpersandAmpersandToken);
+  return ts.findAncestor(node, (one) => (ts.isFunctionLike(one) ? 'quit' : branches(one))) !== undefined;
+}
+
 /** What a function may return; `undefined` for a bare `return`. */
 export function returnsOf({ body }: FunctionNode): (ts.Expression | undefined)[] {
   if (!ts.isBlock(body)) return [body];

@@ -1,7 +1,7 @@
 import { ts } from 'ts-morph';
 import { isReassigned } from './changes.js';
 import { ownProperty } from './properties.js';
-import { argumentsOf, isEntered, type Scope, type Value, type Values } from './scopes.js';
+import { argumentsOf, conditionalIf, isEntered, type Scope, type Value, type Values } from './scopes.js';
 import type { Source } from './source.js';
 import { innerOf, isFunctionNode, keyOf, returnsOf } from './syntax.js';
 
@@ -17,7 +17,9 @@ export function resolve(source: Source, value: Value | undefined): Values {
   try {
     const held = (next: Value | undefined): Value | undefined =>
       next && value.holders ? { ...next, holders: [...value.holders, ...(next.holders ?? [])] } : next;
-    return step(source, value)?.flatMap((next) => resolve(source, held(next))) ?? [value];
+    const steps = step(source, value);
+    if (!steps) return [value];
+    return conditionalIf(value.isConditional || steps.length > 1, steps).flatMap((next) => resolve(source, held(next)));
   } finally {
     depth--;
   }
@@ -26,7 +28,9 @@ export function resolve(source: Source, value: Value | undefined): Values {
 /** What `owner[key]` may be, unresolved. */
 export function propertyOf(source: Source, owner: Value | undefined, key: string): Values {
   const inSpread = (spread: Value): Values => propertyOf(source, spread, key);
-  return resolve(source, owner).flatMap((value) => (value ? ownProperty(source, value, key, inSpread) : [undefined]));
+  return resolve(source, owner).flatMap((value) =>
+    value ? conditionalIf(value.isConditional, ownProperty(source, value, key, inSpread)) : [undefined],
+  );
 }
 
 /** Follows only parameters, so that a constant keeps the type that it was declared with. */
@@ -163,6 +167,7 @@ function destructured(source: Source, element: ts.BindingElement, scope: Scope |
   }
   // The rest can stand for the whole object as long as no key that the generator reads was taken out.
   const taken = element.parent.elements.filter((other) => other !== element);
-  const isRead = /^(input|output|errors|alias|transformer|errorFormatter|routers|context|imports|providers)$/;
+  const isRead =
+    /^(input|output|errors|live|alias|transformer|errorFormatter|routers|context|asRoutes|eventInterceptors|globalMiddlewares|imports|providers)$/;
   return taken.some((other) => isRead.test((other.propertyName ?? other.name).getText())) ? undefined : owners;
 }

@@ -67,7 +67,7 @@ describe('an error that reaches a public type', () => {
         'node_modules/built/package.json': '{ "name": "built" }',
         'node_modules/built/index.d.ts': `import { Total } from 'gone'; export declare const order: { total: Total };`,
       });
-      expect(problemsOf(app.generate())).toEqual(['error broken-type index.d.ts:1', 'error broken-type barrel.ts:2']);
+      expect(problemsOf(app.generate())).toEqual(['warning unresolved-type app.ts:4', 'error broken-type barrel.ts:2']);
     },
   );
 });

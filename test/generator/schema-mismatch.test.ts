@@ -43,12 +43,15 @@ const CASES = [
   ['@Query() @UsePipes(ValidationPipe) %(@Input() input: { id: string }) {}', 'unvalidated-input', 'DTO class'],
   ['@Query() %(@Input() input: unknown) {}'],
 ];
+const RECORDING = { 'tsconfig.json': tsconfig({ emitDecoratorMetadata: true }) };
 const FIRST_LINE = 4;
 
-describe('drift', () => {
+describe('a method and its schemas', () => {
   let app, result;
   beforeAll(() => {
-    app = createApp(oneRouter(HEAD, CASES.map(([method], index) => method.replace('%', `m${index}`)).join('\n')));
+    app = createApp(oneRouter(HEAD, CASES.map(([method], index) => method.replace('%', `m${index}`)).join('\n'))).write(
+      RECORDING,
+    );
     result = app.generate();
   });
 
@@ -73,14 +76,18 @@ describe('drift', () => {
 
 test('a global pipe validates a DTO class', () => {
   const head = `${HEAD} export const setUp = (app: import('@nestjs/common').INestApplication) => app.useGlobalPipes(new ValidationPipe());`;
-  expect(createApp(oneRouter(head, '@Query() get(@Input() input: Dto) {}')).generate().problems).toEqual([]);
+  expect(
+    createApp(oneRouter(head, '@Query() get(@Input() input: Dto) {}')).write(RECORDING).generate().problems,
+  ).toEqual([]);
 });
 
 test('a DTO class is typed as what its pipe accepts', () => {
   const head = `${HEAD} import { Expose } from 'class-transformer'; import { IsOptional } from 'class-validator';
     class Page { @IsOptional() take: number = 20; skip = 0; }
-    class Search { @Expose({ name: 'q' }) text!: string; @Expose({ name: 'out', toPlainOnly: true }) page!: Page; }`;
-  const app = createApp(oneRouter(head, '@Query() @UsePipes(ValidationPipe) get(@Input() input: Search) {}'));
+    class Search { @Expose({ name: 'q' }) @IsString() text!: string; @Expose({ name: 'out', toPlainOnly: true }) page!: Page; }`;
+  const app = createApp(oneRouter(head, '@Query() @UsePipes(ValidationPipe) get(@Input() input: Search) {}')).write(
+    RECORDING,
+  );
   expect(app.generate().problems).toEqual([]);
   expect(app.read()).toContain('interface Page { take?: number; skip: number }');
   expect(app.read()).toContain('interface Search { q: string; page: Page }');

@@ -73,7 +73,7 @@ function surplus(checker, types, values, path, isComplete) {
 }
 
 /** For each procedure: the codes of the warnings that name it, and how what arrived differs from its type. */
-export async function judge(app, carrier, isComplete) {
+export async function judge(app, format, isComplete) {
   const { problems, procedures } = app.generate();
   expect(problems.filter(({ severity }) => severity === 'error')).toEqual([]);
   for (const { fileName, text } of app.program().getSourceFiles()) {
@@ -82,7 +82,7 @@ export async function judge(app, carrier, isComplete) {
     app.write({ [fileName.slice(app.folder.length).replace(/ts$/, 'js')]: outputText });
   }
   app.write({ 'call-all.mjs': CALL_ALL });
-  await promisify(execFile)(process.execPath, ['call-all.mjs', carrier], { cwd: app.folder });
+  await promisify(execFile)(process.execPath, ['call-all.mjs', format], { cwd: app.folder });
   const arrived = Object.entries<never>(JSON.parse(app.read('arrived.json')));
   expect(arrived.map(([path]) => path).sort()).toEqual(procedures);
 
@@ -132,13 +132,23 @@ export async function judge(app, carrier, isComplete) {
  */
 export function describeWire(
   title,
-  { head = '', cases, providers = '', options = '', files = {}, packages, prepare, emit },
+  {
+    head = '',
+    cases,
+    providers = '',
+    options = '',
+    files = {},
+    packages,
+    prepare,
+    emit,
+    formats = ['json', 'superjson'],
+  },
 ) {
   const entries = Object.entries(cases).map(([name, one]) => [name, typeof one === 'string' ? { returns: one } : one]);
   const method = ([name, { returns, yields, streams, decorators = '', options: own = '' }]) =>
     `@${returns ? 'Query' : 'Subscription'}(${own}) ${decorators} async ${yields ? '*' : ''}${name}() { ${yields ? 'yield' : 'return'} ${returns ?? yields ?? streams}; }`;
 
-  describe.each(['json', 'superjson'])(`${title}, over %s`, (carrier) => {
+  describe.each(formats)(`${title}, over %s`, (format) => {
     let verdicts;
     beforeAll(async () => {
       const app = createApp({
@@ -150,16 +160,16 @@ export function describeWire(
             constructor(@Inject(TRPCPubSub) private readonly pubsub: TRPCPubSub) {}
             ${entries.map(method).join('\n')}
           }
-          @Module({ imports: [TRPCModule.forRoot({ ${carrier === 'json' ? '' : 'transformer: superjson,'} ${options} })], providers: [Cases, ${providers}] })
+          @Module({ imports: [TRPCModule.forRoot({ ${format === 'json' ? '' : 'transformer: superjson,'} ${options} })], providers: [Cases, ${providers}] })
           export class AppModule {}`,
       });
       if (packages) symlinkSync(packages, app.path('node_modules'), 'junction');
       await prepare?.(app);
-      verdicts = await judge(Object.assign(app, { emit }), carrier, (path) => !cases[path].isPartial);
+      verdicts = await judge(Object.assign(app, { emit }), format, (path) => !cases[path].isPartial);
     }, 300_000);
 
     test.each(entries)('%s', (name, { warns, differs }) => {
-      const pattern = warns instanceof RegExp ? warns : warns?.[carrier];
+      const pattern = warns instanceof RegExp ? warns : warns?.[format];
       if (pattern) expect(verdicts[name].warnings).toContainEqual(expect.stringMatching(pattern));
       else expect(verdicts[name]).toEqual({ warnings: [], wrong: [] });
       if (differs) expect(verdicts[name].wrong).toContainEqual(expect.stringMatching(differs));
