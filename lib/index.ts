@@ -44,6 +44,12 @@ export type { SubscribeOptions } from './pubsub/delivery/topic-source.js';
 export type { FollowEvent } from './pubsub/delivery/follow-source.js';
 export { memoryBroker, type MemoryBrokerOptions } from './pubsub/memory/memory-broker.js';
 
+export { TRPCLive } from './live/live.service.js';
+export { defineTag, type Tag } from './live/tags/tag.js';
+export type { LiveQueryOptions } from './decorators/metadata.js';
+export type { QueryDefinition } from './decorators/procedure.decorators.js';
+export type { TRPCLiveOptions } from './options/live-options.js';
+
 export type {
   TRPCConnection,
   TRPCConnectionCall,

@@ -24,6 +24,8 @@ import { HttpTransport } from './transports/http/http-transport.js';
 import { HttpMounts } from './transports/platform/mounts.js';
 import { TRPCStats } from './transports/stats.js';
 import { TRPCGateway } from './transports/ws-server/gateway.js';
+import { TRPCLive } from './live/live.service.js';
+import { LIVE_PROVIDERS } from './live/providers.js';
 
 const PUBLIC = [AppRouterHost, TRPCConnections, TRPCStats, TRPCGateway];
 /** For the package's other modules. */
@@ -76,8 +78,9 @@ export class TRPCModule {
         ...SHARED,
         ...PRIVATE,
         ...PUBSUB_PROVIDERS,
+        ...LIVE_PROVIDERS,
       ],
-      exports: [SETTINGS, ...PUBLIC, ...SHARED, TRPCPubSub],
+      exports: [SETTINGS, ...PUBLIC, ...SHARED, TRPCLive, TRPCPubSub],
     };
   }
 

@@ -11,6 +11,8 @@ const PUBLIC = {
     Subscription TRPCConnections TRPCExecutionContext TRPCGateway TRPCModule TRPCPubSub TRPCStats Type UseMiddlewares
     createEventSubscription defineError defineTopic memoryBroker
 
+    TRPCLive defineTag LiveQueryOptions QueryDefinition Tag TRPCLiveOptions
+
     DeclaredError DeclaredErrorClass DeclaredErrorOptions ErrorDefinition
     ContextOptions ErrorShape EventSubscription EventSubscriptionController EventSubscriptionOptions
     EventSubscriptionStats MiddlewareFn MiddlewareOptions MiddlewareResponse OnErrorOptions ProcedureDefinition

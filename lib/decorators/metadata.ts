@@ -41,7 +41,22 @@ export interface RouterMetadata {
   errors: readonly AnyErrorClass[];
 }
 
+/** The options of `@Query({ live: { ... } })`. */
+export interface LiveQueryOptions {
+  /**
+   * The method's result depends on its arguments alone, so a node runs it once for all watchers with equal arguments.
+   * Guards, middlewares and interceptors still run for each watcher. The method runs in no caller's async context, also
+   * as a plain query, and start-up fails if it can see its caller. Default: false.
+   */
+  shared?: boolean;
+  /** The least time between two reads. The first change after a pause is read at once. Default: 50. */
+  throttleMs?: number;
+  /** Reads at least this often, for writes that nobody announces. Default: never. */
+  refreshMs?: number;
+}
+
 export interface ProcedureMetadata {
+  live?: boolean | LiveQueryOptions;
   type: TRPCProcedureType;
   input?: Schema;
   output?: Schema;

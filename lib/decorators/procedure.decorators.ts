@@ -3,10 +3,12 @@ import {
   checkErrors,
   describeTarget,
   type AnyErrorClass,
+  type LiveQueryOptions,
   PROCEDURE_METADATA,
   type ProcedureMetadata,
   type Schema,
 } from './metadata.js';
+import { checkLive } from './check-live.js';
 
 /** The options of `@Query()`, `@Mutation()` and `@Subscription()`. */
 export interface ProcedureDefinition {
@@ -20,7 +22,13 @@ export interface ProcedureDefinition {
   errors?: readonly AnyErrorClass[];
 }
 
-function procedure(type: TRPCProcedureType, definition: ProcedureDefinition): MethodDecorator {
+/** The options of `@Query()`. */
+export interface QueryDefinition extends ProcedureDefinition {
+  /** Lets clients watch the query. The server reads it again when a tag that it named with `TRPCLive.dependOn()` is invalidated. */
+  live?: boolean | LiveQueryOptions;
+}
+
+function procedure(type: TRPCProcedureType, definition: QueryDefinition): MethodDecorator {
   return (target, key, descriptor) => {
     const where = describeTarget(target, key);
     if (typeof target === 'function' || typeof key !== 'string' || typeof descriptor?.value !== 'function') {
@@ -42,6 +50,7 @@ function procedure(type: TRPCProcedureType, definition: ProcedureDefinition): Me
       }
     }
     checkErrors(definition.errors, where);
+    checkLive(definition.live, type, where);
     // The prototype keeps the method as written until all of its decorators have run.
     const versions = [descriptor.value, Reflect.get(target, key)];
     const metadata: ProcedureMetadata = { ...definition, type, versions };
@@ -50,7 +59,7 @@ function procedure(type: TRPCProcedureType, definition: ProcedureDefinition): Me
 }
 
 /** Serves the method as a query. */
-export function Query(definition: ProcedureDefinition = {}): MethodDecorator {
+export function Query(definition: QueryDefinition = {}): MethodDecorator {
   return procedure('query', definition);
 }
 

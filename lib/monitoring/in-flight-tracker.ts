@@ -27,6 +27,7 @@ export class InFlightTracker {
     maxSubscriptions: 0,
     maxSubscriptionBytes: 0,
     maxInputDepth: 0,
+    maxDependencies: 0,
     malformed: 0,
     slowReader: 0,
     shutdown: 0,

@@ -17,6 +17,7 @@ export type RefusalReason =
   | 'maxSubscriptions'
   | 'maxSubscriptionBytes'
   | 'maxInputDepth'
+  | 'maxDependencies'
   | 'malformed'
   | 'slowReader'
   | 'shutdown';
@@ -58,6 +59,8 @@ export interface Observer {
   /** A socket's context is about to be built. */
   onHandshake(headers: IncomingHttpHeaders): ObservedSpan;
   onCall(call: ObservedCall): CallSpan;
+  /** A read of a watch is about to run, or with `isShared` a run of a shared method. */
+  onRead(path: string, isShared: boolean): ObservedSpan;
   /** Gives what `publish` gives, which it must call at once. */
   onPublish<T>(topic: string, publish: () => Promise<T>): Promise<T>;
   /** An event has gone to a stored subscription, whose call is long over. */

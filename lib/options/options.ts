@@ -13,6 +13,7 @@ import type { TRPCBroker } from '../broker/broker.js';
 import type { FormerOptions } from './former-options.js';
 import type { AnyMiddleware, ErrorShape, MaybePromise, OnErrorOptions, TRPCErrorHandler } from './types.js';
 import type { TRPCWebSocketOptions } from './ws-options.js';
+import type { TRPCLiveOptions } from './live-options.js';
 
 /** Options of the HTTP transport, which also carries SSE. */
 export interface TRPCHttpOptions {
@@ -71,6 +72,8 @@ export interface TRPCModuleOptions<TContext = Record<string, unknown>> extends F
   routers?: Record<string, AnyTRPCRouter>;
   /** Where topics keep their events, such as `redisBroker({ url })`. Default: the memory of this process. */
   broker?: TRPCBroker;
+  /** Limits for live queries and the loaders of `follow()`, and a hook around each read. */
+  live?: TRPCLiveOptions;
   /** `false` turns HTTP and SSE off. */
   http?: boolean | TRPCHttpOptions;
   /** `false` turns the gateway off. */

@@ -4,6 +4,7 @@ import type { TRPCHttpOptions, TRPCModuleOptions } from './options.js';
 import { toSsePingMs } from './sse-ping.js';
 import { toWebSocketSettings, type WebSocketSettings } from './ws-settings.js';
 import { isMiddlewareBuilder } from '../trpc/internals.js';
+import { toLiveSettings, type LiveSettings } from './live-options.js';
 
 /** The injection token of {@link Settings}. */
 export const SETTINGS = Symbol('TRPCModule settings');
@@ -26,6 +27,7 @@ const MODULE_KEYS = [
   'onError',
   'routers',
   'broker',
+  'live',
   'http',
   'ws',
 ];
@@ -33,13 +35,14 @@ const MODULE_KEYS = [
 export type HttpSettings = Required<TRPCHttpOptions>;
 
 /** The module's options, checked and with their defaults. A transport that is off is `undefined`. */
-export type Settings = Omit<TRPCModuleOptions, 'http' | 'ws'> &
+export type Settings = Omit<TRPCModuleOptions, 'http' | 'ws' | 'live'> &
   typeof MODULE_LIMITS & {
     /** Starts with a slash and ends without one, so the root is `''`. */
     basePath: string;
     isDev: boolean;
     /** 0 if SSE sends no pings. */
     ssePingMs: number;
+    live: LiveSettings;
     http: HttpSettings | undefined;
     ws: WebSocketSettings | undefined;
   };
@@ -71,6 +74,7 @@ export function toSettings(options: TRPCModuleOptions): Settings {
     basePath,
     isDev: options.isDev ?? process.env.NODE_ENV !== 'production',
     ssePingMs: toSsePingMs(options.sse),
+    live: toLiveSettings(options.live),
     http: options.http === false ? undefined : toHttpSettings(section(options.http)),
     ws: options.ws === false ? undefined : toWebSocketSettings(section(options.ws), basePath),
   };

@@ -73,6 +73,12 @@ export class Telemetry implements Observer, CallHost {
     return OtelCallSpan.start(call, this);
   }
 
+  onRead(path: string, isShared: boolean): ObservedSpan {
+    const attributes = { 'rpc.system.name': SYSTEM, 'rpc.method': path, 'trpc.read.shared': isShared };
+    const parent = context.active();
+    return new OtelSpan(startSpan(`read ${path}`, { kind: SpanKind.INTERNAL, attributes }, parent), parent);
+  }
+
   async onPublish<T>(topic: string, publish: () => Promise<T>): Promise<T> {
     const attributes = {
       'messaging.system.name': SYSTEM,

@@ -1,6 +1,7 @@
 // tRPC passes a resuming client's last event id inside the input, where most schemas do not expect it.
 import { ResumeState, isProvisional } from './resume-state.js';
 import { declaresLastEventId } from '../schemas/declares-last-event-id.js';
+import { readWatchInput } from '../protocol/patches/format.js';
 
 /** `resumeLink()` sends `{ '~resumable': 1, input }`, an object that tRPC's links can add an id to. */
 const ENVELOPE = '~resumable';
@@ -40,10 +41,16 @@ export interface Resume {
 /** Reads a subscription's deserialised input, and the id that its transport carried beside it. */
 export function readResume(received: unknown, idBesideInput: string | undefined): Resume {
   const hasLink = isRecord(received) && received[ENVELOPE] === 1;
-  let sent = hasLink ? received.input : received;
+  const { input: unwrapped, wantsPatches } = readWatchInput(hasLink ? received.input : received);
+  let sent = unwrapped;
   // A socket that is draining ends an id with a line break, which no tracked id has.
   const id = (idBesideInput || lastEventIdOf(received) || lastEventIdOf(sent))?.replace(/\n$/, '');
-  const resumeState = new ResumeState(id, hasLink, hasLink || sent === undefined || sent === null || isRecord(sent));
+  const resumeState = new ResumeState(
+    id,
+    hasLink,
+    hasLink || sent === undefined || sent === null || isRecord(sent),
+    wantsPatches,
+  );
   if (id === undefined) return { input: sent, lastEventId: undefined, resumeState };
   if (!isProvisional(id)) return { input: withLastEventId(sent, id), lastEventId: id, resumeState };
   if (isProvisional(lastEventIdOf(sent) ?? '')) [sent] = inputsWithoutLastEventId(sent);

@@ -40,6 +40,8 @@ export class ResumeState {
     readonly hasLink: boolean,
     /** Whether the stock client can put an id into this input, which is how it starts a call again. */
     readonly fitsInput: boolean,
+    /** Whether the client watches a live query, and has asked for patches. */
+    readonly wantsPatches = false,
   ) {}
 
   /** Whether there is a position that the client has not been told. */

@@ -72,6 +72,7 @@ export class RouterExplorer {
       meta: defaultMeta ? { ...defaultMeta, ...meta } : meta,
       input: schemaOf(input),
       output: schemaOf(output),
+      live: decorated.live,
       errors,
       routerClass,
       handler: method,

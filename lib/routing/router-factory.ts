@@ -1,7 +1,7 @@
 import { Inject, Injectable, Logger } from '@nestjs/common';
 import { initTRPC, type AnyTRPCProcedure, type AnyTRPCRouter } from '@trpc/server';
 import { ErrorReporter } from '../call/errors/error-reporter.js';
-import { PipelineFactory } from '../call/pipeline/pipeline.js';
+import { LiveProcedures } from '../live/live-procedures.js';
 import type { Target } from '../call/enhancers/target.js';
 import { SETTINGS, type Settings } from '../options/settings.js';
 import { mountPlainRouter, type Mounting } from './plain-routers.js';
@@ -22,7 +22,7 @@ export class RouterFactory {
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly explorer: RouterExplorer,
-    private readonly pipelines: PipelineFactory,
+    private readonly live: LiveProcedures,
     private readonly reporter: ErrorReporter,
   ) {}
 
@@ -69,7 +69,7 @@ export class RouterFactory {
   }
 
   private prepare(target: Target): (definition: AnyTRPCProcedure) => AnyTRPCProcedure {
-    const pipeline = this.pipelines.create(target);
+    const pipeline = this.live.createPipeline(target);
     targets.set(pipeline, target);
     return (definition) => asProcedure(pipeline, procedureInfo(definition));
   }

@@ -1,12 +1,12 @@
 import { ENDED, WAITING, type Feed } from './feed.js';
-import { forClient, SharedEvent } from './shared-event.js';
+import { forClient, isShared } from './shared-event.js';
 import { inEmptyAsyncContext } from '../scheduling/turn.js';
 
 /** The client of one subscription, as its transport serves it. */
 export interface Sink {
   /** Whether the client is behind. After `true`, the sink runs the pump again when it can take more. */
   isBlocked(): boolean;
-  /** `event` is a `SharedEvent`, the result of `tracked()`, or untracked data. A throw fails the subscription. */
+  /** `event` is a `SharedEvent`, a `SharedValue`, the result of `tracked()`, or untracked data. A throw fails the subscription. */
   sendEvent(event: unknown): void;
   /** The feed has nothing more for now. */
   onWaiting(): void;
@@ -37,7 +37,7 @@ export class Pump {
         if (!this.feed) return;
         // A wake comes in the async context of the publisher, which is not for this client's hooks to see.
         if (polled === ENDED) return inEmptyAsyncContext(() => sink.onEnded());
-        if (polled !== WAITING) sink.sendEvent(polled instanceof SharedEvent ? polled : forClient(polled));
+        if (polled !== WAITING) sink.sendEvent(isShared(polled) ? polled : forClient(polled));
         else if (!this.wasWoken) return sink.onWaiting();
       }
     } catch (cause) {

@@ -1,24 +1,14 @@
 import { isTrackedEnvelope, tracked } from '@trpc/server';
 import { TOPIC_EVENT_ID } from '../broker/position.js';
 
-/**
- * A tracked event of which many subscribers get the very same object, so that work on it is done once.
- * Its data must never change.
- */
-export class SharedEvent {
+/** An event that many subscribers get as the very same object, so that work on it is done once. */
+abstract class Shared {
   private memoKey: object | undefined;
   private memoValue: unknown;
   private moreMemos: Map<object, unknown> | undefined;
 
-  constructor(
-    readonly id: string,
-    readonly data: unknown,
-    /** Makes the data anew, or a promise of it, for a reader who might change it. */
-    readonly remake?: () => unknown,
-  ) {}
-
   /** What `make` gave the first time that it was asked for under `key`. */
-  once<T>(key: object, make: (event: SharedEvent) => T): T {
+  once<T>(key: object, make: (event: this) => T): T {
     if (this.memoKey === key) return this.memoValue as T;
     if (this.moreMemos?.has(key)) return this.moreMemos.get(key) as T;
     const value = make(this);
@@ -27,6 +17,29 @@ export class SharedEvent {
     else [this.memoKey, this.memoValue] = [key, value];
     return value;
   }
+}
+
+/** A shared event that is tracked. Its data must never change. */
+export class SharedEvent extends Shared {
+  constructor(
+    readonly id: string,
+    readonly data: unknown,
+    /** Makes the data anew, or a promise of it, for a reader who might change it. */
+    readonly remake?: () => unknown,
+  ) {
+    super();
+  }
+}
+
+/** A shared event without an id, such as a value of a live query. Its data must never change. */
+export class SharedValue extends Shared {
+  constructor(readonly data: unknown) {
+    super();
+  }
+}
+
+export function isShared(event: unknown): event is SharedEvent | SharedValue {
+  return event instanceof Shared;
 }
 
 export const TO_TRACKED = Symbol.for('nestjs-trpc-gateway:to-tracked');
@@ -65,6 +78,7 @@ export function forCode(yielded: unknown): unknown {
 
 /** The event as tRPC's own adapters and callers expect it. */
 export function toTRPCEvent(event: unknown): unknown {
+  if (event instanceof SharedValue) return event.data;
   return event instanceof SharedEvent ? tracked(event.id, event.data) : event;
 }
 

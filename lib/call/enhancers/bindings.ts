@@ -41,6 +41,8 @@ export interface Bindings {
   instance: unknown;
   middlewares: Middleware[];
   guards: CanActivate[];
+  /** The instances that were made for this call's request. */
+  scoped: unknown[];
   interceptors: Interceptor[];
   filters: Filters;
   /** For each of the target's params. */
@@ -137,12 +139,14 @@ export class Binder {
 
     return async (origin) => {
       let isScoped = false;
+      const scopedInstances: unknown[] = [];
       // One after the other: instances that share a scoped dependency would otherwise race to make it.
       const get = async <T>(list: Provided<T>[]): Promise<T[]> => {
         const instances: T[] = [];
         for (const provided of list) {
           isScoped ||= provided.isScoped;
           instances.push(provided.isScoped ? await provided.get(origin) : (provided.get(origin) as T));
+          if (provided.isScoped) scopedInstances.push(instances.at(-1));
         }
         return instances;
       };
@@ -151,6 +155,7 @@ export class Binder {
 
       const bindings: Bindings = {
         isScoped,
+        scoped: scopedInstances,
         asRoute,
         warnOnce,
         instance: (await get([target.instance]))[0],

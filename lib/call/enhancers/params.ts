@@ -13,6 +13,8 @@ export interface Param {
   /** Set for the parameters that pipes apply to: the input, and those of `createParamDecorator`. */
   argument: ArgumentMetadata | undefined;
   pipes: Pipe[];
+  /** Whether the value comes from the input alone, and so says nothing about the caller. */
+  isFromInput?: boolean;
 }
 
 const OUR_READERS: Record<ParamSource, Read> = {
@@ -53,7 +55,14 @@ export function paramsOf({ owner, key }: DecoratedMethod, where: string): Param[
       }
       const field = typeof data === 'string' && !source ? data.toLowerCase() : (data as string | undefined);
       const read: Read = field === undefined ? whole : (...args) => pick(whole(...args), field);
-      return { index, pipes, read, argument: source === 'input' ? { ...argument, type: 'body' } : undefined };
+      const isFromInput = source === 'input' || source === 'rawInput';
+      return {
+        index,
+        pipes,
+        read,
+        isFromInput,
+        argument: source === 'input' ? { ...argument, type: 'body' } : undefined,
+      };
     })
     .sort((a, b) => a.index - b.index);
 }

@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import type { TRPCProcedureType } from '@trpc/server';
-import type { AnyErrorClass, Schema } from '../../decorators/metadata.js';
+import type { AnyErrorClass, LiveQueryOptions, Schema } from '../../decorators/metadata.js';
 import type { NestModule } from '../../nest/internals.js';
 import type { AnyMiddleware } from '../../options/types.js';
 import type { Call, CallView } from '../call.js';
@@ -15,6 +15,7 @@ export interface Target {
   meta: unknown;
   input?: Schema;
   output?: Schema;
+  live?: boolean | LiveQueryOptions;
   /** With those of its router. */
   errors: readonly AnyErrorClass[];
   /** What `getClass()` and `getHandler()` give, and where enhancers are read from. */

@@ -2,6 +2,7 @@ import type { ResumeState } from '../../resume/resume-state.js';
 import type { Backlog } from '../../streams/observable-feed.js';
 import type { TRPCTransport, TRPCRequest, TRPCResponse } from '../../options/types.js';
 import { InertResponse } from './inert-response.js';
+import type { WatchRead } from './watch-read.js';
 
 /**
  * Where a call comes from. A transport hands one to the router in place of `ctx`, which is the only thing that tRPC
@@ -14,6 +15,14 @@ export abstract class CallOrigin {
   abstract readonly res: TRPCResponse;
   /** A client's subscription has one, once its input has been read. */
   declare resumeState?: ResumeState;
+
+  /** Set if the call is one read of a watch. */
+  declare readonly watchRead?: WatchRead;
+
+  /** The same for all calls of one connection. Callers take turns in the queue of reads. */
+  get caller(): unknown {
+    return this;
+  }
 
   /** The response that the context provider got, which the calls of a batch or a socket share. */
   get contextRes(): TRPCResponse | undefined {

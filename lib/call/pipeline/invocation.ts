@@ -1,7 +1,7 @@
-import { ForbiddenException, type ExecutionContext } from '@nestjs/common';
+import { ForbiddenException, type CanActivate, type ExecutionContext } from '@nestjs/common';
 import { isObservable, lastValueFrom } from 'rxjs';
 import { isAsyncIterable, type EventStream } from '../../streams/event-stream.js';
-import type { TRPCResponse } from '../../options/types.js';
+import type { TRPCRequest, TRPCResponse } from '../../options/types.js';
 import type { Bindings } from '../enhancers/bindings.js';
 import { CallView, toStream, type Call, type SentInput } from '../call.js';
 import { createExecutionContext } from '../enhancers/execution-context.js';
@@ -14,6 +14,7 @@ import type { Parse } from '../../schemas/parser.js';
 import { isThenable } from '../../scheduling/when-ready.js';
 import type { Target } from '../enhancers/target.js';
 import type { Checks } from './checks.js';
+import type { GuardStep } from '../origin/watch-read.js';
 
 /** A call after its middlewares: guards, input validation, interceptors, pipes, the method, output validation. */
 export class Invocation implements Chain {
@@ -44,7 +45,8 @@ export class Invocation implements Chain {
     if (bindings.asRoute && call.type === 'mutation') call.setBody(input);
     const context = this.needsContext ? this.contextOf(call, view, call.origin.res) : undefined;
     try {
-      if (bindings.guards.length > 0) await this.runGuards(context as ExecutionContext);
+      if (call.origin.watchRead) await call.origin.watchRead.passGuards(this.guardStep(call, view));
+      else if (bindings.guards.length > 0) await this.runGuards(context as ExecutionContext);
       if (sent.inputError) throw sent.inputError;
       if (checks.input) {
         const parsed = checks.input(input);
@@ -83,8 +85,21 @@ export class Invocation implements Chain {
     return this.filter(error, call, view, { own: [], global: this.bindings.filters.global });
   }
 
-  private async runGuards(context: ExecutionContext): Promise<void> {
-    for (const guard of this.bindings.guards) {
+  private guardStep(call: Call, view: CallView): GuardStep {
+    const { guards, scoped, middlewares, interceptors, isScoped } = this.bindings;
+    const run = async (chosen: CanActivate[], req?: TRPCRequest): Promise<void> => {
+      if (chosen.length > 0) await this.runGuards(this.contextOf(call, view, call.origin.res, req), chosen);
+    };
+    return {
+      ctx: view.ctx,
+      isPerCaller: isScoped || middlewares.length + interceptors.length > 0,
+      runAll: (req) => run(guards, req),
+      runScoped: () => run(guards.filter((guard) => scoped.includes(guard))),
+    };
+  }
+
+  private async runGuards(context: ExecutionContext, guards = this.bindings.guards): Promise<void> {
+    for (const guard of guards) {
       try {
         const answer = await guard.canActivate(context);
         const isAllowed = isObservable(answer) ? await lastValueFrom(answer, { defaultValue: false }) : answer;
@@ -146,7 +161,7 @@ export class Invocation implements Chain {
     return applyFilters(filters, error, call, (res) => this.contextOf(call, view, res));
   }
 
-  private contextOf(call: Call, view: CallView, res: TRPCResponse): ExecutionContext {
-    return createExecutionContext(call.req, res, view, this.target, this.bindings.asRoute ? 'http' : 'trpc');
+  private contextOf(call: Call, view: CallView, res: TRPCResponse, req = call.req): ExecutionContext {
+    return createExecutionContext(req, res, view, this.target, this.bindings.asRoute ? 'http' : 'trpc');
   }
 }

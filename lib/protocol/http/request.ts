@@ -68,6 +68,11 @@ export function wantsEventStream({ accept }: IncomingHttpHeaders): boolean {
   return accept?.includes('text/event-stream') ?? false;
 }
 
+/** Whether a request for a query is a watch. `EventSource` accepts nothing but an event stream, and a query's client does. */
+export function asksToWatch({ accept }: IncomingHttpHeaders): boolean {
+  return accept === 'text/event-stream';
+}
+
 export function lastEventIdIn({ headers, query }: RequestHead): string | undefined {
   const header = headers['last-event-id'];
   if (header === undefined) return (query.get('lastEventId') ?? query.get('Last-Event-Id')) || undefined;

@@ -21,7 +21,8 @@ export interface InputSource {
 /** One query, mutation or subscription that came over HTTP. */
 export class HttpCall extends ClientCall {
   readonly transport = 'http';
-  readonly type: TRPCProcedureType | 'unknown';
+  /** The procedure's type, or `subscription` for a watch of a query. */
+  type: TRPCProcedureType | 'unknown';
   /** Unset until the procedure has asked for it. */
   input: unknown;
   /** Why this one call may not run. */

@@ -7,7 +7,7 @@ import { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 import { ConnectionRegistry } from '../../connections/registry.js';
 import { HTTP_LIMITS, SETTINGS, type Settings } from '../../options/settings.js';
 import { Envelopes } from '../../protocol/http/envelopes.js';
-import { wantsEventStream } from '../../protocol/http/request.js';
+import { asksToWatch, wantsEventStream } from '../../protocol/http/request.js';
 import { ResumeWarnings } from '../../resume/resume-warnings.js';
 import { AppRouterHost } from '../../routing/app-router.host.js';
 import { DispatcherFactory } from '../as-routes/middleware-dispatcher.js';
@@ -108,7 +108,8 @@ export class HttpTransport {
     }
     const type = procedureType(procedureAt(this.routerHost.appRouter, subpath));
     // An unknown path may be escaped, or belong to a lazy router.
-    const mayBeStream = type === 'subscription' || (type === undefined && !subpath.includes(','));
+    const mayBeStream =
+      type === 'subscription' || asksToWatch(req.headers) || (type === undefined && !subpath.includes(','));
     return mayBeStream ? registerEarly(this.connections, req, res) : undefined;
   }
 

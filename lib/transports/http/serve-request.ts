@@ -4,6 +4,7 @@ import type { HttpSettings } from '../../options/settings.js';
 import { Query } from '../../protocol/http/query.js';
 import {
   acceptOf,
+  asksToWatch,
   commonType,
   connectionParamsIn,
   JSONL,
@@ -43,6 +44,7 @@ export async function serveRequest(inbound: InboundRequest, router: AnyTRPCRoute
     let procedures = paths.map((path) => procedureAt(router, path));
     if (procedures.includes(undefined)) procedures = await withLazyRouters(router, paths);
     const calls = paths.map((path, index) => new HttpCall(inbound, path, procedures[index], index, inputs));
+    if (!isBatch && calls[0]!.type === 'query' && asksToWatch(head.headers)) calls[0]!.type = 'subscription';
 
     const isJson = requested.kind === 'application/json';
     const accept = acceptOf(head.headers);

@@ -62,6 +62,10 @@ export class SocketCall extends ClientCall {
     return this.socketContext.contextRes;
   }
 
+  override get caller(): unknown {
+    return this.socketContext;
+  }
+
   override get lastEventId(): string | undefined {
     return this.resumeFrom || undefined;
   }
@@ -98,7 +102,9 @@ export class SocketCall extends ClientCall {
     const options = { router, path, type, batchIndex, getRawInput, ctx: this, signal: undefined };
     const procedure = procedureAt(router, path);
     // tRPC's own lookup takes several promises. It is left what that alone does: lazy routers, and the refusal.
-    const run = (procedureType(procedure) === type ? procedure : callTRPCProcedure) as Run;
+    // A subscription to a query is a watch, which the query's pipeline starts or refuses.
+    const isWatch = type === 'subscription' && procedureType(procedure) === 'query';
+    const run = (procedureType(procedure) === type || isWatch ? procedure : callTRPCProcedure) as Run;
     const { dispatcher } = this.socketContext;
     if (!dispatcher) return run(options);
     return dispatcher.dispatchCall(

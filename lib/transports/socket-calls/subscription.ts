@@ -3,7 +3,7 @@ import { toTRPCError } from '../../call/errors/errors.js';
 import type { EventStream } from '../../streams/event-stream.js';
 import type { Backlog } from '../../streams/observable-feed.js';
 import { Pump, type Sink } from '../../streams/pump.js';
-import { SharedEvent, trackedParts } from '../../streams/shared-event.js';
+import { SharedEvent, SharedValue, trackedParts } from '../../streams/shared-event.js';
 import type { CallMessage } from '../../protocol/frames.js';
 import { STARTED, STOPPED } from '../../protocol/replies.js';
 import { positionEvent } from '../../resume/resume-warnings.js';
@@ -123,11 +123,20 @@ export class SocketSubscription extends SocketCall implements Sink {
   sendEvent(event: unknown): void {
     const { socketTransport, services } = this.operations;
     const { replies } = services;
+    if (event instanceof SharedValue) return this.sendValue(event);
     const parts = trackedParts(event);
     if (event instanceof SharedEvent) socketTransport.sendShared(this.head, replies.sharedEvent(event));
     else if (parts) socketTransport.send(this.head + replies.event(event));
     if (parts) this.resumeState?.sent(parts.id);
     else this.sendUntracked(event);
+    this.span?.onEvent();
+  }
+
+  private sendValue(event: SharedValue): void {
+    const { socketTransport, services } = this.operations;
+    const { replies } = services;
+    const tail = event.once(replies, ({ data }) => ({ text: replies.data(data), encoded: undefined }));
+    socketTransport.sendShared(this.head, tail);
     this.span?.onEvent();
   }
 

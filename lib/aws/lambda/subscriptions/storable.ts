@@ -1,8 +1,10 @@
-import { TRPCError } from '@trpc/server';
+import { TRPCError, type AnyTRPCRouter } from '@trpc/server';
 import type { FollowSource } from '../../../pubsub/delivery/follow-source.js';
 import { TopicSource } from '../../../pubsub/delivery/topic-source.js';
 import type { TopicSubscription } from '../../../pubsub/delivery/topic-subscription.js';
 import { EventStream } from '../../../streams/event-stream.js';
+import { targetOf } from '../../../routing/router-factory.js';
+import { procedureAt } from '../../../trpc/internals.js';
 
 export type Storable = TopicSubscription<unknown> | FollowSource<unknown, unknown>;
 
@@ -14,6 +16,14 @@ export function requireTopic({ source }: EventStream, path: string): Storable {
   if (source instanceof TopicSource && !source.filter) return source as Storable;
   const message = `The subscription ${path} cannot run on AWS Lambda, where no process holds it: ${obstacleOf(source)}`;
   throw new TRPCError({ code: 'NOT_IMPLEMENTED', message });
+}
+
+/** Throws for a watch of a live query. The code is a 4xx, because clients retry a watch after a 5xx. */
+export function refuseWatch(router: AnyTRPCRouter, path: string): void {
+  const procedure = procedureAt(router, path);
+  if (!procedure || !targetOf(procedure)?.live) return;
+  const message = `The live query ${path} cannot be watched on AWS Lambda, where no process stays to read it again. Call it as a query, or serve watches from a server.`;
+  throw new TRPCError({ code: 'METHOD_NOT_SUPPORTED', message });
 }
 
 function obstacleOf(source: object): string {

@@ -11,7 +11,7 @@ import type { Claim } from '../../store/subscription-rows.js';
 import type { InvocationSocket } from '../invocation-socket.js';
 import { openingOf } from './opening.js';
 import { resumeBytesOf, SubscriptionQuota } from './quota.js';
-import { requireTopic } from './storable.js';
+import { refuseWatch, requireTopic } from './storable.js';
 
 /** A subscription request, and its index in its frame. */
 export interface Numbered {
@@ -88,6 +88,7 @@ async function store(
   endsAt: number | undefined,
 ): Promise<boolean> {
   const { backend, delivery } = runtime;
+  refuseWatch(operations.services.router, call.path);
   const stream = (await operations.execute(call)) as EventStream;
   stream.release();
   const topic = requireTopic(stream, call.path);

@@ -16,7 +16,7 @@ import { positionEvent } from '../../../resume/resume-warnings.js';
 import type { ResumeState } from '../../../resume/resume-state.js';
 import type { EventStream } from '../../../streams/event-stream.js';
 import { Pump, type Sink } from '../../../streams/pump.js';
-import { SharedEvent, trackedParts } from '../../../streams/shared-event.js';
+import { SharedEvent, SharedValue, trackedParts } from '../../../streams/shared-event.js';
 import { afterTurn, inEmptyAsyncContext } from '../../../scheduling/turn.js';
 import type { ResponseWriter, ResponseHead } from '../../platform/exchange.js';
 import type { HttpCall } from '../http-call.js';
@@ -130,6 +130,7 @@ export class SseReply implements StreamedReply, Sink {
     const { envelopes, resumeState } = this;
     const parts = trackedParts(event);
     if (event instanceof SharedEvent) this.write(event.once(envelopes, this.share));
+    else if (event instanceof SharedValue) this.write(event.once(envelopes, this.shareValue));
     else if (parts) this.write(sseTracked(envelopes.json(parts.data), parts.id));
     else this.write(sseUntracked(envelopes.json(event), resumeState?.id !== undefined, resumeState?.afterUntracked()));
     if (parts) resumeState?.sent(parts.id);
@@ -154,6 +155,9 @@ export class SseReply implements StreamedReply, Sink {
     bytes.write(text);
     return bytes;
   };
+
+  private readonly shareValue = ({ data }: SharedValue): Buffer =>
+    Buffer.from(sseUntracked(this.envelopes.json(data), false, undefined));
 
   private write(chunk: string | Buffer): void {
     this.isFull = !this.writer!.write(chunk);

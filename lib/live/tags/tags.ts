@@ -1,0 +1,44 @@
+import { randomUUID } from 'node:crypto';
+import { Inject, Injectable, type BeforeApplicationShutdown } from '@nestjs/common';
+import { currentCollector } from '../../call/origin/watch-read.js';
+import { TopicManager } from '../../pubsub/delivery/topic-manager.js';
+import { TagIndex } from './tag-index.js';
+import { TagListener } from './tag-listener.js';
+import { TagPublisher } from './tag-publisher.js';
+import { WriteScope } from './write-scope.js';
+
+/** One app's tags, by key. A key that the package itself uses starts with `%%`, which no tag's key can. */
+@Injectable()
+export class Tags implements BeforeApplicationShutdown {
+  readonly index = new TagIndex();
+  readonly listener: TagListener;
+  private readonly publisher: TagPublisher;
+
+  constructor(@Inject(TopicManager) topics: TopicManager) {
+    const nodeId = randomUUID().slice(-12);
+    this.listener = new TagListener(topics, this.index, nodeId);
+    this.publisher = new TagPublisher(topics, this.index, nodeId);
+  }
+
+  /** Makes the running read depend on `key`. Does nothing outside a read of a watch. */
+  dependOn(key: string): void {
+    currentCollector()?.dependOn(key);
+  }
+
+  /** Never rejects. Inside a write scope it resolves at once, and the scope publishes the key. */
+  async invalidate(key: string): Promise<void> {
+    const scope = WriteScope.current(this.publisher);
+    if (scope) scope.add(key);
+    else await this.publisher.publish([key]);
+  }
+
+  inWriteScope<T>(work: () => T): Promise<Awaited<T>> {
+    return WriteScope.run(this.publisher, work);
+  }
+
+  /** The broker is still open in this hook. It closes in `onApplicationShutdown`. */
+  beforeApplicationShutdown(): Promise<void> {
+    this.listener.close();
+    return this.publisher.close();
+  }
+}

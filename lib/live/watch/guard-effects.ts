@@ -1,0 +1,59 @@
+import type { GuardStep } from '../../call/origin/watch-read.js';
+import type { TRPCRequest } from '../../options/types.js';
+
+type Fields = Record<PropertyKey, unknown>;
+
+/** The part of nestjs-cls's `ClsService` that is used here. */
+export interface ClsService {
+  get(): Fields | undefined;
+  runWith<T>(store: Fields, task: () => T): T;
+}
+
+/**
+ * What the guards of a watch wrote when they last passed, such as the user. Reads that skip the guards still need it.
+ * Guards write to three places: the request, `ctx`, and the store of nestjs-cls.
+ */
+export class GuardEffects {
+  private addedToRequest: PropertyKey[] = [];
+  private ctxFields: Fields | undefined;
+  private clsFields: Fields | undefined;
+
+  constructor(
+    private readonly watch: { readonly req: TRPCRequest; readonly origin: { readonly ctx: object } },
+    private readonly cls: ClsService | undefined,
+  ) {}
+
+  /** Gives `read` a copy of the nestjs-cls store, so that what one read stores reaches no other read. */
+  inOwnStore<T>(read: () => T): T {
+    const store = this.cls?.get();
+    return store || this.clsFields ? this.cls!.runWith({ ...store }, read) : read();
+  }
+
+  /** Runs the guards on the watch's own request, from which the request of every read inherits. */
+  async record(step: GuardStep): Promise<void> {
+    const req = this.watch.req as unknown as Fields;
+    // A guard that keeps its lookup on the request must look again.
+    for (const key of this.addedToRequest) Reflect.deleteProperty(req, key);
+    const requestKeys = new Set(Reflect.ownKeys(req));
+    // The connection's own `ctx` outlives the read, and so keeps what guards write.
+    const ctxBefore = step.ctx === this.watch.origin.ctx ? undefined : { ...step.ctx };
+    const clsBefore = { ...this.cls?.get() };
+    await step.runAll(this.watch.req);
+    // Node and Express add fields that start with an underscore when they first need them.
+    this.addedToRequest = Reflect.ownKeys(req).filter((key) => !requestKeys.has(key) && String(key)[0] !== '_');
+    this.ctxFields = ctxBefore && changedFields(ctxBefore, step.ctx as Fields);
+    this.clsFields = changedFields(clsBefore, this.cls?.get() ?? {});
+  }
+
+  /** Request-scoped guards run in every read, because their effects ended with the previous read's scope. */
+  replay(step: GuardStep): Promise<void> {
+    if (this.ctxFields) Object.assign(step.ctx, this.ctxFields);
+    if (this.clsFields) Object.assign(this.cls!.get() as Fields, this.clsFields);
+    return step.runScoped();
+  }
+}
+
+function changedFields(before: Fields, after: Fields): Fields | undefined {
+  const changed = Reflect.ownKeys(after).filter((key) => !Object.is(before[key], after[key]));
+  return changed.length > 0 ? Object.fromEntries(changed.map((key) => [key, after[key]])) : undefined;
+}
