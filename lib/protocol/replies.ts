@@ -4,6 +4,7 @@ import type { FailedCall } from '../call/origin/failed-call.js';
 import type { CallOrigin } from '../call/origin/origin.js';
 import { trackedParts, type SharedEvent } from '../streams/shared-event.js';
 import type { Addressee } from './frames.js';
+import { stringify } from './json.js';
 import { ResumeWarnings } from '../resume/resume-warnings.js';
 import { transformerOf } from '../trpc/internals.js';
 
@@ -38,14 +39,14 @@ export class Replies {
 
   /** Throws if `data` cannot be serialised. */
   data(data: unknown): string {
-    const json: string | undefined = JSON.stringify(this.serialize(data));
+    const json = stringify(this.serialize(data));
     return json === undefined ? ',"result":{"type":"data"}}' : `,"result":{"type":"data","data":${json}}}`;
   }
 
   /** An untracked event. `wsLink` takes its last event id from every event, so this one repeats `heldId`. */
   untracked(data: unknown, heldId: string | undefined): string {
     if (heldId === undefined) return this.data(data);
-    return `,"result":${JSON.stringify({ type: 'data', id: heldId, data: this.serialize(data) })}}`;
+    return `,"result":${stringify({ type: 'data', id: heldId, data: this.serialize(data) })}}`;
   }
 
   /** Throws if `event` cannot be serialised. */
@@ -53,7 +54,7 @@ export class Replies {
     const parts = trackedParts(event);
     if (!parts) return this.data(event);
     const { id, data } = parts;
-    return `,"result":${JSON.stringify({ type: 'data', id, data: this.serialize({ id, data }) })}}`;
+    return `,"result":${stringify({ type: 'data', id, data: this.serialize({ id, data }) })}}`;
   }
 
   /** Like `event()`, but done once however many subscribers ask. */

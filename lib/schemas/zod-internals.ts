@@ -10,6 +10,8 @@ export interface ZodInternals {
   def: ZodDefinition;
   /** The schema that `z.lazy()` resolves to. */
   innerType?: ZodSchema;
+  /** `Class` is the argument of `z.instanceof()`. */
+  bag?: { Class?: unknown };
   /** The values of a literal or an enum. */
   values?: Set<unknown>;
   /** Set if the input may be absent. */

@@ -56,7 +56,7 @@ describe('on a socket, with the default options', () => {
     const hooks = { onDisconnect: (_connection, { code }) => closes.push(code) };
     const { client } = await start({ options: { ws: { hooks } } });
     const failureOf = (bytes) =>
-      client('ws')
+      client('ws', { retryDelayMs: () => 1 })
         .size.mutate('x'.repeat(bytes))
         .catch((error) => error);
     expect(await failureOf(2 * MIB)).toMatchObject({

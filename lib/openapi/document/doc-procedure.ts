@@ -2,6 +2,7 @@ import type { RestRoute } from '../types.js';
 import {
   fieldsOf,
   inputsOf,
+  isFileSchema,
   isVoid,
   mayBeAbsent,
   mayGiveUndefined,
@@ -31,11 +32,17 @@ export function docProcedureFor(route: RestRoute): ProcedureInfo {
   return {
     type,
     inputs: inputsFor(route),
-    // JSON has no undefined, so null is sent.
-    output: mayGiveUndefined(output) && !isVoid(output) ? output.nullable() : output,
+    output: outputFor(output),
     // The generator's error responses lack the paths of issues, and share one description for a status.
     meta: { openapi: { ...meta, path: template.path, errorResponses: [] } },
   };
+}
+
+function outputFor(output: Buildable): Buildable {
+  // zod-openapi refuses `z.instanceof()` unless the metadata names a type.
+  if (isFileSchema(output)) return output.meta({ type: 'string', format: 'binary' });
+  // JSON has no undefined, so null is sent.
+  return mayGiveUndefined(output) && !isVoid(output) ? output.nullable() : output;
 }
 
 /** One bare object. The generator sees through only some wrappers, and takes the wrong end of a pipe. */

@@ -4,8 +4,8 @@ import type { Generate } from './load-generator.js';
 import { unfit } from '../routes/routes.js';
 import { docProcedureFor } from './doc-procedure.js';
 import type { RestRoute, TRPCOpenApiDocument } from '../types.js';
-import { inputsOf, isVoid } from '../routes/zod-schema.js';
-import { routerDescribing, type ProcedureInfo } from '../../trpc/internals.js';
+import { inputsOf, isFileSchema, isVoid, type ZodSchema } from '../routes/zod-schema.js';
+import { procedureInfo, routerDescribing, type ProcedureInfo } from '../../trpc/internals.js';
 
 interface Described {
   description?: string;
@@ -36,7 +36,10 @@ export function describeRoutes(
   const details = takeDetailSchemas(document, routes);
   for (const route of routes) {
     const operation = document.paths[route.template.path]![route.method.toLowerCase()]!;
-    const { 200: success } = operation.responses as { 200: object };
+    const { 200: success } = operation.responses as { 200: { content?: Record<string, unknown> } };
+    if (isFileSchema(procedureInfo(route.procedure).output as ZodSchema)) {
+      success.content = { 'application/octet-stream': success.content!['application/json'] };
+    }
     operation.responses = {
       [route.status]: isEmptyStatus(route.status) ? { ...success, content: undefined } : success,
       ...failuresOf(route, details),

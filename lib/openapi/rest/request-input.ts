@@ -1,12 +1,12 @@
 import type { IncomingMessage } from 'node:http';
 import { TRPCError } from '@trpc/server';
 import { fitsDepth } from '../../call/validation/input-depth.js';
-import { textOf, type Body } from '../../transports/http/body.js';
+import type { Body } from '../../transports/http/body.js';
 import { ParsedBody } from '../../transports/http/earlier-body.js';
 import { fromJson, fromParameter, takesList } from '../routes/conversion.js';
 import { readQuery, refuseFieldsInQuery, type Parameter } from './query-input.js';
 import type { Match } from './route-table.js';
-import { inputsOf, isVoid, mayBeAbsent, objectsOf } from '../routes/zod-schema.js';
+import { fieldsOf, inputsOf, isVoid, mayBeAbsent, objectsOf } from '../routes/zod-schema.js';
 
 const JSON_TYPE = /^application\/([\w.-]+\+)?json\s*(;|$)/i;
 
@@ -23,7 +23,11 @@ export async function readInput(
   // The pipeline refuses it. Walking it here could overflow the stack.
   if (!fitsDepth(body, maxDepth)) return body;
 
-  const fields = new Set(objectsOf(schemas).flatMap((object) => Object.keys(object._zod.def.shape!)));
+  const fields = new Set(
+    objectsOf(schemas)
+      .flatMap(fieldsOf)
+      .map(([name]) => name),
+  );
   // The path decides these fields, whatever the query says.
   for (const [name] of params) fields.delete(name);
   if (route.hasBody) refuseFieldsInQuery(request.method!, request.url!, fields, body);
@@ -43,8 +47,8 @@ export async function readInput(
 }
 
 async function textIn(content: Body | undefined): Promise<string> {
-  const body = await content?.whole();
-  return body instanceof ParsedBody ? JSON.stringify(body.value) : body ? textOf(body) : '';
+  const body = await content?.text();
+  return body instanceof ParsedBody ? JSON.stringify(body.value) : (body ?? '');
 }
 
 function parseBody(request: IncomingMessage, text: string, isExpected: boolean): object | undefined {

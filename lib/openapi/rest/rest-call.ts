@@ -1,3 +1,5 @@
+import { StreamableFile } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { TRPCError } from '@trpc/server';
 import { getHTTPStatusCodeFromError } from '@trpc/server/http';
 import { fallbackShape } from '../../call/errors/error-reporter.js';
@@ -14,11 +16,11 @@ import type { Match } from './route-table.js';
 
 interface Reply extends Outcomes {
   status: number;
-  body: string;
+  body: string | StreamableFile;
 }
 
-/** Runs the procedure of a route for one request, and words the outcome as plain JSON. */
-export async function serveRest(inbound: InboundRequest, match: Match): Promise<void> {
+/** Runs the procedure of a route for one request, and sends the outcome as plain JSON or as a file. */
+export async function serveRest(inbound: InboundRequest, match: Match, adapter: AbstractHttpAdapter): Promise<void> {
   const { rawReq } = inbound.exchange;
   const { path, procedure, status } = match.route;
   const hasBody = rawReq.method !== 'GET' && rawReq.method !== 'HEAD';
@@ -27,30 +29,44 @@ export async function serveRest(inbound: InboundRequest, match: Match): Promise<
   const call = new HttpCall(inbound, path, procedure, 0, { lastEventId: undefined, read });
   const known = { isBatchCall: false, accept: null, type: call.type, connectionParams: null };
   await inbound.createContext(new HttpInfo(inbound, [call], known), [call]);
+  let file: StreamableFile | undefined;
   try {
     if (!inbound.refusal) refuseCrossSitePost(rawReq);
     const reply = await call.execute((data): Reply => {
-      call.refuseStream(data);
-      return { status, body: toJson(data), data: [{ result: { data } }], errors: [] };
+      if (data instanceof StreamableFile) file = data;
+      else call.refuseStream(data);
+      return { status, body: file ?? toJson(data), data: [{ result: { data } }], errors: [] };
     });
     call.span?.stopClock();
-    send(inbound, reply);
+    send(inbound, reply, adapter);
   } catch (cause) {
-    send(inbound, failure(call, call.fail(cause)));
+    file?.getStream().destroy();
+    send(inbound, failure(call, call.fail(cause)), adapter);
   }
 }
 
 function failure(call: HttpCall, error: TRPCError): Reply {
   const { reporter, settings } = call.inbound.services;
   const shape = reporter.shape(error, call, call);
-  const { issues, reason, details, ...data } = (shape.data ?? {}) as Partial<ErrorShape['data']> &
+  const { issues, reason, details, errorCode, retryAfterMs, ...data } = (shape.data ?? {}) as Partial<
+    ErrorShape['data']
+  > &
     Record<string, unknown>;
   // The message of zod's error is its issues once more, as JSON.
   const isDump = issues && shape.message === error.cause?.message && error.cause.name === 'ZodError';
   const message = isDump ? 'Input validation failed' : shape.message;
   const outcomes = { data: [{ error: shape }], errors: [error] };
   try {
-    const body = toJson({ code: error.code, message, issues, reason, details, data: settings.errorFormatter && data });
+    const body = toJson({
+      code: error.code,
+      message,
+      issues,
+      reason,
+      details,
+      errorCode,
+      retryAfterMs,
+      data: settings.errorFormatter && data,
+    });
     return { status: getHTTPStatusCodeFromError(error), body, ...outcomes };
   } catch (cause) {
     reporter.log('Serialising an error', cause, call);
@@ -59,8 +75,9 @@ function failure(call: HttpCall, error: TRPCError): Reply {
   }
 }
 
-function send(inbound: InboundRequest, { status, body, ...outcomes }: Reply): void {
+function send(inbound: InboundRequest, { status, body, ...outcomes }: Reply, adapter: AbstractHttpAdapter): void {
   const head = withResponseMeta({ status, headers: {} }, inbound, () => outcomes);
+  if (body instanceof StreamableFile) return inbound.response.sendFile(head, body, adapter);
   if (isEmptyStatus(head.status) || head.status === 304) return inbound.response.send(head, '');
   head.headers['content-type'] ??= 'application/json; charset=utf-8';
   inbound.response.send(head, body);

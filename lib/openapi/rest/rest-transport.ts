@@ -1,4 +1,5 @@
 import { Inject, Injectable, Logger, Optional } from '@nestjs/common';
+import { HttpAdapterHost } from '@nestjs/core';
 import { AppRouterHost } from '../../routing/app-router.host.js';
 import { SETTINGS, type Settings } from '../../options/settings.js';
 import type { Exchange } from '../../transports/platform/exchange.js';
@@ -23,6 +24,7 @@ export class RestTransport {
     @Optional() @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(OPENAPI_SETTINGS) private readonly options: OpenApiSettings,
     private readonly host: TRPCOpenApiHost,
+    private readonly adapterHost: HttpAdapterHost,
     @Optional() private readonly mounts: HttpMounts,
     @Optional() private readonly routerHost: AppRouterHost,
     @Optional() private readonly http: HttpTransport,
@@ -60,7 +62,7 @@ export class RestTransport {
         if (isDocument(subpath, rawReq.method)) return sendDocument(exchange, document);
         const match = table.find(rawReq.method!, subpath)!;
         const inbound = new InboundRequest(exchange, services);
-        inbound.serve(serveRest(inbound, match));
+        inbound.serve(serveRest(inbound, match, this.adapterHost.httpAdapter));
       },
     });
     if (isMounted) new Logger('TRPCOpenApiModule').log(`Serving ${routes.length} REST routes at ${basePath || '/'}`);

@@ -1,3 +1,4 @@
+import { StreamableFile } from '@nestjs/common';
 import type { AnyTRPCProcedure } from '@trpc/server';
 import { procedureInfo } from '../../trpc/internals.js';
 import { isZod4, zodInternals, type ZodSchema } from '../../schemas/zod-internals.js';
@@ -29,6 +30,11 @@ export function fieldsOf(object: ZodSchema): [string, ZodSchema][] {
 
 export function mayGiveUndefined(schema: ZodSchema): boolean {
   return zodInternals(schema).optout !== undefined;
+}
+
+/** Whether `schema` is `z.instanceof(StreamableFile)`. */
+export function isFileSchema(schema: ZodSchema): boolean {
+  return zodInternals(schema).bag?.Class === StreamableFile;
 }
 
 export function isVoid(schema: ZodSchema): boolean {

@@ -3,6 +3,7 @@ import { getHTTPStatusCodeFromError } from '@trpc/server/http';
 import { fallbackShape, type ErrorReporter } from '../../call/errors/error-reporter.js';
 import type { FailedCall } from '../../call/origin/failed-call.js';
 import type { CallOrigin } from '../../call/origin/origin.js';
+import { stringify } from '../json.js';
 import { transformerOf } from '../../trpc/internals.js';
 
 /** An error in its final shape, and the text that was made of that. */
@@ -24,7 +25,7 @@ export class Envelopes {
 
   /** Throws if `value` cannot be serialised. Gives `undefined` for what JSON leaves out. */
   json(value: unknown): string | undefined {
-    return JSON.stringify(this.transformer.serialize(value));
+    return stringify(this.transformer.serialize(value));
   }
 
   /** Throws if `data` cannot be serialised. */

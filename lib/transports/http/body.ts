@@ -23,7 +23,7 @@ export function tooLarge({ maxBytes, onExceeded }: BodyLimit): TRPCError {
   return new TRPCError({ code: 'PAYLOAD_TOO_LARGE', message });
 }
 
-export function textOf(bytes: Buffer): string {
+function textOf(bytes: Buffer): string {
   const hasByteOrderMark = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
   return bytes.toString('utf8', hasByteOrderMark ? 3 : 0);
 }
@@ -31,10 +31,6 @@ export function textOf(bytes: Buffer): string {
 /** Over HTTP/2, a request that its client has reset without an error code ends as if it were whole. */
 function wasReset({ rawReq }: Exchange): boolean {
   return rawReq.httpVersionMajor === 2 && rawReq.aborted;
-}
-
-function toJson(body: Buffer | ParsedBody): unknown {
-  return body instanceof ParsedBody ? body.value : parseInputs(textOf(body));
 }
 
 /** The body of a request, which is taken in from the moment that this is made. Ask for it in one form, and once. */
@@ -58,17 +54,17 @@ export class Body {
     else this.listen(payload);
   }
 
-  /** All of it, or what a parser of the app has made of it. Rejects with a `TRPCError`. */
-  whole(): Promise<Buffer | ParsedBody> {
-    return this.once((body) => body);
+  /** The text of a JSON body, or the value that a parser of the app has made of it. Rejects with a `TRPCError`. */
+  text(): Promise<string | ParsedBody> {
+    return this.once((body) => this.toText(body));
   }
 
   json(): Promise<unknown> {
-    return this.once(toJson);
+    return this.once((body) => (body instanceof ParsedBody ? body.value : parseInputs(this.toText(body) as string)));
   }
 
   async form(): Promise<FormData> {
-    const body = await this.whole();
+    const body = await this.once((whole) => whole);
     if (body instanceof ParsedBody) throw ParsedBody.notBytes();
     const headers = { 'content-type': this.exchange.rawReq.headers['content-type']! };
     return new Response(body, { headers }).formData();
@@ -96,6 +92,13 @@ export class Body {
   cutOff(): void {
     if (!this.isOver)
       this.finish(new TRPCError({ code: 'CLIENT_CLOSED_REQUEST', message: 'The request body was cut off.' }));
+  }
+
+  /** Sets `req.rawBody` as Nest's JSON parser does with `rawBody: true`. Nest tells no module whether that option is on. */
+  private toText(body: Buffer | ParsedBody): string | ParsedBody {
+    if (body instanceof ParsedBody) return body;
+    if (body.length > 0) (this.exchange.req as { rawBody?: unknown }).rawBody ??= body;
+    return textOf(body);
   }
 
   private once<T>(convert: (body: Buffer | ParsedBody) => T): Promise<T> {

@@ -4,6 +4,7 @@ import type { TRPCCallOptions } from '../../call/call.js';
 import { toTRPCError } from '../../call/errors/errors.js';
 import { requestOfCall } from '../../call/origin/batch.js';
 import { ClientCall } from '../../call/origin/client-call.js';
+import { refuseFiles } from '../../protocol/json.js';
 import { readResume, type Resume } from '../../resume/resume-input.js';
 import type { TRPCRequest, TRPCResponse } from '../../options/types.js';
 import { deferredIn, discard, type Deferred } from '../../streams/deferred.js';
@@ -116,6 +117,8 @@ export class HttpCall extends ClientCall {
   fail(cause: unknown): TRPCError {
     const error = toTRPCError(cause, this.cancellation.aborted);
     this.span?.fail(error);
+    // As with a controller, a status that the method set before it failed does not count.
+    if (!this.inbound.exchange.rawRes.headersSent) this.inbound.exchange.rawRes.statusCode = 200;
     this.inOwnScope(() => this.inbound.report(error, this, this));
     return error;
   }
@@ -124,6 +127,8 @@ export class HttpCall extends ClientCall {
   refuseStream(data: unknown): void {
     const deferred = deferredIn(data);
     if (deferred.length === 0) return;
+    // A StreamableFile holds a stream too, but httpBatchStreamLink could not carry the file either.
+    refuseFiles(data);
     this.cancellation.abort();
     for (const item of deferred) this.discard(item);
     const message = 'Cannot use stream-like response in non-streaming request - use httpBatchStreamLink';

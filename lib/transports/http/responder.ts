@@ -1,4 +1,6 @@
 import type { Http2ServerRequest } from 'node:http2';
+import type { StreamableFile } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { TRPCRequestInfo } from '@trpc/server/http';
 import type { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 import type { MiddlewareDispatcher } from '../as-routes/middleware-dispatcher.js';
@@ -49,6 +51,16 @@ export class Responder {
   send(head: ResponseHead, body: string): void {
     if (this.begin(head)) this.request.exchange.send(head, body);
     this.isAnswered = true;
+  }
+
+  /** Sends `file` as a controller's result is sent. The call's signal aborts when the response ends. */
+  sendFile(head: ResponseHead, file: StreamableFile, adapter: AbstractHttpAdapter): void {
+    const { exchange } = this.request;
+    // Nest 10 and 11 leave the source open when the client leaves.
+    this.stream = { cancel: () => file.getStream().destroy() };
+    if (!this.begin(head)) return this.stream.cancel();
+    exchange.begin(head);
+    adapter.reply(exchange.res, file);
   }
 
   open(head: ResponseHead, onDrain: () => void): ResponseWriter {

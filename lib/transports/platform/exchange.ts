@@ -31,7 +31,9 @@ export interface Exchange {
   readonly unpacking: 'parser' | 'done' | 'none';
   /** Sets `req.route`, by which metrics label a request. Fastify has no such member, so this does nothing there. */
   setRoute(path: string): void;
-  /** Adds to the headers that were set on `res`. A status other than 200 that was set there stays. */
+  /** Adds `head` to the headers that were set on `res`, and sends nothing. A status other than 200 on `res` stays. */
+  begin(head: ResponseHead): void;
+  /** Calls `begin()`, and sends `body`. */
   send(head: ResponseHead, body: string): void;
   /** Like `send()`, for a stream. `onDrain` hears when a client that was behind has caught up. */
   open(head: ResponseHead, onDrain: () => void): ResponseWriter;

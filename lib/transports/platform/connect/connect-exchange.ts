@@ -62,7 +62,7 @@ export class ConnectExchange implements Exchange {
     };
   }
 
-  private begin({ status, headers }: ResponseHead): void {
+  begin({ status, headers }: ResponseHead): void {
     const { res } = this;
     if (res.statusCode === 200) res.statusCode = status;
     for (const name in headers) {

@@ -81,7 +81,7 @@ export class FastifyExchange implements Exchange {
     };
   }
 
-  private begin({ status, headers }: ResponseHead): void {
+  begin({ status, headers }: ResponseHead): void {
     const reply = this.res;
     if (reply.statusCode === 200) reply.code(status);
     for (const name in headers) {

@@ -1,0 +1,49 @@
+// JSON.stringify() writes a Blob or a Response as `{}`, and a StreamableFile as the insides of its stream. A client
+// would take either for a result, so such a value fails its call instead.
+import { StreamableFile } from '@nestjs/common';
+import { internalError } from '../call/errors/errors.js';
+
+const SEARCH_DEPTH = 64;
+/** For a value that may be circular, where a deep search could take exponential time. */
+const SHALLOW_SEARCH_DEPTH = 3;
+
+/** Like `JSON.stringify()`, but throws an error that names the cause if `value` is or holds a file. */
+export function stringify(value: unknown): string | undefined {
+  let json: string | undefined;
+  try {
+    json = JSON.stringify(value);
+  } catch (cause) {
+    refuseFiles(value, SHALLOW_SEARCH_DEPTH);
+    throw cause;
+  }
+  // The JSON of every kind of file holds an empty object, so most values need no search.
+  if (json?.includes('{}')) refuseFiles(value, SEARCH_DEPTH);
+  return json;
+}
+
+/** Throws if `value` is a file, or holds a file within `depth` levels. Closes the file's stream, which nobody will read. */
+export function refuseFiles(value: unknown, depth = 0): void {
+  const files: object[] = [];
+  collectFiles(value, depth, files);
+  if (files.length === 0) return;
+  for (const file of files) {
+    if (file instanceof StreamableFile) file.getStream()?.destroy();
+    else if (file instanceof Response) file.body?.cancel().catch(() => {});
+  }
+  throw internalError(
+    `A ${files[0]!.constructor.name} cannot be sent as JSON. To send a file, return a StreamableFile as the whole ` +
+      'result of a REST route (meta.openapi) or a controller, and request its URL. See docs/guides/files.md.',
+  );
+}
+
+function collectFiles(value: unknown, depth: number, files: object[]): void {
+  if (typeof value !== 'object' || value === null || 'toJSON' in value) return;
+  if (isFile(value)) files.push(value);
+  else if (depth > 0) for (const part of Object.values(value)) collectFiles(part, depth - 1, files);
+}
+
+/** Goes by the tag, because the first use of the global `Response` makes Node load undici. */
+function isFile(value: object): boolean {
+  const tag = (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
+  return tag === 'Blob' || tag === 'File' || tag === 'Response' || value instanceof StreamableFile;
+}
