@@ -1,9 +1,11 @@
 // Each server has a process of its own, and they take turns.
 import { startServer } from './processes.js';
 
-export const ROUNDS = 21;
-const ROUND_MS = 250;
-const WARM_UP_MS = 3000;
+/** A run of all scenarios takes short turns, to end within six minutes. A scenario that is named gets longer ones. */
+const isNamed = process.argv.length > 2;
+export const ROUNDS = isNamed ? 21 : 11;
+const ROUND_MS = isNamed ? 250 : 150;
+const WARM_UP_MS = isNamed ? 3000 : 1600;
 
 const percentile = (values, share) => Float64Array.from(values).sort()[Math.floor(values.length * share)];
 export const median = (values) => percentile(values, 0.5);
@@ -14,13 +16,15 @@ export const rounded = (value) => Number(value.toPrecision(3));
  * own. Ratios are to the first.
  */
 export async function compare(contenders, sharedLoad) {
-  const entries = [];
-  for (const [name, contender] of Object.entries(contenders)) {
-    const [specs, startLoad] = sharedLoad ? [contender, sharedLoad] : contender;
-    const servers = await Promise.all(specs.map((spec) => startServer(...spec)));
-    const load = await startLoad(servers);
-    await load.run(WARM_UP_MS);
-    entries.push({ name, servers, load, rounds: [] });
+  const entries = await Promise.all(
+    Object.entries(contenders).map(async ([name, contender]) => {
+      const [specs, startLoad] = sharedLoad ? [contender, sharedLoad] : contender;
+      return { name, startLoad, servers: await Promise.all(specs.map((spec) => startServer(...spec))), rounds: [] };
+    }),
+  );
+  for (const entry of entries) {
+    entry.load = await entry.startLoad(entry.servers);
+    await entry.load.run(WARM_UP_MS);
   }
   for (let round = 0; round < ROUNDS; round++) {
     for (const { servers, load, rounds } of round % 2 ? entries.toReversed() : entries) {

@@ -7,12 +7,23 @@ import { httpCalls, REQUESTS, sseFanOut } from './http-loads.js';
 import { startRedis, startServer } from './processes.js';
 import { calls, fanOut } from './socket-loads.js';
 
-const ON_SOCKETS = { ours: [['ours']], stock: [['stock']], 'bare ws': [['floor']] };
+/** The set-up that the quickstart recommends, with one middleware. */
+const recommended = (platform) => ['ours', platform, 'asRoutes', 'middleware'];
+
+const PLATFORMS = { express: 'Express', fastify: 'Fastify', node: 'NodeAdapter' };
+const WITH_AS_ROUTES = Object.fromEntries(
+  Object.entries(PLATFORMS).map(([platform, name]) => [`ours, asRoutes on ${name}`, [recommended(platform)]]),
+);
+const OTHERS = { 'ours, without asRoutes': [['ours']], "tRPC's adapter": [['stock']], 'bare ws': [['floor']] };
+const FOR_CALLS = { ...WITH_AS_ROUTES, ...OTHERS };
+/** An event passes no middleware, so one platform stands for all. */
+const FOR_EVENTS = { 'ours, asRoutes': [recommended('express')], ...OTHERS };
 const ON_SSE = {
   'bare Node': [['floor-sse']],
   'ours on Express': [['ours']],
   'ours on Fastify': [['ours', 'fastify']],
-  stock: [['stock']],
+  'ours on NodeAdapter': [['ours', 'node']],
+  "tRPC's adapter": [['stock']],
 };
 
 const asking = (request, ...server) => [[server], (servers) => httpCalls(servers, REQUESTS[request])];
@@ -22,7 +33,7 @@ function overHttp(platform, [rest, trpc, orpc]) {
   return compare({
     controller: asking(rest, 'plain-nest', platform),
     ours: asking(trpc, 'ours', platform),
-    "tRPC's adapter": asking(trpc, 'stock', platform),
+    ...(platform !== 'node' && { "tRPC's adapter": asking(trpc, 'stock', platform) }),
     ...(platform === 'fastify' && {
       'tRPC, standalone': asking(trpc, 'stock'),
       Hono: asking(rest, 'rivals/hono'),
@@ -78,21 +89,27 @@ async function telemetryCosts() {
 const GET = ['get', 'query', 'orpcGet'];
 const POST = ['post', 'mutation', 'orpcPost'];
 
-async function idleMemory() {
+async function idleMemory(count = 2000) {
   const table = {};
-  for (const count of [1000, 10_000]) {
-    for (const [name, [spec]] of Object.entries(ON_SOCKETS)) {
-      const server = await startServer(...spec);
-      // So that compiled code is not counted.
-      const warmUp = await fanOut([server], 1, 200);
-      const before = await server.ask('memory');
-      const load = await fanOut([server], 1, count);
-      const after = await server.ask('memory');
-      const each = (kind) => rounded((after[kind] - before[kind]) / count / 1024);
-      table[`${name}, ${count} sockets`] = { 'heap KiB each': each('heapUsed'), 'RSS KiB each': each('rss') };
-      [warmUp, load].forEach(({ close }) => close());
-      await server.stop();
-    }
+  for (const [name, [spec]] of Object.entries(FOR_CALLS)) {
+    const server = await startServer(...spec);
+    // The warm-up keeps compiled code out of the figures.
+    const warmUp = await fanOut([server], 1, 200);
+    await warmUp.subscribeAgain();
+    const empty = await server.ask('memory');
+    const load = await fanOut([server], 1, count);
+    const subscribed = await server.ask('memory');
+    await load.subscribeAgain();
+    const subscribedTwice = await server.ask('memory');
+    const each = (before, after, kind) => rounded((after[kind] - before[kind]) / count / 1024);
+    table[name] = {
+      'heap KiB, a subscribed socket': each(empty, subscribed, 'heapUsed'),
+      'RSS KiB': each(empty, subscribed, 'rss'),
+      // The bare server keeps one subscription for each socket.
+      ...(name !== 'bare ws' && { 'heap KiB, a further subscription': each(subscribed, subscribedTwice, 'heapUsed') }),
+    };
+    [warmUp, load].forEach(({ close }) => close());
+    await server.stop();
   }
   return table;
 }
@@ -100,7 +117,7 @@ async function idleMemory() {
 function startUp() {
   const script = fileURLToPath(new URL('servers/start-up.js', import.meta.url));
   const time = (count) => Number(execFileSync(process.execPath, [script, count]));
-  const row = (count) => ({ ms: rounded(median(Array.from({ length: 5 }, () => time(count)))) });
+  const row = (count) => ({ ms: rounded(median(Array.from({ length: 3 }, () => time(count)))) });
   return { 'Nest alone': row(0), '100 procedures': row(100), '1,000 procedures': row(1000) };
 }
 
@@ -116,21 +133,23 @@ async function throughRedis() {
 }
 
 const scenarios = {
-  calls: ['32 sockets, one call in flight each', () => compare(ON_SOCKETS, (servers) => calls(servers, 1))],
-  pipelined: ['32 sockets, 16 calls in flight each', () => compare(ON_SOCKETS, (servers) => calls(servers, 16))],
-  'fan-out': ['An event of 200 bytes to 1,000 sockets', () => compare(ON_SOCKETS, (servers) => fanOut(servers, 1))],
-  bursts: ['The same, in bursts of 20', () => compare(ON_SOCKETS, (servers) => fanOut(servers, 20))],
-  'express-get': ['GET on Express, 32 connections', () => overHttp('express', GET)],
+  calls: ['32 sockets, one call in flight each', () => compare(FOR_CALLS, (servers) => calls(servers, 1))],
+  pipelined: ['32 sockets, 16 calls in flight each', () => compare(FOR_CALLS, (servers) => calls(servers, 16))],
+  'express-routes': ['With asRoutes on Express, beside a controller of the same app', () => asRoutes('express')],
+  'fastify-routes': ['The same on Fastify', () => asRoutes('fastify')],
+  'node-routes': ['The same on NodeAdapter', () => asRoutes('node')],
+  memory: ['2,000 idle subscribed sockets', idleMemory],
+  'fan-out': ['An event of 200 bytes to 1,000 sockets', () => compare(FOR_EVENTS, (servers) => fanOut(servers, 1))],
+  bursts: ['The same, in bursts of 20', () => compare(FOR_EVENTS, (servers) => fanOut(servers, 20))],
+  'express-get': ['Without asRoutes: GET on Express, 32 connections', () => overHttp('express', GET)],
   'express-post': ['POST on Express', () => overHttp('express', POST)],
   'fastify-get': ['GET on Fastify, and without a framework', () => overHttp('fastify', GET)],
   'fastify-post': ['POST on Fastify, and without a framework', () => overHttp('fastify', POST)],
+  'node-get': ['GET on NodeAdapter', () => overHttp('node', GET)],
   batches: ['Batches on Express', batches],
   sse: ['An event of 200 bytes to 1,000 SSE streams', () => compare(ON_SSE, sseFanOut)],
-  'express-routes': ['With asRoutes on Express', () => asRoutes('express')],
-  'fastify-routes': ['With asRoutes on Fastify', () => asRoutes('fastify')],
   telemetry: ['With OpenTelemetry: metrics, and spans that are dropped at export', telemetryCosts],
   redis: ['An event to 1,000 sockets, through Redis', throughRedis],
-  memory: ['An idle subscribed socket', idleMemory],
   'start-up': ['Start-up', startUp],
 };
 

@@ -60,10 +60,17 @@ export async function fanOut(servers, burst, count = 1000) {
   const waves = new Waves(servers[0], count, burst);
   const sockets = await openSockets(servers, count, async (socket, index) => {
     // Real clients subscribe under different ids, so their frames are not the same bytes.
-    socket.send(`{"id":${1 + (index % 20)},"method":"subscription","params":{"path":"events"}}`);
-    const [reply] = await once(socket, 'message');
-    if (!reply.includes('started')) throw new Error(`Wrong reply: ${reply}`);
+    await subscribe(socket, 1 + (index % 20));
     listen(socket, waves.listener());
   });
-  return { run: (ms) => waves.run(ms), close: () => closeAll(sockets) };
+  /** For measuring memory. The load cannot run afterwards. */
+  const subscribeAgain = () =>
+    Promise.all(sockets.map((socket) => subscribe(socket.removeAllListeners('message'), 99)));
+  return { run: (ms) => waves.run(ms), subscribeAgain, close: () => closeAll(sockets) };
+}
+
+async function subscribe(socket, id) {
+  socket.send(`{"id":${id},"method":"subscription","params":{"path":"events"}}`);
+  const [reply] = await once(socket, 'message');
+  if (!reply.includes('started')) throw new Error(`Wrong reply: ${reply}`);
 }

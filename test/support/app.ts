@@ -16,8 +16,8 @@ import { EventSource } from 'eventsource';
 import { TRPCModule, TRPCStats } from 'nestjs-trpc-gateway';
 import { WebSocket } from 'ws';
 
-/** The jest project `node-adapter` runs the tests that use this table on Nest's NodeAdapter, which only Nest 12 has. */
-export const PLATFORMS = globalThis.TEST_PLATFORMS ?? ['express', 'fastify'];
+/** `npm run test:node-adapter` runs the tests that use this table on the third platform, which only Nest 12 has. */
+export const PLATFORMS = process.env.TEST_PLATFORMS?.split(',') ?? ['express', 'fastify'];
 /** `npm run test:package` runs some of these tests on older ones. */
 export const NEST_MAJOR = parseInt(JSON.parse(readFileSync('node_modules/@nestjs/core/package.json', 'utf8')).version);
 

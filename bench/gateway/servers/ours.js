@@ -1,4 +1,4 @@
-// Our gateway on Express, beside the controller. It takes "fastify", "asRoutes", "telemetry", "sampled",
+// Our gateway on Express, beside the controller. It takes "fastify", "node", "middleware", "asRoutes", "telemetry", "sampled",
 // and the URL of a Redis for its topics.
 import { Inject } from '@nestjs/common';
 import {

@@ -167,5 +167,7 @@ function withPrototype<T extends new (argument: never) => object>(Base: T, proto
     (Base as unknown as (argument: never) => void).call(this, argument);
   }
   Derived.prototype = prototype;
+  // V8 sizes an object by its constructor's chain. Without this line, each object overflows into a slow dictionary.
+  Object.setPrototypeOf(Derived, Base);
   return Derived as unknown as T;
 }

@@ -118,6 +118,8 @@ export class ConnectMounts implements Platform {
   private bypass(layer: MiddlewareLayer, mount: Mount): void {
     const parse = layer.handler;
     const parseOthers: Handler = (req, res, next) => {
+      // A synthetic request has no body.
+      if (stateOf(req)?.synthetic) return next();
       if (claimedSubpath(mount, req.method, layer.fullUrl(req)) === undefined) return parse(req, res, next);
       if (isTapped(req) && !stateOf(req)?.heldBody) holdBody(req, req, mount.maxBodyBytes);
       next();

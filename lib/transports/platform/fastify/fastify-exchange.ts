@@ -7,7 +7,10 @@ import type { Exchange, ResponseWriter, ResponseHead } from '../exchange.js';
 import { stateOf } from '../request-state.js';
 import { lateSessionChangeCheck } from '../sessions.js';
 
-export type FastifyRequest = TRPCRequest & { raw: IncomingMessage; routeOptions?: { config?: { isTRPC?: boolean } } };
+export type FastifyRequest = TRPCRequest & {
+  raw: IncomingMessage;
+  routeOptions?: { config?: { isTRPC?: boolean }; handlerTimeout?: number };
+};
 
 export interface FastifyReply {
   raw: ServerResponse;
@@ -16,6 +19,7 @@ export interface FastifyReply {
   getHeader(name: string): unknown;
   header(name: string, value: string | string[]): unknown;
   send(body: unknown): unknown;
+  hijack(): unknown;
   callNotFound(): void;
 }
 
@@ -57,12 +61,14 @@ export class FastifyExchange implements Exchange {
     const through = new PassThrough().on('drain', onDrain);
     let isPiped = false;
     let writeShared: ((bytes: Buffer) => boolean) | undefined;
+    const isEndless = head.headers['content-type'] === 'text/event-stream' || !!stateOf(req.raw)?.synthetic;
     this.begin(head);
     // Tells @fastify/compress to keep out: it would hold a streamed batch back until its last call has ended.
     req.headers['x-no-compression'] = 'true';
     rawRes.on('drain', onDrain).once('pipe', (source) => {
       isPiped = source === through;
       warnOfLateCookies(reply);
+      if (isEndless) stopHandlerTimeout(req, reply);
     });
     const checkSession = lateSessionChangeCheck(req, rawRes, 'head');
     reply.send(through);
@@ -90,6 +96,17 @@ export class FastifyExchange implements Exchange {
       reply.header(name, earlier ? `${earlier}, ${headers[name]}` : headers[name]!);
     }
   }
+}
+
+/**
+ * Fastify's `handlerTimeout` would end a healthy subscription. `hijack()` is the public way to stop that timer. It also
+ * removes the listener that aborts `request.signal`, which is put back here.
+ */
+function stopHandlerTimeout({ raw, routeOptions }: FastifyRequest, reply: FastifyReply): void {
+  if (!routeOptions?.handlerTimeout) return;
+  const listeners = raw.listeners('close') as (() => void)[];
+  reply.hijack();
+  for (const listener of listeners) if (!raw.listeners('close').includes(listener)) raw.on('close', listener);
 }
 
 /** The calls of a streamed batch run on after Fastify has passed its headers to Node. It drops later ones in silence. */
