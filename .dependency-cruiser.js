@@ -52,7 +52,7 @@ const GENERATOR_LAYERS = [
   ['source/'],
   ['program/'],
   ['project/'],
-  ['compiler/', 'diff/', 'options.ts'],
+  ['compiler/', 'diff/', 'options.ts', 'client-files.ts'],
   ['output.ts'],
   ['print/', 'disk/'],
   ['model.ts', 'problems.ts'],

@@ -27,7 +27,7 @@ const shared: Config = {
 /** They need heavy packages or several servers, so each has a script of its own. */
 const SUITES = ['package', 'faults', 'explorer', 'oracle', 'addons', 'telemetry'];
 /** These start processes, Redis, a stand-in for AWS or a browser, and are together the project `servers`. */
-const SERVERS = ['aws', 'redis', 'sample', 'stress'];
+const SERVERS = ['aws', 'editor', 'redis', 'sample', 'stress'];
 
 // The telemetry suite has the oldest API that we support, and the package must share that copy with the SDK.
 const otelApi = { '^@opentelemetry/api$': '<rootDir>/test/telemetry/node_modules/@opentelemetry/api' };

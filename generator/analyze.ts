@@ -9,11 +9,13 @@ import { checkFormerNames } from './checks/former-names.js';
 import { checkPublicTypes } from './checks/public-types.js';
 import { checkSyntax } from './checks/syntax-errors.js';
 import { checkValidation } from './checks/validation.js';
+import { clientFiles } from './client-files.js';
 import type { Compiler, ProgramRequest } from './program/compiler.js';
 import { readContextModel } from './context/context-model.js';
 import type { RouterModel } from './model.js';
-import type { ResolvedOptions } from './options.js';
-import { readOutput } from './output.js';
+import { outputsOf, type ResolvedOptions } from './options.js';
+import { companionsOf, isDeclarationFile, readOutput } from './output.js';
+import { DeclarationMap } from './print/declaration-map.js';
 import { printContextFile } from './print/context-file.js';
 import { printRouterFile } from './print/router-file.js';
 import { GeneratorError, type GeneratorProblem } from './problems.js';
@@ -44,12 +46,12 @@ function isOn({ config: { options } }: ProgramRequest, flag: 'strictNullChecks' 
 
 /** Reads the app and prints its files, without touching the disk. With `since`, only what has changed since is read. */
 export function analyzeAndPrint(compiler: Compiler, options: ResolvedOptions, since?: PreviousRun): Analysis {
-  const base = { config: compiler.readConfig(options.project, options), omit: options.out };
+  const base = { config: compiler.readConfig(options.project, options), omit: outputsOf(options) };
   const loaded = options.contextOut
     ? loadAppWithContext(compiler, base, options, options.contextOut)
     : loadApp(compiler, base, options);
   const { request, source, app, publicTypes } = loaded;
-  const reader = new RouterModelReader(source, app, publicTypes);
+  const reader = new RouterModelReader(source, app, publicTypes, options);
   const model = reader.read((done, total) => options.onProgress?.(done, total), since?.unaffected(source, app));
 
   // The app as its own options have it. Only a finding that may be due to the stricter ones pays for it.
@@ -78,9 +80,8 @@ export function analyzeAndPrint(compiler: Compiler, options: ResolvedOptions, si
     source.problems.push({ severity: 'warning', code: 'no-procedures', message, file: request.config.path });
   }
 
-  const text = printRouterFile(model);
-  checkEncoding(source, text);
-  const texts = new Map([[options.out, text]]);
+  const texts = printClientFiles(model, options);
+  checkEncoding(source, texts.get(options.out)!);
   if (request.overlay) texts.set(request.overlay.path, request.overlay.text);
   const problems = source.lacksStrictNullChecks
     ? confirmMismatches(source.problems, asWritten, options, request.config.path)
@@ -91,6 +92,17 @@ export function analyzeAndPrint(compiler: Compiler, options: ResolvedOptions, si
     problems,
     run: new PreviousRun(source, app, model),
   };
+}
+
+/** Returns the text of the type for clients and of the files beside it, by path. */
+function printClientFiles(model: RouterModel, { out, declarationMap, client }: ResolvedOptions): Map<string, string> {
+  const map = declarationMap ? new DeclarationMap() : undefined;
+  const printed = printRouterFile(model, { isDeclarationFile: isDeclarationFile(out), map });
+  const finished = map?.finish(printed, out);
+  const texts = new Map([[out, finished?.text ?? printed]]);
+  if (finished) texts.set(companionsOf(out).map, finished.map);
+  for (const [path, text] of client ? clientFiles(out) : []) texts.set(path, text);
+  return texts;
 }
 
 function loadApp(compiler: Compiler, request: ProgramRequest, options: ResolvedOptions): LoadedApp {

@@ -50,6 +50,15 @@ export interface Field {
   optional?: boolean;
   readonly?: boolean;
   docs?: string[];
+  origin?: Origin;
+}
+
+/** Where the app declares a name. The line and the column count from 0, as in a source map. */
+export interface Origin {
+  file: string;
+  line: number;
+  column: number;
+  length: number;
 }
 
 export interface Index {
@@ -80,6 +89,8 @@ export interface Procedure {
   errors?: Shape;
   /** Those of its decorator and its router, sorted by reason. Absent if there are none. */
   declaredErrors?: DeclaredError[];
+  /** Where each segment of the path is declared. */
+  origins?: (Origin | undefined)[];
   docs?: string[];
 }
 

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { GeneratedFile } from './output.js';
+import { companionsOf, type GeneratedFile } from './output.js';
 import type { GeneratorProblem } from './problems.js';
 
 /** What the caller says of the module's options, where the source does not tell. */
@@ -26,6 +26,17 @@ export interface GenerateOptions extends StatedOptions {
   out?: string;
   /** The file of context types, for the server. Default: none. */
   contextOut?: string;
+  /** Also writes `<out>.map`, with which an editor goes from a call to its method. `out` must end in `.d.ts`. */
+  declarationMap?: boolean;
+  /** Also writes the exports of `nestjs-trpc-gateway/client` beside `out`, as `<name>.client.js` and `.client.d.ts`. */
+  client?: boolean;
+  /**
+   * Patterns of the procedure paths that the file holds, in which `*` matches any text. Default: all procedures.
+   * This hides types and guards nothing: the server still answers every procedure.
+   */
+  include?: readonly string[];
+  /** Patterns of procedure paths to leave out, even if `include` matches them. */
+  exclude?: readonly string[];
   /** Writes nothing, and reports the files that are stale. */
   check?: boolean;
   /** Makes warnings errors. */
@@ -62,6 +73,13 @@ export function resolveOptions(options: GenerateOptions): ResolvedOptions {
   return { ...options, cwd, project: at(project)!, out: at(out)!, entry: at(entry), contextOut: at(contextOut) };
 }
 
-export function outputsOf({ out, contextOut }: ResolvedOptions): string[] {
-  return contextOut === undefined ? [out] : [out, contextOut];
+/** Returns the path of every file that a run with these options writes. */
+export function outputsOf({ out, contextOut, declarationMap, client }: ResolvedOptions): string[] {
+  const companions = companionsOf(out);
+  return [
+    out,
+    ...(declarationMap ? [companions.map] : []),
+    ...(client ? [companions.client, companions.clientTypes] : []),
+    ...(contextOut === undefined ? [] : [contextOut]),
+  ];
 }

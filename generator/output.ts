@@ -1,5 +1,5 @@
 import { mkdirSync, realpathSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { createTwoFilesPatch } from 'diff';
 import { isFile, isFolder, peekText } from './disk/disk.js';
 import { HEADER } from './print/words.js';
@@ -16,6 +16,14 @@ export interface GeneratedFile {
   status: 'written' | 'unchanged' | 'stale';
   /** A unified diff from the file on disk to the right one, if it is stale. */
   diff?: string;
+}
+
+export const isDeclarationFile = (path: string): boolean => /\.d\.[cm]?ts$/.test(path);
+
+/** Returns the paths of the files that `--declaration-map` and `--client` write beside `out`. */
+export function companionsOf(out: string): { map: string; client: string; clientTypes: string } {
+  const stem = out.replace(/(\.d)?\.[cm]?ts$/, '');
+  return { map: `${out}.map`, client: `${stem}.client.js`, clientTypes: `${stem}.client.d.ts` };
 }
 
 /** The text of a file, whichever byte-order mark and line ends a checkout gave it. */
@@ -45,6 +53,34 @@ export function inspectOutput(path: string): GeneratorProblem[] {
     );
   }
   return [];
+}
+
+/** A map holds the header without the slashes of a comment. */
+const isGenerated = (path: string): boolean => readOutput(path)?.includes(HEADER.slice('// '.length)) ?? false;
+
+/**
+ * Checks the files beside `out`. Throws if the run would replace a file that the generator did not write. Warns of a
+ * generated file that the run leaves out of date, because tools would go on using that file.
+ */
+export function inspectCompanions(out: string, outputs: string[]): GeneratorProblem[] {
+  const { map, client, clientTypes } = companionsOf(out);
+  const warnings: GeneratorProblem[] = [];
+  const warn = (file: string, message: string): void =>
+    void warnings.push({ severity: 'warning', code: 'leftover-output', message, file });
+  for (const path of [map, client, clientTypes]) {
+    const flag = path === map ? '--declaration-map' : '--client';
+    if (!outputs.includes(path)) {
+      if (isGenerated(path)) warn(path, `An earlier run wrote this file. Pass ${flag} to update it, or delete it.`);
+    } else if ((isFile(path) || isFolder(path)) && !isGenerated(path)) {
+      const message = `${flag} would replace this file, which was not generated. Choose another --out, or delete the file.`;
+      throw GeneratorError.of('output', message, path);
+    }
+  }
+  for (const path of outputs.filter(isDeclarationFile)) {
+    const preferred = path.replace(/\.d(\.[cm]?ts)$/, '$1');
+    if (isFile(preferred)) warn(preferred, `TypeScript imports this file instead of ${basename(path)}. Delete it.`);
+  }
+  return warnings;
 }
 
 export function saveOutput(path: string, text: string, check: boolean): GeneratedFile {

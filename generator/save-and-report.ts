@@ -1,6 +1,6 @@
 // What follows the reading of an app. It does without the compiler, since a reading may come from the cache.
 import { outputsOf, type GenerateResult, type ResolvedOptions } from './options.js';
-import { inspectOutput, saveOutput, type GeneratedFile } from './output.js';
+import { inspectCompanions, inspectOutput, isDeclarationFile, saveOutput, type GeneratedFile } from './output.js';
 import { compareText, GeneratorError, type GeneratorProblem } from './problems.js';
 
 /** All that a result needs of the app. The options `strict`, `allow` and `check` do not change it. */
@@ -20,13 +20,12 @@ export function saveAndReport(
   read: () => GeneratedOutput,
 ): GenerateResult {
   const started = performance.now();
-  const { out, contextOut, strict, allow = [], check = false, writes = true } = options;
+  const { strict, allow = [], check = false, writes = true } = options;
   let problems: GeneratorProblem[] = [];
   let procedures: string[] = [];
   let files: GeneratedFile[] = [];
   try {
-    if (out === contextOut) throw GeneratorError.of('output', '--out and --context-out must be different files.', out);
-    const warnings = writes ? outputsOf(options).flatMap(inspectOutput) : [];
+    const warnings = writes ? inspectOutputs(options) : [];
     const output = read();
     problems = [...warnings, ...output.problems].map((one) =>
       strict && !allow.includes(one.code) ? { ...one, severity: 'error' } : one,
@@ -42,6 +41,19 @@ export function saveAndReport(
   const ok = !hasError(problems) && files.every(({ status }) => status !== 'stale');
   const durationMs = Math.round(performance.now() - started);
   return { ok, procedures, files, problems: sortedAndDistinct(problems), cached: false, durationMs };
+}
+
+function inspectOutputs(options: ResolvedOptions): GeneratorProblem[] {
+  const { out, contextOut, declarationMap } = options;
+  const outputs = outputsOf(options);
+  if (new Set(outputs).size < outputs.length) {
+    throw GeneratorError.of('output', '--out and --context-out must be different files.', contextOut);
+  }
+  if (declarationMap && !isDeclarationFile(out)) {
+    const message = '--declaration-map needs an --out that ends in .d.ts, because editors use no map for other files.';
+    throw GeneratorError.of('output', message, out);
+  }
+  return [...inspectOutput(out), ...(contextOut ? inspectOutput(contextOut) : []), ...inspectCompanions(out, outputs)];
 }
 
 /** Sorted by place, and each once: a base class is read again for each of its subclasses. */

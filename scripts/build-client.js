@@ -1,6 +1,9 @@
 // Makes dist/client a package of its own, for frontends. npm installs a package's dependencies and peers whichever entry
 // is imported, so only a second package spares them Nest and ts-morph. It lies inside the first, to be of its version.
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { build } from 'esbuild';
+import { rollup } from 'rollup';
+import { dts } from 'rollup-plugin-dts';
 
 const OUT = 'dist/client';
 const { name, version, license, engines, exports, typesVersions, peerDependencies } = JSON.parse(
@@ -26,3 +29,16 @@ const manifest = {
   },
 };
 writeFileSync(`${OUT}/package.json`, `${JSON.stringify(manifest, null, 2)}\n`);
+
+// `generate --client` copies these two files into a frontend, so they may import nothing but tRPC.
+const BUNDLE = 'dist/client-bundle';
+await build({
+  entryPoints: ['dist/esm/lib/client/index.js'],
+  outfile: `${BUNDLE}/client.js`,
+  bundle: true,
+  format: 'esm',
+  target: 'es2022',
+  external: ['@trpc/*'],
+});
+const types = await rollup({ input: 'dist/esm/lib/client/index.d.ts', external: /^@trpc\//, plugins: [dts()] });
+await types.write({ file: `${BUNDLE}/client.d.ts` });

@@ -12,6 +12,8 @@ export interface PlainProcedure {
   type: ProcedureType;
   /** Where it is declared, or else where its router is mounted. */
   node: ts.Node;
+  /** The declarations of the routers above the procedure, from the outermost. */
+  routers: ts.Node[];
   input: ts.Type;
   output: ts.Type;
   /** Whether `output` is the event of an observable, rather than the stream. */
@@ -33,7 +35,13 @@ export function readPlainRouters(source: Source, options: ModuleOptions): PlainP
     if (other) return options.reportUnclear('routers', values) ?? [];
     const declared = typeOf(source, value);
     const isVague = (source.typeAt(declared, '_def', 'record')?.flags ?? 0) & ts.TypeFlags.Any;
-    return proceduresIn(source, isVague ? typeOf(source, built) : declared, alias, value.node, undefined);
+    return proceduresIn(
+      source,
+      isVague ? typeOf(source, built) : declared,
+      alias,
+      ts.isPropertyAssignment(value.node.parent) ? [value.node.parent] : [value.node],
+      undefined,
+    );
   });
 }
 
@@ -41,9 +49,10 @@ function proceduresIn(
   source: Source,
   type: ts.Type,
   path: string,
-  node: ts.Node,
+  nodes: ts.Node[],
   rootError: ts.Type | undefined,
 ): PlainProcedure[] {
+  const node = nodes.at(-1)!;
   const kind = source.typeAt(type, '_def', 'type');
   const [input, output, errorShape] = ['input', 'output', 'errorShape'].map((key) =>
     source.typeAt(type, '_def', '$types', key),
@@ -52,7 +61,18 @@ function proceduresIn(
     const inherited = rootError ? membersOf(rootError) : [];
     const errors = errorShape?.isUnion() ? errorShape.types.filter((error) => !inherited.includes(error)) : [];
     const isObservable = source.typeAt(type, '_observable') !== undefined;
-    return [{ path, type: kind.value as ProcedureType, node, input, output, isObservable, errors }];
+    return [
+      {
+        path,
+        type: kind.value as ProcedureType,
+        node,
+        routers: nodes.slice(0, -1),
+        input,
+        output,
+        isObservable,
+        errors,
+      },
+    ];
   }
   const lazy = source.returnTypeOf(type);
   const router = lazy ? source.awaited(lazy) : type;
@@ -65,6 +85,12 @@ function proceduresIn(
   const error = source.typeAt(router, '_def', '_config', '$types', 'errorShape') ?? rootError;
   return record.getProperties().flatMap((property) => {
     const child = source.checker.getTypeOfSymbol(property);
-    return proceduresIn(source, child, joinPath(path, property.name), property.declarations?.[0] ?? node, error);
+    return proceduresIn(
+      source,
+      child,
+      joinPath(path, property.name),
+      [...nodes, property.declarations?.[0] ?? node],
+      error,
+    );
   });
 }

@@ -12,6 +12,8 @@ import { isOtherAppsRouter, type ModuleGraph } from './modules.js';
 
 export interface RouterClass {
   alias: string;
+  /** Where an editor finds the alias: its string literal, the decorator for a dotted alias, or else the class. */
+  aliasNode: ts.Node;
   docs: string[] | undefined;
   /** The class, then its base classes. */
   chain: ClassValue[];
@@ -72,7 +74,7 @@ function readRouter(source: Source, value: ClassValue): RouterClass | undefined 
   const name = nameOf(value.node);
   const decorator = routerDecorator(source, chain);
   if (!decorator) return void warnOfStrayProcedures(source, value);
-  const alias = routerAliasOf(source, decorator, name);
+  const { alias, literal } = routerAliasOf(source, decorator, name);
   checkLastBase(source, chain.at(-1)!, name);
 
   const instance = (): ts.Type => {
@@ -106,19 +108,30 @@ function readRouter(source: Source, value: ClassValue): RouterClass | undefined 
       }
     }
   }
-  return { alias, docs: docsOf(value.node), chain, methods };
+  return {
+    alias,
+    aliasNode: alias.includes('.') ? decorator.site : (literal ?? value.node),
+    docs: docsOf(value.node),
+    chain,
+    methods,
+  };
 }
 
-function routerAliasOf(source: Source, { args: [argument], site }: AppliedDecorator, className: string): string {
+function routerAliasOf(
+  source: Source,
+  { args: [argument], site }: AppliedDecorator,
+  className: string,
+): { alias: string; literal?: ts.Node } {
   const candidates = resolve(source, argument)
     .flatMap((value) => (value && isText(source, value) ? [value] : propertyOf(source, value, 'alias')))
     .flatMap((value) => resolve(source, value));
   const aliases = new Set(candidates.map((value) => (value ? textOf(source, value) : defaultAlias(className))));
   const [alias] = aliases;
-  if (aliases.size === 1 && alias !== undefined) return alias;
+  const literal = candidates.map((value) => value?.node).find((node) => node && ts.isStringLiteralLike(node));
+  if (aliases.size === 1 && alias !== undefined) return { alias, literal };
   const message = `The alias of ${className} is only known at run time. Give it a string or a constant.`;
   source.report('error', 'unclear-name', site, message);
-  return defaultAlias(className);
+  return { alias: defaultAlias(className) };
 }
 
 /** The end of a chain may extend a class whose decorators cannot be seen. */

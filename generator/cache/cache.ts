@@ -2,10 +2,10 @@ import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { findUp, hash, isFolder, readText, record, areUnchanged, type RecordedRead } from '../disk/disk.js';
 import { unlessAbsent } from '../disk/listing.js';
+import { ownVersion } from '../disk/own-package.js';
 import { outputsOf, type ResolvedOptions } from '../options.js';
 import type { GeneratedOutput } from '../save-and-report.js';
 import { readOutput } from '../output.js';
-import { ownVersion } from './own-version.js';
 
 /** The options that change what becomes of a reading, but not the reading. All others are part of the key. */
 const AFTERWARDS = ['check', 'strict', 'allow', 'cache', 'onProgress'];

@@ -12,6 +12,10 @@ Options:
   -p, --project <path>      The app's tsconfig or folder (default: the app in this folder)
       --entry <file>        The file that starts the app, if the tsconfig has several
   -o, --out <file>          The file for clients (default: src/@generated/server.ts)
+      --declaration-map     Also write <out>.map, for go to definition (--out must end in .d.ts)
+      --client              Also write the client links beside the type, as <name>.client.js
+      --include <pattern>   Keep only these procedure paths; * matches any text (repeatable)
+      --exclude <pattern>   Leave out these procedure paths (repeatable)
       --context-out <file>  Also write the context types, for the server
   -w, --watch               Generate again whenever a source changes
       --check               Write nothing; show a diff and exit 1 if a file is stale

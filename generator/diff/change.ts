@@ -4,6 +4,8 @@ export type ApiChangeCode =
   | 'procedure-removed'
   | 'procedure-deprecated'
   | 'procedure-kind-changed'
+  | 'live-added'
+  | 'live-removed'
   | 'input-required'
   | 'field-added'
   | 'field-removed'

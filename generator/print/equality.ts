@@ -2,11 +2,13 @@ import { childrenOf, type Shape } from '../model.js';
 import { compareText } from '../problems.js';
 
 /** All that a shape says by itself, without its parts. */
-function labelOf(shape: Shape): string {
+function labelOf(shape: Shape, keepsOrigins: boolean): string {
   const isPart = (key: string, value: unknown): boolean =>
     typeof value === 'object' && ['shape', 'element', 'result', 'parts', 'key'].includes(key);
+  const isIgnored = (key: string): boolean =>
+    key === 'caveats' || key === 'foreignName' || (key === 'origin' && !keepsOrigins);
   return JSON.stringify(shape, (key, value: unknown) =>
-    isPart(key, value) || key === 'caveats' || key === 'foreignName' || value === false ? undefined : value,
+    isPart(key, value) || isIgnored(key) || value === false ? undefined : value,
   );
 }
 
@@ -37,13 +39,16 @@ function reachableFrom(roots: Shape[]): Set<Shape> {
   return found;
 }
 
-/** Maps each shape under `roots` to the one that stands for all that equal it, such as the two sides of one schema. */
-export function mergeEqualShapes(roots: Shape[]): Map<Shape, Shape> {
+/**
+ * Maps each shape under `roots` to one representative of the shapes that equal it, such as the two sides of a schema.
+ * With `keepsOrigins`, objects whose fields are declared in different places stay apart, so that each maps to its source.
+ */
+export function mergeEqualShapes(roots: Shape[], keepsOrigins = false): Map<Shape, Shape> {
   const shapes = [...reachableFrom(roots)];
   for (const shape of shapes) if (shape.kind === 'union') sortMembers(shape.parts);
 
   // Inside itself, a recursive schema has a second type, which is the same but for the name.
-  const alike = group(shapes, (shape) => labelOf({ ...shape, name: undefined, docs: undefined }));
+  const alike = group(shapes, (shape) => labelOf({ ...shape, name: undefined, docs: undefined }, keepsOrigins));
   const nameless = new Set(shapes.filter(({ name }) => !name).map((shape) => alike.get(shape)));
   for (const named of shapes.filter((shape) => shape.name && nameless.has(alike.get(shape)))) {
     for (const inner of reachableFrom([named])) {
@@ -51,7 +56,7 @@ export function mergeEqualShapes(roots: Shape[]): Map<Shape, Shape> {
         Object.assign(inner, { name: named.name, docs: named.docs });
     }
   }
-  return group(shapes, labelOf);
+  return group(shapes, (shape) => labelOf(shape, keepsOrigins));
 }
 
 /** Cycles rule out comparing from the leaves up, so groups are split until no part tells their members apart. */

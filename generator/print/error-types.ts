@@ -6,6 +6,10 @@ const DEFAULT_ERROR = `interface RouterError extends TRPCDefaultErrorShape {
   data: TRPCDefaultErrorData & {
     /** What is wrong with the input, if it failed validation. */
     issues?: { path: (string | number)[]; message: string }[];
+    /** How long to wait before another try, if the server set a Retry-After header. */
+    retryAfterMs?: number;
+    /** The errorCode of the HttpException that was thrown, if it has one. */
+    errorCode?: string;
   };
 }`;
 

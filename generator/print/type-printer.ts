@@ -1,5 +1,6 @@
 import { BUILTINS, type Element, type Shape } from '../model.js';
 import { compareText } from '../problems.js';
+import { withoutMarks, type DeclarationMap } from './declaration-map.js';
 import { chooseDeclarations, type RootType } from './declarations.js';
 import { mergeEqualShapes } from './equality.js';
 import { indent, printBlock, printDocs, printKey, quote } from './words.js';
@@ -22,18 +23,26 @@ export class TypePrinter {
   private readonly merged: Map<Shape, Shape>;
   private readonly names: Map<Shape, string>;
 
-  constructor(roots: RootType[], reservedNames: string[]) {
-    this.merged = mergeEqualShapes(roots.map(({ shape }) => shape));
+  constructor(
+    roots: RootType[],
+    reservedNames: string[],
+    private readonly map?: DeclarationMap,
+  ) {
+    this.merged = mergeEqualShapes(
+      roots.map(({ shape }) => shape),
+      map !== undefined,
+    );
     this.names = chooseDeclarations(roots, (shape) => this.merged.get(shape)!, reservedNames);
   }
 
-  /** The declarations that the printed types refer to, by name. */
-  declarations(): string[] {
+  /** The declarations that the printed types refer to, by name. `exportsNamed` exports those that the app has named. */
+  declarations({ exportsNamed = false } = {}): string[] {
     const sorted = [...this.names].sort(([, a], [, b]) => compareText(a, b));
     return sorted.map(([shape, name]) => {
       const { text } = this.expand(shape);
       const isInterface = shape.isInterface && shape.kind === 'object';
-      return printDocs(shape.docs) + (isInterface ? `interface ${name} ${text}` : `${after(`type ${name} =`, text)};`);
+      const declaration = isInterface ? `interface ${name} ${text}` : `${after(`type ${name} =`, text)};`;
+      return `${printDocs(shape.docs)}${exportsNamed && shape.name ? 'export ' : ''}${declaration}`;
     });
   }
 
@@ -121,9 +130,10 @@ export class TypePrinter {
       const isFlat = merged.kind === 'union' || (merged.kind === 'intersection' && merged.parts.length === 1);
       return isFlat && !this.names.has(merged) ? merged.parts.flatMap(flatten) : [part];
     };
-    const members = [...new Set(parts.flatMap(flatten).map((part) => this.print(part, BINDING.intersection)))];
+    const printed = parts.flatMap(flatten).map((part) => this.print(part, BINDING.intersection));
+    const members = [...new Map(printed.map((member) => [withoutMarks(member), member])).values()];
     const line = members.join(' | ');
-    const isOneBlock = members.filter((member) => member.length > 20).length <= 1 && members.length <= 3;
+    const isOneBlock = members.filter((member) => withoutMarks(member).length > 20).length <= 1 && members.length <= 3;
     const text =
       fits(line) || isOneBlock ? line : members.map((member) => `| ${indent(member).trimStart()}`).join('\n');
     return { text, binding: BINDING.union };
@@ -140,8 +150,9 @@ export class TypePrinter {
   private printObject({ fields, indexes }: Shape & { kind: 'object' }): string {
     const modifier = (isReadonly: boolean | undefined): string => (isReadonly ? 'readonly ' : '');
     const members = [
-      ...fields.map(({ docs, key, optional, readonly, shape }) => {
-        return printDocs(docs) + this.labelled(`${modifier(readonly)}${printKey(key)}${optional ? '?' : ''}:`, shape);
+      ...fields.map(({ docs, key, optional, origin, readonly, shape }) => {
+        const name = this.map?.mark(printKey(key), origin) ?? printKey(key);
+        return printDocs(docs) + this.labelled(`${modifier(readonly)}${name}${optional ? '?' : ''}:`, shape);
       }),
       ...indexes.map(({ key, readonly, shape }) =>
         this.labelled(`${modifier(readonly)}[key: ${this.print(key)}]:`, shape),
@@ -152,7 +163,7 @@ export class TypePrinter {
   }
 }
 
-const fits = (text: string): boolean => text.length <= WIDTH && !text.includes('\n');
+const fits = (text: string): boolean => !text.includes('\n') && withoutMarks(text).length <= WIDTH;
 const atom = (text: string): Printed => ({ text, binding: BINDING.atom });
 
 function readonly(isReadonly: boolean, text: string): Printed {

@@ -22,9 +22,10 @@ export function printKey(key: string | number): string {
 /** A JSDoc comment with its line break, or nothing. */
 export function printDocs(lines: string[] | undefined): string {
   if (!lines) return '';
-  return lines.length === 1
-    ? `/** ${lines[0]} */\n`
-    : `/**\n${lines.map((line) => ` * ${line}`.trimEnd()).join('\n')}\n */\n`;
+  const shown = lines.map((line) => line.replace(/(?!\t)\p{Cc}/gu, ' '));
+  return shown.length === 1
+    ? `/** ${shown[0]} */\n`
+    : `/**\n${shown.map((line) => ` * ${line}`.trimEnd()).join('\n')}\n */\n`;
 }
 
 export function indent(text: string): string {

@@ -1,5 +1,8 @@
 import { ts } from 'ts-morph';
+import type { PathPatterns } from '../../lib/routing/naming.js';
+import { isLive } from './live.js';
 import { checkPaths } from './paths.js';
+import { selectProcedures } from './selection.js';
 import type { PublicTypes } from '../shapes/public-types.js';
 import {
   aliasOf,
@@ -17,6 +20,7 @@ import { compareText } from '../problems.js';
 import { readDefined } from '../shapes/fields.js';
 import { TypeNames } from '../shapes/names.js';
 import type { ShapeReader } from '../shapes/reader.js';
+import { originsOfPath } from '../source/origins.js';
 import { membersOf, type Source } from '../source/source.js';
 import { docsOf } from '../source/syntax.js';
 import { typeOf } from '../source/values.js';
@@ -50,6 +54,7 @@ export class RouterModelReader {
     private readonly source: Source,
     private readonly app: App,
     private readonly publicTypes: PublicTypes,
+    private readonly patterns: PathPatterns,
   ) {
     this.names = new TypeNames(source);
     this.transformer = app.options.transformer;
@@ -65,7 +70,17 @@ export class RouterModelReader {
   read(onProgress: (done: number, total: number) => void, known = new Map<Method, Procedure>()): RouterModel {
     const { source, app } = this;
     const byPath = (a: { path: string }, b: { path: string }): number => compareText(a.path, b.path);
-    const methods = app.routers.flatMap((router) => router.methods).sort(byPath);
+    const allMethods = app.routers.flatMap((router) => router.methods).sort(byPath);
+    const allPlain = readPlainRouters(source, app.options).sort(byPath);
+    const served = [...allMethods, ...allPlain.map((one) => ({ ...one, label: 'a router in the "routers" option' }))];
+    checkPaths(source, served);
+    const selected = selectProcedures(
+      source,
+      served.map(({ path }) => path),
+      this.patterns,
+    );
+    const methods = allMethods.filter(({ path }) => selected.has(path));
+    const plain = allPlain.filter(({ path }) => selected.has(path));
     // All names are learned before any shape is read, since a shape is named once.
     for (const [index, method] of methods.entries()) {
       if (known.has(method)) continue;
@@ -74,8 +89,6 @@ export class RouterModelReader {
       for (const schema of [types.output, types.input]) if (schema) this.names.learn(schema.value.node);
       this.methods.set(method, types);
     }
-    const plain = readPlainRouters(source, app.options).sort(byPath);
-    checkPaths(source, [...methods, ...plain.map((one) => ({ ...one, label: 'a router in the "routers" option' }))]);
 
     const { errorShape, keeps } = this.readErrorShape();
     const owners = new Map(
@@ -131,7 +144,15 @@ export class RouterModelReader {
       const result = combine('union', [...dataOf(false), ...dataOf(true).map(withId)]);
       return type === 'subscription' ? streamOf(result) : result;
     });
-    return { path, type, input: inputShape, output: outputShape, docs: docsOf(node) };
+    return {
+      path,
+      type,
+      ...(isLive(this.source, method) && { live: true }),
+      input: inputShape,
+      output: outputShape,
+      docs: docsOf(node),
+      origins: originsOfPath(this.source, path, [router.aliasNode, node]),
+    };
   }
 
   private readInput(procedure: ProcedureType, type: ts.Type, schema: ts.Node): Shape {
@@ -157,7 +178,7 @@ export class RouterModelReader {
     return parameters.every(isOptional) ? combine('union', [shape, keyword('undefined')]) : shape;
   }
 
-  private readPlain({ path, type, node, input, output, isObservable, errors }: PlainProcedure): Procedure {
+  private readPlain({ path, type, node, routers, input, output, isObservable, errors }: PlainProcedure): Procedure {
     const read = (side: string, shape: () => Shape): Shape =>
       this.publicTypes.read({ what: `the ${side} of "${path}"`, node, origins: [node], isSchema: false }, shape);
     const readErrors = (): Shape =>
@@ -173,6 +194,7 @@ export class RouterModelReader {
       output: isObservable ? streamOf(result) : result,
       errors: errors.length > 0 ? read('error shape', readErrors) : undefined,
       docs: docsOf(node),
+      origins: originsOfPath(this.source, path, [...routers, node]),
     };
   }
 

@@ -16,8 +16,8 @@ export interface ProgramRequest {
   options?: ts.CompilerOptions;
   /** A file that is taken from here, whether or not it is on disk. */
   overlay?: { path: string; text: string };
-  /** A file that counts only if the app imports it. */
-  omit?: string;
+  /** Files that count only if the app imports them. */
+  omit?: string[];
 }
 
 /** Builds programs, and parses a file again only when its text has changed. */
@@ -45,11 +45,11 @@ export class Compiler {
     return ts.transpileModule(text, { reportDiagnostics: true }).diagnostics?.length === 0;
   }
 
-  createProgram({ config, options: overrides, overlay, omit }: ProgramRequest): ts.Program {
+  createProgram({ config, options: overrides, overlay, omit = [] }: ProgramRequest): ts.Program {
     const options: ts.CompilerOptions = { ...config.options, ...overrides, noEmit: true, noCheck: false };
     // The spread drops this hidden property, without which project references are not followed.
     Object.defineProperty(options, 'configFile', { value: config.options['configFile'] });
-    const roots = config.files.filter((file) => ![omit, overlay?.path].includes(resolve(file)));
+    const roots = config.files.filter((file) => ![...omit, overlay?.path].includes(resolve(file)));
     const { host, resolver } = this.createHost(config, options, overlay);
     const rootNames = overlay ? [...roots, overlay.path] : roots;
     const program = ts.createProgram({ rootNames, options, projectReferences: config.references, host });

@@ -2,9 +2,11 @@ import { ts } from 'ts-morph';
 import { hasNumericKey, isReadonly } from '../compiler/internals.js';
 import { keyword, object, type Field, type Index, type Shape } from '../model.js';
 import { compareText } from '../problems.js';
+import { originOf } from '../source/origins.js';
 import { membersOf, type Source } from '../source/source.js';
 import { docsOf } from '../source/syntax.js';
 import type { RecursiveReader } from './recursive-reader.js';
+import { schemaDocsOf } from './schema-docs.js';
 
 export function isCallable(type: ts.Type): boolean {
   return type.getCallSignatures().length > 0 || type.getConstructSignatures().length > 0;
@@ -95,14 +97,15 @@ export function typeOfField({ checker, lacksStrictNullChecks }: Source, property
 }
 
 /** All of a field but its type. */
-export function describeField({ program }: Source, property: ts.Symbol): Omit<Field, 'shape'> {
+export function describeField(source: Source, property: ts.Symbol): Omit<Field, 'shape'> {
   const declaration = property.declarations?.[0];
-  const isStandard = declaration && program.isSourceFileDefaultLibrary(declaration.getSourceFile());
+  const isStandard = declaration && source.program.isSourceFileDefaultLibrary(declaration.getSourceFile());
   return {
     key: hasNumericKey(property) ? Number(property.name) : property.name,
     optional: (property.flags & ts.SymbolFlags.Optional) !== 0,
     readonly: isReadonly(property),
-    docs: isStandard ? undefined : docsOf(declaration),
+    docs: isStandard ? undefined : (docsOf(declaration) ?? schemaDocsOf(source, declaration)),
+    origin: originOf(source, declaration),
   };
 }
 

@@ -5,6 +5,7 @@ import type { Source } from '../source/source.js';
 import { docsOf, findAll } from '../source/syntax.js';
 import { typeArgumentsOf } from './builtins.js';
 import { parserTypes } from './parsers.js';
+import { schemaDocsOf } from './schema-docs.js';
 
 type Name = Pick<Shape, 'name' | 'docs' | 'isInterface'>;
 
@@ -45,7 +46,7 @@ export class TypeNames {
       if (!types) continue;
       const alias = this.aliases.get(declaration);
       const name = alias?.name.text ?? pascalCase(declaration.name.getText()).replace(/(?<=.)Schema$/, '');
-      const docs = docsOf(alias) ?? docsOf(declaration.parent.parent);
+      const docs = docsOf(alias) ?? docsOf(declaration.parent.parent) ?? schemaDocsOf(this.source, declaration);
       for (const named of [types.gives, types.accepts]) {
         if (!this.fromSchemas.has(named)) this.fromSchemas.set(named, { name, docs });
       }

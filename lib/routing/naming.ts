@@ -25,3 +25,21 @@ export function pathProblem(path: string): string | undefined {
   }
   return undefined;
 }
+
+/** Patterns of procedure paths, in which `*` matches any text. */
+export interface PathPatterns {
+  /** Default: all procedures. */
+  include?: readonly string[];
+  exclude?: readonly string[];
+}
+
+export function matchesPattern(path: string, pattern: string): boolean {
+  const parts = pattern.split('*').map((part) => part.replace(/[\\^$.+?()[\]{}|]/g, '\\$&'));
+  return new RegExp(`^${parts.join('.*')}$`, 's').test(path);
+}
+
+/** Tells whether the patterns keep `path`. An `exclude` pattern wins over an `include` pattern. */
+export function isSelected(path: string, { include = [], exclude = [] }: PathPatterns): boolean {
+  const matches = (pattern: string): boolean => matchesPattern(path, pattern);
+  return (include.length === 0 || include.some(matches)) && !exclude.some(matches);
+}

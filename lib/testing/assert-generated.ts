@@ -2,6 +2,7 @@ import { AssertionError } from 'node:assert';
 import type { INestApplicationContext } from '@nestjs/common';
 import type { AnyTRPCRouter } from '@trpc/server';
 import { AppRouterHost } from '../routing/app-router.host.js';
+import { isSelected, type PathPatterns } from '../routing/naming.js';
 import { hasTransformer } from '../routing/router-factory.js';
 import { readGeneratedFile } from './generated-file.js';
 import { lazyRouters, procedureInfo, procedureMap } from '../trpc/internals.js';
@@ -12,15 +13,19 @@ import { lazyRouters, procedureInfo, procedureMap } from '../trpc/internals.js';
  * the sources sees, such as a module that is imported under a condition. It loads the app's lazy routers.
  *
  * @param file A path relative to the working directory, or a file URL.
+ * @param patterns The `--include` and `--exclude` patterns with which the file was generated.
  */
 export async function assertMatchesGenerated(
   app: Pick<INestApplicationContext, 'get'>,
   file: string | URL,
+  patterns: PathPatterns = {},
 ): Promise<void> {
   const router = app.get(AppRouterHost, { strict: false }).appRouter as AnyTRPCRouter;
   const [generated, served] = await Promise.all([readGeneratedFile(file), kindsOf(router)]);
-  const differences = [...new Set([...generated.kinds.keys(), ...served.keys()])].sort().flatMap((path) => {
+  const selected = [...served.keys()].filter((path) => isSelected(path, patterns));
+  const differences = [...new Set([...generated.kinds.keys(), ...selected])].sort().flatMap((path) => {
     const [written, kind] = [generated.kinds.get(path), served.get(path)];
+    if (!isSelected(path, patterns)) return `${path}: in the file, although the patterns leave it out`;
     if (written === kind) return [];
     if (!written) return `${path}: a ${kind} in the app, and missing from the file`;
     return `${path}: a ${written} in the file, and ${kind ? `a ${kind} in` : 'not served by'} the app`;

@@ -22,6 +22,13 @@ it('lists procedures that are gone, of another kind, new or deprecated, breaks f
   ]);
 });
 
+it('calls it breaking when a query stops being live, and still reads its errors', async () => {
+  const declared = [['SOLD', 'CONFLICT']];
+  expect(await ofProcedure({ live: true }, {})).toBe('!live-removed');
+  expect(await ofProcedure({ declared }, { declared, live: true })).toBe('live-added');
+  expect(await ofProcedure({ live: true }, { declared, live: true })).toBe('error-added errors.SOLD');
+});
+
 it('names the place in an event, the member of its union, and both types', async () => {
   const file = (price) =>
     fileOf({
@@ -68,9 +75,10 @@ describe('errors', () => {
         },
       );
     const plain = fileOf({ a: sold() });
-    const issues = 'issues?: { path: (string | number)[]; message: string }[]';
+    const added = 'retryAfterMs?: number; errorCode?: string';
+    const issues = `${added}; issues?: { path: (string | number)[]; message: string }[]`;
     expect(await changes(plain, formatted(`${issues}; id: string`))).toBe('field-added error.data.id');
-    expect((await compare(plain, formatted(''))).changes).toMatchObject([
+    expect((await compare(plain, formatted(added))).changes).toMatchObject([
       { procedure: null, breaking: true, at: 'error.data.issues' },
     ]);
   });

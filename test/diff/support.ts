@@ -24,10 +24,11 @@ export function fileOf(procedures, { types = '', transformer = false, errorShape
     errorShape: written(errorShape),
     docs: new Map(),
     procedures: Object.entries<never>(procedures).map(
-      ([path, { type = 'query', input = 'void', output = 'void', errors, declared, docs }]) => ({
+      ([path, { type = 'query', input = 'void', output = 'void', errors, declared, docs, live }]) => ({
         path,
         type,
         docs,
+        live,
         input: written(input),
         output: written(output),
         errors: written(errors),

@@ -41,7 +41,7 @@ function clientOf(app, code) {
 test('a reason narrows the details in safe(), onError, TanStack Query and RouterErrors', () => {
   const app = createApp(shop());
   expect(app.generate().problems).toEqual([]);
-  expect(app.read()).toContain('/** None is left. */\ntype OutOfStockError = ');
+  expect(app.read()).toContain('/** None is left. */\nexport type OutOfStockError = ');
   const errors = clientOf(
     app,
     `import { useMutation, useQuery } from '@tanstack/react-query';

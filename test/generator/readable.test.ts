@@ -32,8 +32,11 @@ test('types are declared once under their names, with their comments', () => {
   });
   app.generate();
   const text = app.read();
-  expect(text.slice(text.indexOf('type Procedures')).replace(/interface RouterError[^]*?\n};\n\n(?=type Folder )/, ''))
-    .toMatchInlineSnapshot(`
+  expect(
+    text
+      .slice(text.indexOf('type Procedures'))
+      .replace(/interface RouterError[^]*?\n};\n\n(?=export type Folder )/, ''),
+  ).toMatchInlineSnapshot(`
    "type Procedures = {
      /** Accounts. */
      users: {
@@ -59,16 +62,16 @@ test('types are declared once under their names, with their comments', () => {
      };
    };
 
-   type Folder = { name: string; children: Folder[] };
+   export type Folder = { name: string; children: Folder[] };
 
-   type FolderInput = { name?: string | undefined; children: FolderInput[] };
+   export type FolderInput = { name?: string | undefined; children: FolderInput[] };
 
-   interface PageOfUser { items: User[]; role?: Role | null }
+   export interface PageOfUser { items: User[]; role?: Role | null }
 
-   type Role = 'admin' | 'guest';
+   export type Role = 'admin' | 'guest';
 
    /** Someone who can sign in. */
-   type User = {
+   export type User = {
      /** @deprecated Use \`id\`. */
      login: string;
      id: number;

@@ -55,6 +55,15 @@ test('assertMatchesGenerated() passes for the generated file, and lists what dif
   await expect(assertMatchesGenerated(server.app, app.path('gone.ts'))).rejects.toThrow('gone.ts');
 });
 
+test('assertMatchesGenerated() takes the patterns of a .d.ts that holds a part of the API', async () => {
+  const server = await startApp({ options: null, imports: [AppModule] });
+  const patterns = { include: ['admin.*', 'health'], exclude: ['*.page'] };
+  app.generate({ out: 'web/part.d.ts', declarationMap: true, ...patterns });
+  await assertMatchesGenerated(server.app, app.path('web/part.d.ts'), patterns);
+  await expect(assertMatchesGenerated(server.app, app.path('web/part.d.ts'))).rejects.toThrow('missing from the file');
+  await expect(assertMatchesGenerated(server.app, app.path(OUT), patterns)).rejects.toThrow('patterns leave it out');
+});
+
 test('a router that no module provides gets a warning', () => {
   expect(result.problems).toMatchObject([
     { severity: 'warning', code: 'router-not-provided', message: expect.stringContaining('Forgotten') },

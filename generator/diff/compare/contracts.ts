@@ -49,6 +49,8 @@ class Comparison {
       return [change(true, 'procedure-kind-changed', '', `is of another kind (${was.type} → ${now.type})`)];
     return [
       ...(now.isDeprecated && !was.isDeprecated ? [change(false, 'procedure-deprecated', '', 'is deprecated')] : []),
+      ...(now.isLive && !was.isLive ? [change(false, 'live-added', '', 'is now a live query')] : []),
+      ...(was.isLive && !now.isLive ? [change(true, 'live-removed', '', 'is no longer a live query')] : []),
       ...this.ofInput(was.input, now.input),
       ...this.outputs.changes(was.output, now.output, 'output'),
       ...this.ofReasons(was, now),

@@ -17,6 +17,7 @@ export interface ProcedureContract {
   reasons: Map<string, { code: string; details: Type | undefined }>;
   /** The shapes that a plain procedure adds with `.errors()`. */
   errorShapes: Type | undefined;
+  isLive: boolean;
   isDeprecated: boolean;
   line: number;
 }
@@ -102,11 +103,13 @@ class ContractReader {
   private readProcedure(node: ts.TypeNode, isDeprecated: boolean): ProcedureContract | undefined {
     if (!ts.isTypeReferenceNode(node)) return undefined;
     const type = KINDS.get(node.typeName.getText());
-    const [input, output, errors] = ['input', 'output', 'errorShape'].map((key) =>
+    const [input, output, errorShape] = ['input', 'output', 'errorShape'].map((key) =>
       propertyOf(node.typeArguments?.[0], key),
     );
     if (!type || !input || !output) return undefined;
     const [event = output] = type === 'subscription' ? argumentsOf(output, 'AsyncIterable') : [];
+    const [liveErrors] = argumentsOf(errorShape, 'Live');
+    const errors = liveErrors ?? errorShape;
     const [declared] = argumentsOf(errors, 'ErrorWith');
     const shapes = !errors || declared ? [] : ts.isUnionTypeNode(errors) ? errors.types : [errors];
     const added = shapes.filter((shape) => shape.getText() !== 'RouterError');
@@ -116,6 +119,7 @@ class ContractReader {
       output: this.arriving(this.types.read(event)),
       reasons: declared ? this.readReasons(declared) : new Map(),
       errorShapes: added.length > 0 ? this.arriving(unionOf(added.map(this.types.read))) : undefined,
+      isLive: liveErrors !== undefined,
       isDeprecated,
       line: this.lineAt(node.getStart()),
     };

@@ -22,6 +22,9 @@ export type RouterInputs = inferRouterInputs<AppRouter>;
 /** What a client gets from each procedure, by path. */
 export type RouterOutputs = inferRouterOutputs<AppRouter>;
 
+/** One event of each subscription, by path. */
+export type RouterEvents = EventsOf<Procedures, RouterOutputs>;
+
 /** How each procedure can fail, by path. */
 export type RouterErrors = ErrorsOf<Procedures>;
 
@@ -70,6 +73,10 @@ interface RouterError extends TRPCDefaultErrorShape {
   data: TRPCDefaultErrorData & {
     /** What is wrong with the input, if it failed validation. */
     issues?: { path: (string | number)[]; message: string }[];
+    /** How long to wait before another try, if the server set a Retry-After header. */
+    retryAfterMs?: number;
+    /** The errorCode of the HttpException that was thrown, if it has one. */
+    errorCode?: string;
   };
 }
 
@@ -82,14 +89,21 @@ type ErrorsOf<T> = {
     : T[K] extends { _def: { procedure: true } } ? RouterError : ErrorsOf<T[K]>;
 };
 
-type Draft = { roomId: RoomId; text: string };
+type EventsOf<T, Outputs> = {
+  [K in keyof T & keyof Outputs as T[K] extends { _def: { type: 'query' | 'mutation' } } ? never : K]:
+    T[K] extends { _def: { procedure: true } }
+      ? (Outputs[K] extends AsyncIterable<infer Event> ? Event : never)
+      : EventsOf<T[K], Outputs[K]>;
+};
 
-type History = { messages: Message[] };
+export type Draft = { roomId: RoomId; text: string };
 
-type Message = { id: string; author: string; text: string; sentAt: string };
+export type History = { messages: Message[] };
 
-type RepeatedError = { reason: 'REPEATED'; code: 'CONFLICT'; details: { sentAt: string } };
+export type Message = { id: string; author: string; text: string; sentAt: string };
 
-type Room = { roomId: RoomId };
+export type RepeatedError = { reason: 'REPEATED'; code: 'CONFLICT'; details: { sentAt: string } };
 
-type RoomId = 'general' | 'random' | 'support';
+export type Room = { roomId: RoomId };
+
+export type RoomId = 'general' | 'random' | 'support';
