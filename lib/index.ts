@@ -29,7 +29,7 @@ export {
 } from './call/errors/define-error.js';
 export type { DeclaredError } from './call/errors/declared-error.js';
 
-export { TRPCPubSub } from './pubsub/pubsub.service.js';
+export { TRPCPubSub, type PublishOptions, type StreamSource } from './pubsub/pubsub.service.js';
 export { defineTopic, type Topic, type TopicOptions, type TopicParams } from './pubsub/topics/topic.js';
 export {
   createEventSubscription,

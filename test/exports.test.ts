@@ -18,7 +18,7 @@ const PUBLIC = {
     EventSubscriptionStats MiddlewareFn MiddlewareOptions MiddlewareResponse OnErrorOptions ProcedureDefinition
     ProcedureOptions RouterOptions SubscribeOptions TRPCBroker TRPCConnection TRPCConnectionCall TRPCContext
     TRPCErrorHandler TRPCGatewayHooks TRPCHttpOptions TRPCMiddleware TRPCModuleAsyncOptions TRPCModuleOptions
-    TRPCOptionsFactory TRPCRequest TRPCResponse TRPCWebSocketOptions Topic TopicEvent TopicOptions TopicParams
+    TRPCOptionsFactory TRPCRequest TRPCResponse TRPCWebSocketOptions PublishOptions StreamSource Topic TopicEvent TopicOptions TopicParams
     TRPCTransport FollowEvent MemoryBrokerOptions TRPCIdentity ValidationIssue
 
     Middlewares Parser SSEOptions SubscriptionController SubscriptionHelperOptions SubscriptionStats TRPCAppRouter

@@ -1,11 +1,12 @@
 import type { ModuleRef } from '@nestjs/core';
 import type { Position } from './position.js';
+import type { StreamEnd, StreamStore } from './stream-store.js';
 
 /** How much of a key's past is kept for subscribers that resume or fall behind. */
 export interface TopicHistory {
   /** Events kept for each key. Default: 1000. */
   readonly size: number;
-  /** How long an event is kept, and a key that nobody uses. Default: 600 000. */
+  /** How long an event is kept, and how long an unused key is kept. Default: 600 000. */
   readonly ttlMs: number;
 }
 
@@ -18,37 +19,50 @@ export interface TopicKey {
 
 /** A stored event. Offsets of a key count up from 1 with no holes. */
 export interface Entry extends Position {
-  /** The stamp of the position before this one. */
+  /** The stamp of the position before this event. */
   readonly previous: string;
   /** One line of JSON, which a broker does not look into. */
   readonly payload: string;
 }
 
-/** Hears of one key. Neither method throws. */
+/** The newest position of a key, and the state of the key's stream. */
+export interface Head extends Position {
+  /** Set once the key has ended. No event follows this position. */
+  readonly end?: StreamEnd;
+  /** Set while a producer holds the key: the time until the key ends with an error, unless the producer writes. */
+  readonly leaseLeftMs?: number;
+}
+
+/** Receives the live events of one key. Neither method throws. */
 export interface KeyListener {
   /** An event was stored. Entries may be lost or repeated, as long as `onDoubt` follows a loss. */
   onEntry(entry: Entry): void;
-  /** Entries may have gone unheard: the watch has just begun, or was interrupted. */
+  /** The head may have changed unannounced: listening has just begun or was interrupted, or a stream began or ended. */
   onDoubt(): void;
 }
 
 /**
- * What one app needs of a broker. A `TRPCError` with the code `SERVICE_UNAVAILABLE` marks a failure that may pass:
- * subscribers wait it out. Any other failure ends them.
+ * What one app needs of a broker. Subscribers wait out a failure for which {@link isUnavailable} holds. Any other
+ * failure ends their subscriptions.
  */
 export interface BrokerConnection {
-  /** Stores an event, once. Calls of `append` and `head` for one key take effect in the order in which they were made. */
-  append(topicKey: TopicKey, payload: string): Promise<Position>;
-  /** The newest position. A key that has no log gets an empty one, so that the position can be resumed from. */
-  head(topicKey: TopicKey): Promise<Position>;
+  /** Unset for a broker that cannot end a key. Such a broker is never given an `idempotencyKey` either. */
+  readonly streams?: StreamStore;
   /**
-   * The next entries after a position, as many as suits the broker; none if it is the newest. `undefined` if the
-   * log never had that position, or has lost the entry after it.
+   * Stores an event, once, or rejects if the key has ended. For `history.ttlMs`, a repeated `idempotencyKey` stores
+   * nothing and gives the first event's position. All calls for one key but `read` take effect in call order.
+   */
+  append(topicKey: TopicKey, payload: string, idempotencyKey?: string): Promise<Position>;
+  /** The newest position. A key that has no log gets an empty log, so that a subscriber can resume from the position. */
+  head(topicKey: TopicKey): Promise<Head>;
+  /**
+   * The next entries after a position, as many as suits the broker; none after the newest position. `undefined` if
+   * the log never had that position, or has lost the next entry.
    */
   read(topicKey: TopicKey, after: Position): Promise<Entry[] | undefined>;
-  /** Reports the key's events, and keeps its log alive, until the returned function is called. One watch a key. */
+  /** Reports the key's events, and keeps its log alive, until the returned function is called. A key has one listener. */
   watch(topicKey: TopicKey, listener: KeyListener): () => void;
-  /** Called once, when no `append` is pending. */
+  /** Called once, when no write is pending. */
   close(): Promise<void>;
 }
 
@@ -56,4 +70,9 @@ export interface BrokerConnection {
 export interface TRPCBroker {
   /** Called once by each app that is built with this broker, before the app's other providers are ready. */
   connect(app: ModuleRef): BrokerConnection;
+}
+
+/** Whether a broker's failure may pass, so that the caller should try again. */
+export function isUnavailable(error: unknown): boolean {
+  return (error as { code?: unknown } | undefined)?.code === 'SERVICE_UNAVAILABLE';
 }

@@ -2,12 +2,16 @@ import { inspect } from 'node:util';
 import { Inject, Injectable, type OnApplicationShutdown, type Provider } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { Exclusions } from '../call/enhancers/exclusions/exclusions.js';
+import { ErrorReporter } from '../call/errors/error-reporter.js';
 import { InFlightTracker } from '../monitoring/in-flight-tracker.js';
 import { SETTINGS, type Settings } from '../options/settings.js';
+import { reportStreamError } from './delivery/stream-error.js';
+import type { StreamProducer } from './delivery/stream-producer.js';
 import { TopicManager } from './delivery/topic-manager.js';
 import { memoryBroker } from './memory/memory-broker.js';
 import { toStoredPayload } from './topics/payload.js';
 import { toEventId } from '../broker/position.js';
+import type { StreamEnd } from '../broker/stream-store.js';
 import type { TopicEvent } from './topics/topic-event.js';
 import { FollowSource, type FollowEvent } from './delivery/follow-source.js';
 import type { SubscribeOptions } from './delivery/topic-source.js';
@@ -15,12 +19,27 @@ import { TopicSubscription } from './delivery/topic-subscription.js';
 import { whenReady } from '../scheduling/when-ready.js';
 import { checkSize, toTopicKey, type Topic, type TopicParams } from './topics/topic.js';
 
+/** The options of `TRPCPubSub.publish()`. */
+export interface PublishOptions {
+  /**
+   * Names the event, such as by the id of its outbox row. For the topic's `history.ttlMs`, another publish to the same
+   * key with this name stores nothing, and resolves with the first event's id.
+   */
+  idempotencyKey?: string;
+}
+
+type Values<T> = AsyncIterable<T> | Iterable<T>;
+
+/** Gives the events of `TRPCPubSub.publishStream()`. `signal` aborts when the key is ended from outside. */
+export type StreamSource<TPayload> = (signal: AbortSignal) => Values<TPayload> | PromiseLike<Values<TPayload>>;
+
 /** Publishes to topics and subscribes to them. It can be injected anywhere, in an app with no HTTP server too. */
 @Injectable()
 export class TRPCPubSub implements OnApplicationShutdown {
   constructor(
     @Inject(TopicManager) private readonly topics: TopicManager,
     private readonly exclusions: Exclusions,
+    private readonly reporter: ErrorReporter,
   ) {}
 
   /**
@@ -32,17 +51,98 @@ export class TRPCPubSub implements OnApplicationShutdown {
     topic: Topic<TPattern, TPayload, unknown>,
     params: TopicParams<TPattern>,
     payload: NoInfer<TPayload>,
+    options: PublishOptions = {},
   ): Promise<string> {
     const { observer } = this.topics.inFlight;
-    if (!observer || typeof topic?.pattern !== 'string') return this.store(topic, params, payload);
-    return observer.onPublish(topic.pattern, () => this.store(topic, params, payload));
+    if (!observer || typeof topic?.pattern !== 'string') return this.store(topic, params, payload, options);
+    return observer.onPublish(topic.pattern, () => this.store(topic, params, payload, options));
   }
 
-  private async store(topic: Topic, params: unknown, payload: unknown): Promise<string> {
+  private async store(topic: Topic, params: unknown, payload: unknown, options: PublishOptions): Promise<string> {
     const topicKey = toTopicKey(topic, params);
+    const { idempotencyKey } = options;
+    if (idempotencyKey !== undefined && (typeof idempotencyKey !== 'string' || idempotencyKey === '')) {
+      throw new TypeError(
+        `Cannot publish to the topic "${topic.pattern}": "idempotencyKey" must be a string that is not empty, but got ${inspect(idempotencyKey, { depth: 0 })}.`,
+      );
+    }
+    const appendOptions = { idempotencyKey, maxPending: topic.maxPendingPublishes };
+    return toEventId(await this.topics.append(topicKey, this.encode(topic, payload), appendOptions));
+  }
+
+  private encode(topic: Topic, payload: unknown): string | Promise<string> {
     const stored = toStoredPayload(topic, payload, this.exclusions.current());
-    const checked = whenReady(stored, (text) => checkSize(topic, text as string));
-    return toEventId(await this.topics.append(topicKey, checked));
+    return whenReady(stored, (text) => checkSize(topic, text as string));
+  }
+
+  /**
+   * Publishes what `source` yields, in the background, and then ends the key. Resolves as soon as the stream has
+   * started. If the key already has a stream or has ended, `source` is not called and `started` is `false`, so a retry
+   * is safe. If `source` throws, or this node dies, subscribers get an error after the last event.
+   *
+   * The topic's `history.size` must hold the whole stream, or a late subscriber fails with `PRECONDITION_FAILED`.
+   * Shutdown waits for the stream for `drainTimeoutMs`, and then aborts it.
+   *
+   * @example
+   * ```ts
+   * import { defineTopic, type TRPCPubSub } from 'nestjs-trpc-gateway';
+   * import { z } from 'zod';
+   *
+   * const answer = defineTopic('runs/:runId', z.string(), { history: { size: 50_000 } });
+   * declare const model: { stream(prompt: string, signal: AbortSignal): AsyncIterable<string> };
+   *
+   * export const ask = (pubsub: TRPCPubSub, runId: string, prompt: string) =>
+   *   pubsub.publishStream(answer, { runId }, (signal) => model.stream(prompt, signal));
+   * ```
+   */
+  async publishStream<TPattern extends string, TPayload>(
+    topic: Topic<TPattern, TPayload, unknown>,
+    params: TopicParams<TPattern>,
+    source: StreamSource<NoInfer<TPayload>>,
+  ): Promise<{ started: boolean }> {
+    const topicKey = toTopicKey(topic, params);
+    if (typeof source !== 'function') {
+      throw new TypeError(
+        `publishStream() of the topic "${topic.pattern}" needs a function that returns the events, but got ${inspect(source, { depth: -1 })}.`,
+      );
+    }
+    const report = (error: unknown): StreamEnd => reportStreamError(this.reporter, topicKey.key, error);
+    const claim = this.topics.produce(topicKey, report);
+    const run = async (producer: StreamProducer | undefined): Promise<void> => {
+      if (!producer) return;
+      try {
+        for await (const payload of await source(producer.signal)) {
+          if (producer.signal.aborted) break;
+          await whenReady(this.encode(topic, payload), (text) => producer.push(text as string));
+        }
+        producer.end({});
+      } catch (error) {
+        // After an abort, the key has its end, and SDKs throw errors of their own kinds for the abort.
+        if (!producer.signal.aborted) producer.end(report(error));
+      }
+      await producer.finished;
+    };
+    this.topics.inFlight.delayShutdownUntil(claim.then(run, () => {}));
+    return { started: (await claim) !== undefined };
+  }
+
+  /**
+   * Ends a key. Its subscribers complete after the last event, and so do later subscribers. A `publishStream()` of the
+   * key is aborted, on any node, and a later `publish()` rejects with `CONFLICT`. Ending a key twice does nothing.
+   * After the topic's `history.ttlMs`, the key counts as new.
+   *
+   * @example
+   * ```ts
+   * import { defineTopic, type TRPCPubSub } from 'nestjs-trpc-gateway';
+   * import { z } from 'zod';
+   *
+   * const answer = defineTopic('runs/:runId', z.string());
+   *
+   * export const stop = (pubsub: TRPCPubSub, runId: string) => pubsub.end(answer, { runId });
+   * ```
+   */
+  async end<TPattern extends string>(topic: Topic<TPattern>, params: TopicParams<TPattern>): Promise<void> {
+    await this.topics.end(toTopicKey(topic, params));
   }
 
   /**
@@ -66,9 +166,14 @@ export class TRPCPubSub implements OnApplicationShutdown {
     topic: Topic<TPattern, unknown, TData>,
     params: TopicParams<TPattern>,
     load: () => TSnapshot,
-    options: SubscribeOptions<NoInfer<TData>> = {},
+    options: Omit<SubscribeOptions<NoInfer<TData>>, 'from' | 'startTimeoutMs'> = {},
   ): AsyncIterable<TopicEvent<FollowEvent<Awaited<TSnapshot>, TData>>> {
     const topicKey = toTopicKey(topic, params);
+    if ((options as SubscribeOptions<TData>).from === 'start') {
+      throw new TypeError(
+        `follow() of the topic "${topic.pattern}" starts with a snapshot. Use subscribe() for from: 'start'.`,
+      );
+    }
     if (typeof load !== 'function') {
       throw new TypeError(
         `follow() of the topic "${topic.pattern}" needs a function that loads the snapshot, but got ${inspect(load, { depth: -1 })}.`,

@@ -1,5 +1,7 @@
 // What is stored in Redis, as docs/production/redis.md describes it. Nodes of two releases share it during a rolling deployment.
-import type { Entry, TopicHistory } from '../broker/broker.js';
+import { createHash } from 'node:crypto';
+import type { Entry, Head, TopicHistory } from '../broker/broker.js';
+import { PRODUCER_LOST, type StreamEnd } from '../broker/stream-store.js';
 
 export const VERSION = '1';
 
@@ -18,6 +20,31 @@ export interface Names {
 export function namesOf(prefix: string, db: number, key: string): Names {
   const base = `${prefix}:{${key}}`;
   return { head: `${base}:head`, events: `${base}:events`, receipt: `${base}:receipt:`, live: `${base}:live:${db}` };
+}
+
+/** The name of the receipt for an `idempotencyKey`. The hash bounds the name's length, and keeps braces out of it. */
+export function idempotencyName({ receipt }: Names, idempotencyKey: string): string {
+  return `${receipt}key-${createHash('sha256').update(idempotencyKey, 'utf16le').digest('base64url')}`;
+}
+
+/** The `end` field of a head, if the key's producer vanished. Any other end is JSON. */
+export const LOST = 'lost';
+
+export function toStoredEnd(end: StreamEnd | undefined): string {
+  return end ? JSON.stringify(end) : '';
+}
+
+/** A key's stream as the scripts report it. Both are empty for an ordinary key. */
+export type StreamState = [end: string, leaseLeftMs: string];
+
+export function fromStreamState([end, leaseLeftMs]: StreamState): Pick<Head, 'end' | 'leaseLeftMs'> {
+  if (end) return { end: end === LOST ? PRODUCER_LOST : (JSON.parse(end) as StreamEnd) };
+  return leaseLeftMs ? { leaseLeftMs: Number(leaseLeftMs) } : {};
+}
+
+/** How long the head of an ordinary key is kept after its last use. A listening node renews the head well before. */
+export function headTtlMs(history: TopicHistory): number {
+  return history.ttlMs + 3 * heartbeatMs(history);
 }
 
 /** How often a node asks for the head of a key that it listens to. */

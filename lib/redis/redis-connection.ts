@@ -1,5 +1,6 @@
-import type { BrokerConnection, TopicKey, Entry, KeyListener } from '../broker/broker.js';
-import type { Position } from '../broker/position.js';
+import type { BrokerConnection, TopicKey, Entry, Head, KeyListener } from '../broker/broker.js';
+import { isSamePosition, type Position } from '../broker/position.js';
+import type { StreamStore } from '../broker/stream-store.js';
 import { inEmptyAsyncContext } from '../scheduling/turn.js';
 import { Commands } from './commands.js';
 import { fromStream, heartbeatMs, namesOf, type Names } from './format.js';
@@ -9,6 +10,8 @@ import { openTopology, readSource, type Source } from './servers/source.js';
 import type { Topology } from './servers/topology.js';
 import { Writer } from './writing/writer.js';
 
+/** A producer's lease must outlast an ordinary pause of its event loop. */
+const MIN_LEASE_MS = 3000;
 const PAGE_SIZE = 128;
 const PAGE_BYTES = 4 * 1024 * 1024;
 
@@ -16,6 +19,13 @@ interface Settings {
   readonly prefix: string;
   readonly timeoutMs: number;
   readonly waitForReplicas: number;
+}
+
+interface Page {
+  readonly head: Position;
+  readonly entries: Entry[];
+  /** Whether the log began anew after Redis had lost events. */
+  readonly wasRestarted: boolean;
 }
 
 interface Parts {
@@ -28,37 +38,35 @@ interface Parts {
 
 /** One app's use of Redis. Nothing is opened before its first use. */
 export class RedisConnection implements BrokerConnection {
+  readonly streams: StreamStore;
   private readonly pacer = new Pacer();
   private opened: Parts | undefined;
 
   constructor(
     private readonly source: Source,
     private readonly settings: Settings,
-  ) {}
-
-  append(topicKey: TopicKey, payload: string): Promise<Position> {
-    return this.parts().writer.add(topicKey, payload);
+  ) {
+    this.streams = {
+      leaseMs: Math.max(3 * settings.timeoutMs, MIN_LEASE_MS),
+      claim: (topicKey, producerId) => this.parts().writer.claim(topicKey, producerId),
+      write: (topicKey, write) => this.parts().writer.write(topicKey, write),
+      end: (topicKey) => this.parts().writer.end(topicKey),
+      start: (topicKey) => this.start(topicKey),
+    };
   }
 
-  head(topicKey: TopicKey): Promise<Position> {
+  append(topicKey: TopicKey, payload: string, idempotencyKey?: string): Promise<Position> {
+    return this.parts().writer.add(topicKey, payload, idempotencyKey);
+  }
+
+  head(topicKey: TopicKey): Promise<Head> {
     return this.parts().writer.add(topicKey);
   }
 
-  async read({ key, history }: TopicKey, after: Position): Promise<Entry[] | undefined> {
-    const { commands, names } = this.parts();
-    const { head, events } = names(key);
-    const [[seconds, micros], [offset, stamp], page] = await commands.run({
-      script: 'trpcRead',
-      keys: [head, events],
-      args: () => [after.offset + 1, PAGE_SIZE, PAGE_BYTES],
-      read: (reply) => reply,
-    });
-    if (offset === null) return undefined;
-    if (Number(offset) === after.offset && stamp === after.stamp) return [];
-    const entries = page.map(fromStream);
-    const [first] = entries;
-    if (first?.offset !== after.offset + 1 || first.previous !== after.stamp) return undefined;
-    return Number(seconds) * 1000 + Number(micros) / 1000 - first.storedAt < history.ttlMs ? entries : undefined;
+  async read(topicKey: TopicKey, after: Position): Promise<Entry[] | undefined> {
+    const page = await this.readPage(topicKey, after.offset + 1, PAGE_SIZE);
+    if (page && isSamePosition(page.head, after)) return [];
+    return page?.entries[0]?.previous === after.stamp ? page.entries : undefined;
   }
 
   watch({ key, history }: TopicKey, keyListener: KeyListener): () => void {
@@ -73,6 +81,33 @@ export class RedisConnection implements BrokerConnection {
     this.opened?.commands.close();
     this.opened?.listener.close();
     this.opened?.topology.close?.();
+  }
+
+  private async start(topicKey: TopicKey): Promise<Position | undefined> {
+    // This creates the log of a new key, and waits for the key's earlier writes.
+    await this.head(topicKey);
+    const page = await this.readPage(topicKey, 1, 1);
+    if (!page || page.wasRestarted) return undefined;
+    const stamp = page.head.offset === 0 ? page.head.stamp : page.entries[0]?.previous;
+    return stamp === undefined ? undefined : { offset: 0, stamp };
+  }
+
+  /** `undefined` for a key without a log. The page has no entries unless the history holds the event at `from`. */
+  private async readPage({ key, history }: TopicKey, from: number, count: number): Promise<Page | undefined> {
+    const { commands, names } = this.parts();
+    const { head, events } = names(key);
+    const reply = await commands.run({
+      script: 'trpcRead',
+      keys: [head, events],
+      args: () => [from, count, PAGE_BYTES, history.ttlMs],
+      read: (reply) => reply,
+    });
+    if (reply.length === 0) return undefined;
+    const [offset, stamp, expiredAt, wasRestarted, stored] = reply;
+    const entries = stored.map(fromStream);
+    const holdsFirst = entries[0]?.offset === from && entries[0].storedAt > Number(expiredAt);
+    const position = { offset: Number(offset), stamp };
+    return { head: position, entries: holdsFirst ? entries : [], wasRestarted: Number(wasRestarted) === 1 };
   }
 
   private parts(): Parts {
@@ -90,7 +125,13 @@ export class RedisConnection implements BrokerConnection {
     const commands: Commands = new Commands(topology, timeoutMs, this.pacer, () => writer.verifyAll());
     const listener = new Listener(topology, timeoutMs, this.pacer);
     const whenHeard = ({ live }: Names): Promise<void> | undefined => listener.whenBegun(live);
-    const writer = new Writer(commands, this.pacer, { timeoutMs, waitForReplicas, names, whenHeard });
+    const writer = new Writer(commands, this.pacer, {
+      timeoutMs,
+      leaseMs: this.streams.leaseMs,
+      waitForReplicas,
+      names,
+      whenHeard,
+    });
     return { topology, commands, writer, listener, names };
   }
 }

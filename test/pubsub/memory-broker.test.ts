@@ -3,6 +3,7 @@ import { defineTopic } from 'nestjs-trpc-gateway';
 import { z } from 'zod';
 import { TopicManager } from '../../lib/pubsub/delivery/topic-manager.js';
 import { describeBrokerContract } from './broker-contract.js';
+import { describeStreamContract } from './stream-contract.js';
 import { iterate, MISSED, startNode, takeData } from './support.js';
 
 describe('the memory broker', () => {
@@ -46,3 +47,5 @@ describe('the memory of the memory broker', () => {
     await Promise.all([before.app.close(), after.app.close()]);
   });
 });
+
+describe('streams on the memory broker', () => describeStreamContract(() => undefined));

@@ -1,3 +1,4 @@
+import { addAbortSignal, Readable } from 'node:stream';
 import { Test } from '@nestjs/testing';
 import { TRPCModule, TRPCPubSub } from 'nestjs-trpc-gateway';
 
@@ -39,4 +40,31 @@ export async function eventually(check) {
       await new Promise((resolve) => setTimeout(resolve, 25));
     }
   }
+}
+
+/** Reads to the end: the data of all events, and the error if there was one. */
+export async function collect(events) {
+  const data = [];
+  try {
+    for await (const event of events) data.push(event.data);
+    return { data };
+  } catch (error) {
+    return { data, error };
+  }
+}
+
+/** A source for `publishStream()` that the test feeds. Pass `open` as the source. */
+export function scriptedSource() {
+  const values = new Readable({ objectMode: true, read() {} });
+  const source = {
+    signal: undefined,
+    open: (signal) =>
+      addAbortSignal(
+        (source.signal = signal),
+        values.on('error', () => {}),
+      ),
+    push: (...items) => items.forEach((item) => values.push(item)),
+    finish: () => values.push(null),
+  };
+  return source;
 }

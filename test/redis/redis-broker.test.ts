@@ -53,7 +53,7 @@ describeWithRedis('nodes that share a Redis', () => {
     const texts = defineTopic('texts', z.string());
     const lastEventId = await pubsub.position(texts, {});
     const ids = await Promise.all(range(10).map(() => pubsub.publish(texts, {}, 'x'.repeat(1024 * 1024))));
-    const read = jest.spyOn(pubsub.hub.broker, 'read');
+    const read = jest.spyOn(pubsub.topics.broker, 'read');
     expect((await take(iterate(pubsub.subscribe(texts, {}, { lastEventId })), 10)).map(({ id }) => id)).toEqual(ids);
     const pages = await Promise.all(read.mock.results.map(({ value }) => value));
     expect(pages.map((page) => page.length)).toEqual([4, 4, 2]);

@@ -4,6 +4,7 @@ import { redisBroker } from 'nestjs-trpc-gateway/redis';
 import { z } from 'zod';
 import { describeWithRedis, freePort, startRedis } from '../support/redis.js';
 import { describeBrokerContract } from '../pubsub/broker-contract.js';
+import { describeStreamContract } from '../pubsub/stream-contract.js';
 import { eventually, iterate, range, startNode, takeData } from '../pubsub/support.js';
 
 describeWithRedis('the Redis broker', () => {
@@ -12,6 +13,7 @@ describeWithRedis('the Redis broker', () => {
   afterAll(() => redis.stop());
 
   describe('from a URL', () => describeBrokerContract(() => redisBroker({ url: redis.url })));
+  describe('streams', () => describeStreamContract(() => redisBroker({ url: redis.url }), true));
 
   describe('from a client with RESP2, a database and a key prefix', () => {
     const options = { protocol: 2, db: 3, keyPrefix: 'app:', lazyConnect: true };
@@ -39,6 +41,7 @@ describeWithRedis('the Redis broker on a cluster of two', () => {
     redisBroker({ client: new Cluster([{ host: '127.0.0.1', port: nodes[0].port }], { lazyConnect: true }) });
 
   describe('keeps the contract', () => describeBrokerContract(makeBroker));
+  describe('streams', () => describeStreamContract(makeBroker, true));
 
   it('catches up after its connections are dropped', async () => {
     const topic = defineTopic('dropped', z.number());

@@ -58,6 +58,11 @@ export class ErrorReporter {
       if (isInside) this.loggedInside.add(error);
       if (!isLogged) this.log(path === undefined ? 'A request' : `The ${type} ${path}`, logged, origin);
     }
+    this.tellHandler(error, origin, { type, path, input });
+  }
+
+  /** Calls the `onError` option, if there is one, and logs nothing. */
+  tellHandler(error: TRPCError, origin: CallOrigin, { type, path, input }: FailedCall): void {
     if (!this.settings.onError) return;
     const { ctx, req, transport } = origin;
     const options = { error, type, path, input, ctx, req, transport } as OnErrorOptions;

@@ -1,5 +1,6 @@
+import { TRPCError } from '@trpc/server';
 import { ENDED, WAITING, type Feed } from '../../streams/feed.js';
-import type { Position } from '../../broker/position.js';
+import { isSamePosition, type Position } from '../../broker/position.js';
 import type { CheckpointEmitter } from '../../resume/checkpoint-emitter.js';
 import type { Reader, KeyFanout } from './key-fanout.js';
 import type { StoredEvent } from '../topics/topic-event.js';
@@ -16,7 +17,7 @@ export class Cursor implements Feed, Reader {
   private failure: { error: unknown } | undefined;
   /** The event that an async filter is deciding on. */
   private held: { event: StoredEvent; passed: boolean } | undefined;
-  private unlisten: (() => void) | undefined;
+  private cleanup: (() => void) | undefined;
 
   constructor(
     private fanout: KeyFanout | undefined,
@@ -44,11 +45,16 @@ export class Cursor implements Feed, Reader {
   endOn(signal: AbortSignal): void {
     if (signal.aborted || !this.fanout) return this.end();
     const end = (): void => this.end();
-    const unlistenOthers = this.unlisten;
     signal.addEventListener('abort', end);
-    this.unlisten = () => {
-      unlistenOthers?.();
-      signal.removeEventListener('abort', end);
+    this.onClose(() => signal.removeEventListener('abort', end));
+  }
+
+  /** Calls `cleanup` when this cursor closes, which must not have happened yet. */
+  onClose(cleanup: () => void): void {
+    const earlier = this.cleanup;
+    this.cleanup = () => {
+      earlier?.();
+      cleanup();
     };
   }
 
@@ -61,6 +67,7 @@ export class Cursor implements Feed, Reader {
       }
       const event = this.held || !this.hasStarted ? WAITING : this.fanout.after(this);
       if (event === WAITING) {
+        if (!this.held && this.closeAtEnd(this.fanout)) break;
         this.waiting = true;
         return WAITING;
       }
@@ -86,10 +93,19 @@ export class Cursor implements Feed, Reader {
   }
 
   close(): void {
-    this.unlisten?.();
+    this.cleanup?.();
     this.checkpoints?.stop();
     this.fanout?.leave(this);
-    this.fanout = this.held = this.unlisten = undefined;
+    this.fanout = this.held = this.cleanup = undefined;
+  }
+
+  /** Closes this cursor if it has read the last event of a key that has ended. */
+  private closeAtEnd({ endedHead }: KeyFanout): boolean {
+    if (!endedHead || !isSamePosition(this, endedHead)) return false;
+    const { error } = endedHead.end!;
+    this.failure = error && { error: new TRPCError(error) };
+    this.close();
+    return true;
   }
 
   private give(event: StoredEvent): StoredEvent {

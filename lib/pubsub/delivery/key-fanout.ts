@@ -2,12 +2,20 @@ import { Logger } from '@nestjs/common';
 import { WAITING } from '../../streams/feed.js';
 import { PacedLoop } from '../../scheduling/paced-loop.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
-import type { BrokerConnection, TopicKey, Entry, KeyListener } from '../../broker/broker.js';
+import {
+  isUnavailable,
+  type BrokerConnection,
+  type Entry,
+  type Head,
+  type KeyListener,
+  type TopicKey,
+} from '../../broker/broker.js';
 import type { EventWindow } from './event-window.js';
 import { eventsMissed, EventsMissedError, isSamePosition, toEventId, type Position } from '../../broker/position.js';
 import type { StoredEvent } from '../topics/topic-event.js';
 
 const RETRY_MS = 1000;
+const MAX_TIMER_MS = 2 ** 31 - 1;
 const READERS_PER_TIDY_MS = 100;
 const logger = new Logger('TRPCPubSub');
 
@@ -25,6 +33,8 @@ export interface Reader extends Position {
  * and else from the broker's history.
  */
 export class KeyFanout implements KeyListener {
+  /** The key's last position and its end, once the key has ended. */
+  endedHead: Head | undefined;
   private readonly readers = new Set<Reader>();
   private readonly notifyAll = new PacedLoop(this.readers, notify, () => this.trimWindow());
   private readonly loading = new Set<string>();
@@ -35,6 +45,7 @@ export class KeyFanout implements KeyListener {
   private checking = false;
   private mayHaveGap = false;
   private retry: NodeJS.Timeout | undefined;
+  private leaseCheck: NodeJS.Timeout | undefined;
   private isTidyDue = false;
   private closed = false;
 
@@ -55,6 +66,7 @@ export class KeyFanout implements KeyListener {
     if (!this.readers.delete(reader) || this.readers.size > 0) return;
     this.closed = true;
     clearTimeout(this.retry);
+    clearTimeout(this.leaseCheck);
     this.stopListening();
     this.window.dropThrough(Infinity);
     this.owner.onIdle();
@@ -101,7 +113,9 @@ export class KeyFanout implements KeyListener {
       this.mayHaveGap = false;
       const before = this.newest;
       try {
-        this.learnHead(await this.broker.head(this.topicKey), before);
+        const head = await this.broker.head(this.topicKey);
+        this.learnHead(head, before);
+        this.learnStream(head);
         clearTimeout(this.retry);
         this.retry = undefined;
         this.flushSoon();
@@ -149,8 +163,17 @@ export class KeyFanout implements KeyListener {
     }
   }
 
+  /** A producer's death is not announced, so the head is read again when the producer's lease would run out. */
+  private learnStream(head: Head): void {
+    const { end, leaseLeftMs = Infinity } = head;
+    this.endedHead = end && head;
+    clearTimeout(this.leaseCheck);
+    if (leaseLeftMs === Infinity || this.closed) return;
+    this.leaseCheck = setTimeout(() => this.onDoubt(), Math.min(leaseLeftMs + 1, MAX_TIMER_MS));
+  }
+
   private retryAfter(error: unknown): boolean {
-    if ((error as { code?: unknown } | undefined)?.code !== 'SERVICE_UNAVAILABLE') return false;
+    if (!isUnavailable(error)) return false;
     if (this.closed) return true;
     clearTimeout(this.retry);
     this.retry = setTimeout(() => this.onDoubt(), RETRY_MS);
@@ -181,7 +204,7 @@ export class KeyFanout implements KeyListener {
   }
 
   /** It visits every reader. Done in each turn while many resume, that would cost the square of their number. */
-  private tidySoon(): void {
+  tidySoon(): void {
     if (this.isTidyDue) return;
     this.isTidyDue = true;
     const waitMs = Math.floor(this.readers.size / READERS_PER_TIDY_MS);

@@ -1,73 +1,110 @@
-import { setImmediate } from 'node:timers';
+import { Queue } from '../../scheduling/queue.js';
+import { afterTurn } from '../../scheduling/turn.js';
+import type { TopicKey } from '../../broker/broker.js';
+
+/** For all keys together. */
+export const MAX_EVENTS_PER_TURN = 128;
 
 interface Job {
-  /** The share of one turn of the event loop that it uses up. */
-  readonly weight: number;
+  readonly eventCount: number;
   readonly start: () => void;
-  next?: Job;
+}
+
+interface KeyQueue {
+  readonly key: string;
+  readonly jobs: Queue<Job>;
+  readonly maxEventsPerTurn: number;
+  eventsThisTurn: number;
 }
 
 /**
- * Starts the jobs of a key in the order in which they were added, and only so many in one turn of the event loop. Without the
- * pause, a loop of publishes would starve every socket, and outrun the history of subscribers that are not slow at all.
+ * Starts the broker calls of each key in the order in which they were added, and limits the events that start in one
+ * turn of the event loop. Without the limit, a loop of publishes would starve every socket, and would outrun the
+ * history of subscribers that are not slow at all. Keys take turns, so a busy key delays only itself.
  */
 export class Sequencer {
-  /** For a key with a job that waits for its input: resolves when the key's latest job is in line. */
+  /** For a key with a job that waits for its input: resolves when the key's latest job is queued. */
   private readonly preparing = new Map<string, Promise<void>>();
-  private first: Job | undefined;
-  private last: Job | undefined;
-  private spent = 0;
+  /** The keys that have jobs waiting, or have started an event in this turn. */
+  private readonly queues = new Map<string, KeyQueue>();
+  /** The queues that have jobs waiting, in the order in which they are served. */
+  private readonly waiting = new Set<KeyQueue>();
+  private startedThisTurn: KeyQueue[] = [];
+  private eventsThisTurn = 0;
 
   /**
-   * Runs `run` once `input` is there and all earlier jobs of `key` have started. If `input` rejects, so does the result.
-   * An input that takes long, as that of an async schema may, holds up no other key.
+   * Calls `run` once `input` is there and all earlier jobs of the key have started. If `input` rejects, so does the
+   * result. A slow input, such as the result of an async schema, holds up no other key.
    */
   add<TInput, TResult>(
-    key: string,
-    weight: number,
+    topicKey: TopicKey,
+    eventCount: number,
     input: TInput | Promise<TInput>,
     run: (input: TInput) => Promise<TResult>,
   ): Promise<TResult> {
+    const { key } = topicKey;
     const earlier = this.preparing.get(key);
-    if (!earlier && !(input instanceof Promise)) return this.enqueue(weight, () => run(input));
+    if (!earlier && !(input instanceof Promise)) return this.enqueue(topicKey, eventCount, () => run(input));
     return new Promise((resolve, reject) => {
       const queued = Promise.allSettled([input, earlier]).then(([outcome]) => {
         if (this.preparing.get(key) === queued) this.preparing.delete(key);
         if (outcome.status === 'rejected') reject(outcome.reason);
-        else resolve(this.enqueue(weight, () => run(outcome.value)));
+        else resolve(this.enqueue(topicKey, eventCount, () => run(outcome.value)));
       });
       this.preparing.set(key, queued);
     });
   }
 
-  /** Resolves once every job that was added before has started. */
-  async allStarted(): Promise<void> {
-    await Promise.all(this.preparing.values());
-    await this.enqueue(0, async () => {});
-  }
-
-  private enqueue<TResult>(weight: number, run: () => Promise<TResult>): Promise<TResult> {
+  private enqueue<TResult>(topicKey: TopicKey, eventCount: number, run: () => Promise<TResult>): Promise<TResult> {
     return new Promise((resolve) => {
-      const job: Job = { weight, start: () => resolve((async () => run())()) };
-      if (this.last) this.last.next = job;
-      else this.first = job;
-      this.last = job;
-      this.drain();
+      const job: Job = { eventCount, start: () => resolve((async () => run())()) };
+      const isFirst = !this.queues.get(topicKey.key)?.jobs.length;
+      if (isFirst && eventCount === 0) return job.start();
+      const queue = this.queueOf(topicKey);
+      if (isFirst && this.hasRoom(queue)) return this.start(queue, job);
+      queue.jobs.push(job);
+      this.waiting.add(queue);
     });
   }
 
-  private drain(): void {
-    for (let job = this.first; job && this.spent < 1; job = this.first) {
-      this.first = job.next;
-      if (!this.first) this.last = undefined;
-      if (this.spent === 0 && job.weight > 0) setImmediate(() => this.nextTurn());
-      this.spent += job.weight;
-      job.start();
+  private queueOf({ key, history }: TopicKey): KeyQueue {
+    let queue = this.queues.get(key);
+    if (!queue) {
+      queue = { key, jobs: new Queue(), maxEventsPerTurn: history.size, eventsThisTurn: 0 };
+      this.queues.set(key, queue);
     }
+    return queue;
+  }
+
+  private hasRoom(queue: KeyQueue): boolean {
+    return this.eventsThisTurn < MAX_EVENTS_PER_TURN && queue.eventsThisTurn < queue.maxEventsPerTurn;
+  }
+
+  private start(queue: KeyQueue, { eventCount, start }: Job): void {
+    // A job without events counts too, so that a long run of them in a queue is spread over turns as well.
+    const cost = Math.max(eventCount, 1 / MAX_EVENTS_PER_TURN);
+    if (this.eventsThisTurn === 0) afterTurn(() => this.nextTurn());
+    if (queue.eventsThisTurn === 0) this.startedThisTurn.push(queue);
+    this.eventsThisTurn += cost;
+    queue.eventsThisTurn += cost;
+    start();
   }
 
   private nextTurn(): void {
-    this.spent = 0;
-    this.drain();
+    for (const queue of this.startedThisTurn) {
+      queue.eventsThisTurn = 0;
+      if (queue.jobs.length === 0) this.queues.delete(queue.key);
+    }
+    this.startedThisTurn = [];
+    this.eventsThisTurn = 0;
+    // A queue that was served goes to the end of the set, where this loop meets it again.
+    for (const queue of this.waiting) {
+      if (this.eventsThisTurn >= MAX_EVENTS_PER_TURN) return;
+      if (!this.hasRoom(queue)) continue;
+      const job = queue.jobs.shift()!;
+      this.waiting.delete(queue);
+      if (queue.jobs.length > 0) this.waiting.add(queue);
+      this.start(queue, job);
+    }
   }
 }

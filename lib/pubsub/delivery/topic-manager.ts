@@ -1,21 +1,28 @@
 import { TRPCError } from '@trpc/server';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
-import type { BrokerConnection, TopicKey } from '../../broker/broker.js';
-import type { Position } from '../../broker/position.js';
+import type { BrokerConnection, Head, TopicKey } from '../../broker/broker.js';
+import { eventsMissed, newStamp, type Position } from '../../broker/position.js';
+import type { StreamStore, StreamWrite } from '../../broker/stream-store.js';
 import type { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
-import { patternOf } from '../topics/topic.js';
+import { MAX_PENDING_PUBLISHES, patternOf } from '../topics/topic.js';
 import { EventWindow, WindowPool } from './event-window.js';
 import { Sequencer } from './sequencer.js';
 import { KeyFanout } from './key-fanout.js';
+import { StreamProducer } from './stream-producer.js';
 
-const MOST_EVENTS_A_TURN = 128;
+export interface AppendOptions {
+  readonly idempotencyKey?: string;
+  readonly maxPending?: number;
+}
 
-/** One app's use of its broker: the order of its writes, a tail for each key that has subscribers, and the end of both. */
+/** One app's use of its broker: the order of its writes, a fan-out for each key that has subscribers, and shutdown. */
 export class TopicManager {
   private readonly sequencer = new Sequencer();
   private readonly fanouts = new Map<string, KeyFanout>();
   private readonly pool = new WindowPool();
-  private readonly appending = new Set<Promise<unknown>>();
+  private readonly writes = new Set<Promise<unknown>>();
+  private readonly pendingByKey = new Map<string, number>();
+  private readonly producers = new Set<StreamProducer>();
   private closing: Promise<void> | undefined;
 
   constructor(
@@ -23,20 +30,67 @@ export class TopicManager {
     readonly inFlight: InFlightTracker,
   ) {}
 
-  append(topicKey: TopicKey, payload: string | Promise<string>): Promise<Position> {
-    if (this.closing) return Promise.all([payload, Promise.reject(closed())]).then(([, never]) => never);
-    const weight = 1 / Math.min(MOST_EVENTS_A_TURN, topicKey.history.size);
-    const stored = this.sequencer.add(topicKey.key, weight, payload, (text) => this.broker.append(topicKey, text));
-    const forget = (): boolean => this.appending.delete(stored);
-    this.appending.add(stored);
-    stored.then(forget, forget);
-    return stored;
+  get isClosing(): boolean {
+    return this.closing !== undefined;
+  }
+
+  append(topicKey: TopicKey, payload: string | Promise<string>, options: AppendOptions = {}): Promise<Position> {
+    const { idempotencyKey, maxPending = MAX_PENDING_PUBLISHES } = options;
+    const isFull = (this.pendingByKey.get(topicKey.key) ?? 0) >= maxPending;
+    const isUnsupported = idempotencyKey !== undefined && !this.broker.streams;
+    const refusal =
+      (this.closing && closed()) ||
+      (isUnsupported && unsupported('"idempotencyKey"')) ||
+      (isFull && tooManyPending(topicKey, maxPending));
+    // Promise.all handles a payload that rejects later.
+    if (refusal) return Promise.all([payload, Promise.reject(refusal)]).then(([, never]) => never);
+    return this.write(topicKey, 1, payload, (text) => this.broker.append(topicKey, text, idempotencyKey));
   }
 
   /** The position after every event that was appended to the key before this call. */
-  head(topicKey: TopicKey): Promise<Position> {
-    if (this.closing) return Promise.reject(closed());
-    return this.sequencer.add(topicKey.key, 0, topicKey, () => this.broker.head(topicKey));
+  head(topicKey: TopicKey): Promise<Head> {
+    return this.ask(topicKey, () => this.broker.head(topicKey));
+  }
+
+  /** The position before the key's first event. Rejects with `PRECONDITION_FAILED` if that event is gone. */
+  async start(topicKey: TopicKey): Promise<Position> {
+    const streams = this.requireStreams("from: 'start'");
+    const position = await this.ask(topicKey, () => streams.start(topicKey));
+    if (position) return position;
+    this.note('onGap', topicKey);
+    throw eventsMissed('the history of this topic no longer holds the first event');
+  }
+
+  /** Ends the key after every event that was appended before this call. */
+  async end(topicKey: TopicKey): Promise<void> {
+    const streams = this.requireStreams('end()');
+    if (this.closing) throw closed();
+    await this.write(topicKey, 0, undefined, () => streams.end(topicKey));
+  }
+
+  /** Claims the key for a new producer. Gives `undefined` if the key has a producer already, or has ended. */
+  async produce(topicKey: TopicKey, onFailure: (error: unknown) => void): Promise<StreamProducer | undefined> {
+    const streams = this.requireStreams('publishStream()');
+    if (this.closing) throw closed();
+    const id = newStamp();
+    if (!(await this.write(topicKey, 0, undefined, () => streams.claim(topicKey, id)))) return undefined;
+    const producer = new StreamProducer(this, topicKey, id, streams.leaseMs, onFailure);
+    this.producers.add(producer);
+    void producer.finished.then(() => this.producers.delete(producer));
+    return producer;
+  }
+
+  /** A producer's write. It also works during `close()`, which waits for each producer's last write. */
+  writeStream(topicKey: TopicKey, write: StreamWrite): Promise<boolean> {
+    return this.sequencer.add(topicKey, write.payloads.length, write, () =>
+      this.broker.streams!.write(topicKey, write),
+    );
+  }
+
+  /** Throws `NOT_IMPLEMENTED` for a broker that cannot end keys. */
+  requireStreams(feature: string): StreamStore {
+    if (this.broker.streams) return this.broker.streams;
+    throw unsupported(feature);
   }
 
   /** The caller must join it at once: a tail goes when its last reader leaves. */
@@ -60,16 +114,53 @@ export class TopicManager {
 
   /** Resolves when no event is waiting to be stored. */
   async flush(): Promise<void> {
-    while (this.appending.size > 0) await Promise.allSettled(this.appending);
+    while (this.writes.size > 0) await Promise.allSettled(this.writes);
   }
 
   close(): Promise<void> {
     return (this.closing ??= (async () => {
-      await Promise.allSettled([this.sequencer.allStarted(), ...this.appending]);
+      await Promise.allSettled(this.writes);
+      // The drain has already waited for these streams as long as it may.
+      for (const producer of this.producers) producer.abort();
+      await Promise.all([...this.producers].map(({ finished }) => finished));
       for (const fanout of [...this.fanouts.values()]) fanout.endAll();
       await this.broker.close();
     })());
   }
+
+  private ask<TResult>(topicKey: TopicKey, run: () => Promise<TResult>): Promise<TResult> {
+    return this.closing ? Promise.reject(closed()) : this.sequencer.add(topicKey, 0, undefined, run);
+  }
+
+  private write<TInput, TResult>(
+    topicKey: TopicKey,
+    eventCount: number,
+    input: TInput | Promise<TInput>,
+    run: (input: TInput) => Promise<TResult>,
+  ): Promise<TResult> {
+    const { key } = topicKey;
+    this.pendingByKey.set(key, (this.pendingByKey.get(key) ?? 0) + 1);
+    const result = this.sequencer.add(topicKey, eventCount, input, run);
+    const forget = (): void => {
+      this.writes.delete(result);
+      const pending = this.pendingByKey.get(key)! - 1;
+      if (pending > 0) this.pendingByKey.set(key, pending);
+      else this.pendingByKey.delete(key);
+    };
+    this.writes.add(result);
+    result.then(forget, forget);
+    return result;
+  }
+}
+
+function unsupported(feature: string): Error {
+  const message = `${feature} needs the memory broker or redisBroker(). Other brokers, such as dynamoBroker() on AWS Lambda, do not support it.`;
+  return new TRPCError({ code: 'NOT_IMPLEMENTED', message });
+}
+
+function tooManyPending({ key }: TopicKey, maxPending: number): Error {
+  const message = `Cannot publish to "${key}": ${maxPending} earlier publishes to this key are still waiting, which is the topic's "maxPendingPublishes". Await publish(), publish less often, or raise "history.size", which limits the events of a key in one turn of the event loop.`;
+  return new TRPCError({ code: 'TOO_MANY_REQUESTS', message });
 }
 
 function closed(): Error {

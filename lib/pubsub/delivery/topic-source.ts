@@ -15,6 +15,13 @@ export interface SubscribeOptions<TData> {
    * id, which wins.
    */
   lastEventId?: string | null;
+  /**
+   * For `subscribe()` alone. `'start'` begins with the key's first event, or fails with `PRECONDITION_FAILED` if the
+   * history has lost that event. A last event id wins. Default: `'now'`.
+   */
+  from?: 'start' | 'now';
+  /** How long `from: 'start'` waits for a key that has not begun, before it fails with `NOT_FOUND`. Default: 10 000. */
+  startTimeoutMs?: number;
   /** Ends the subscription, without an error. */
   signal?: AbortSignal;
   /** `false` leaves the last event id and the signal of the surrounding `@Subscription` call unused. Default: `true`. */

@@ -1,6 +1,15 @@
 import { inspect } from 'node:util';
-import type { BrokerConnection, TopicKey, Entry, TopicHistory, TRPCBroker, KeyListener } from '../../broker/broker.js';
+import type {
+  BrokerConnection,
+  TopicKey,
+  Entry,
+  Head,
+  TopicHistory,
+  TRPCBroker,
+  KeyListener,
+} from '../../broker/broker.js';
 import { isSamePosition, newStamp, type Position } from '../../broker/position.js';
+import { keyHasEnded, type StreamEnd, type StreamStore } from '../../broker/stream-store.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import { Budget, type Held } from './budget.js';
 
@@ -33,9 +42,21 @@ interface Stored extends Held {
   readonly storedAt: number;
 }
 
+/** Remembers the position of an event that was published with an `idempotencyKey`. */
+interface Receipt extends Held {
+  readonly log: Log;
+  readonly idempotencyKey: string;
+  readonly position: Position;
+  readonly storedAt: number;
+}
+
 interface Log extends Held {
   readonly key: string;
   readonly entries: Map<number, Stored>;
+  /** Oldest first. */
+  receipts?: Map<string, Receipt>;
+  producerId?: string;
+  ended?: { end: StreamEnd; at: number };
   history: TopicHistory;
   head: Position;
   usedAt: number;
@@ -46,37 +67,56 @@ interface Log extends Held {
 class MemoryBroker implements BrokerConnection {
   private readonly logs = new Map<string, Log>();
   /** A log is in it unless it is watched, and is always newer there than its events. */
-  private readonly budget: Budget<Log | Stored>;
+  private readonly budget: Budget<Log | Stored | Receipt>;
+
+  readonly streams: StreamStore = {
+    // A producer cannot die without its subscribers, since they share the process.
+    leaseMs: Infinity,
+    claim: async (topicKey, producerId) => {
+      const log = this.useAndCount(topicKey);
+      if (log.producerId || log.ended) return false;
+      log.producerId = producerId;
+      log.listener?.onDoubt();
+      return true;
+    },
+    write: async (topicKey, { producerId, payloads, end }) => {
+      const log = this.useAndCount(topicKey);
+      if (log.producerId !== producerId) return false;
+      for (const payload of payloads) this.store(log, payload);
+      if (end) this.end(log, end);
+      return true;
+    },
+    end: async (topicKey) => this.end(this.useAndCount(topicKey), {}),
+    start: async (topicKey) => {
+      const log = this.useAndCount(topicKey);
+      this.trim(log, log.usedAt);
+      const stamp = log.head.offset === 0 ? log.head.stamp : log.entries.get(1)?.entry.previous;
+      return stamp === undefined ? undefined : { offset: 0, stamp };
+    },
+  };
 
   constructor(maxBytes: number) {
     this.budget = new Budget(maxBytes);
   }
 
-  async append(topicKey: TopicKey, payload: string): Promise<Position> {
+  async append(topicKey: TopicKey, payload: string, idempotencyKey?: string): Promise<Position> {
     const log = this.use(topicKey);
-    const { offset, stamp: previous } = log.head;
-    const entry = { offset: offset + 1, stamp: newStamp(), previous, payload };
-    // V8 takes two bytes for every character of a text in which one needs them.
-    const bytes = BYTES_PER_EVENT + payload.length * (Buffer.byteLength(payload) > payload.length ? 2 : 1);
-    const stored = { log, entry, storedAt: log.usedAt, bytes, older: undefined, newer: undefined };
-    log.entries.set(entry.offset, stored);
-    log.head = { offset: entry.offset, stamp: entry.stamp };
-    this.budget.renew(stored);
-    this.trim(log, log.usedAt);
-    this.count(log);
-    log.listener?.onEntry(entry);
-    return log.head;
+    const receipt = idempotencyKey === undefined ? undefined : log.receipts?.get(idempotencyKey);
+    if (receipt && log.usedAt - receipt.storedAt < log.history.ttlMs) return receipt.position;
+    if (log.ended) throw keyHasEnded(topicKey);
+    if (receipt) this.dropReceipt(receipt);
+    return this.store(log, payload, idempotencyKey);
   }
 
-  async head(topicKey: TopicKey): Promise<Position> {
-    const log = this.use(topicKey);
-    this.count(log);
-    return log.head;
+  async head(topicKey: TopicKey): Promise<Head> {
+    const { head, ended, producerId } = this.useAndCount(topicKey);
+    if (ended) return { ...head, end: ended.end };
+    return producerId ? { ...head, leaseLeftMs: Infinity } : head;
   }
 
   async read({ key }: TopicKey, after: Position): Promise<Entry[] | undefined> {
     const log = this.logs.get(key);
-    if (!log) return undefined;
+    if (!log || hasExpired(log, Date.now())) return undefined;
     if (isSamePosition(log.head, after)) return [];
     this.trim(log, Date.now());
     let next = log.entries.get(after.offset + 1);
@@ -96,9 +136,12 @@ class MemoryBroker implements BrokerConnection {
     this.budget.remove(log);
     listener.onDoubt();
     return () => {
-      log.listener = undefined;
-      log.usedAt = Date.now();
-      this.count(log);
+      // The log may have been replaced meanwhile.
+      const current = this.logs.get(topicKey.key);
+      if (!current) return;
+      current.listener = undefined;
+      current.usedAt = Date.now();
+      this.count(current);
     };
   }
 
@@ -106,14 +149,54 @@ class MemoryBroker implements BrokerConnection {
     for (const log of this.logs.values()) this.free(log);
   }
 
+  private store(log: Log, payload: string, idempotencyKey?: string): Position {
+    const { offset, stamp: previous } = log.head;
+    const entry = { offset: offset + 1, stamp: newStamp(), previous, payload };
+    const position = { offset: entry.offset, stamp: entry.stamp };
+    const storedAt = log.usedAt;
+    const stored = { log, entry, storedAt, bytes: bytesOf(payload), older: undefined, newer: undefined };
+    log.entries.set(entry.offset, stored);
+    log.head = position;
+    if (idempotencyKey !== undefined) {
+      const bytes = bytesOf(idempotencyKey);
+      const receipt = { log, idempotencyKey, position, storedAt, bytes, older: undefined, newer: undefined };
+      (log.receipts ??= new Map()).set(idempotencyKey, receipt);
+      this.budget.renew(receipt);
+    }
+    this.budget.renew(stored);
+    this.trim(log, storedAt);
+    this.count(log);
+    log.listener?.onEntry(entry);
+    return position;
+  }
+
+  private end(log: Log, end: StreamEnd): void {
+    if (log.ended) return;
+    this.trim(log, log.usedAt);
+    log.producerId = undefined;
+    log.ended = { end, at: log.usedAt };
+    log.listener?.onDoubt();
+  }
+
+  private useAndCount(topicKey: TopicKey): Log {
+    const log = this.use(topicKey);
+    this.count(log);
+    return log;
+  }
+
   private use({ key, history }: TopicKey): Log {
     let log = this.logs.get(key);
-    if (!log) {
+    if (!log || hasExpired(log, Date.now())) {
+      const listener = log?.listener;
+      if (log) this.free(log);
       const head = { offset: 0, stamp: newStamp() };
       const bytes = BYTES_PER_KEY + key.length;
-      const created = { key, entries: new Map(), history, head, usedAt: 0, bytes, older: undefined, newer: undefined };
+      const unlinked = { older: undefined, newer: undefined };
+      const created = { key, entries: new Map(), history, head, listener, usedAt: 0, bytes, ...unlinked };
       this.logs.set(key, (log = created));
       inEmptyAsyncContext(() => this.sweepLater(created, history.ttlMs));
+      // The subscribers of the expired log must learn that it is gone.
+      if (listener) queueMicrotask(() => listener.onDoubt());
     }
     log.history = history;
     log.usedAt = Date.now();
@@ -125,6 +208,7 @@ class MemoryBroker implements BrokerConnection {
     if (!log.listener) this.budget.renew(log);
     for (let held = this.budget.surplus; held; held = this.budget.surplus) {
       if ('entry' in held) this.drop(held);
+      else if ('idempotencyKey' in held) this.dropReceipt(held);
       else this.free(held);
     }
   }
@@ -133,9 +217,10 @@ class MemoryBroker implements BrokerConnection {
     const sweep = (): void => {
       const now = Date.now();
       this.trim(log, now);
-      const since = oldest(log)?.storedAt ?? (log.listener ? now : log.usedAt);
-      const leftMs = since + log.history.ttlMs - now;
+      const leftMs = sweepClockOf(log, now) + log.history.ttlMs - now;
       if (leftMs > 0) this.sweepLater(log, leftMs);
+      // An ended log expires even with a listener, which moves on to a new log.
+      else if (log.listener) this.use(log);
       else this.free(log);
     };
     log.timer = setTimeout(sweep, Math.min(Math.max(delayMs, SHORTEST_SWEEP_MS), LONGEST_SWEEP_MS)).unref();
@@ -143,8 +228,13 @@ class MemoryBroker implements BrokerConnection {
 
   private trim(log: Log, now: number): void {
     const { size, ttlMs } = log.history;
+    for (const receipt of log.receipts?.values() ?? []) {
+      if (now - receipt.storedAt < ttlMs) break;
+      this.dropReceipt(receipt);
+    }
+    const keepsOldEvents = log.producerId !== undefined || log.ended !== undefined;
     for (let stored = oldest(log); stored; stored = oldest(log)) {
-      if (log.entries.size <= size && now - stored.storedAt < ttlMs) return;
+      if (log.entries.size <= size && (keepsOldEvents || now - stored.storedAt < ttlMs)) return;
       this.drop(stored);
     }
   }
@@ -154,12 +244,34 @@ class MemoryBroker implements BrokerConnection {
     this.budget.remove(stored);
   }
 
+  private dropReceipt(receipt: Receipt): void {
+    receipt.log.receipts!.delete(receipt.idempotencyKey);
+    this.budget.remove(receipt);
+  }
+
   private free(log: Log): void {
     clearTimeout(log.timer);
     for (const stored of log.entries.values()) this.drop(stored);
+    for (const receipt of log.receipts?.values() ?? []) this.dropReceipt(receipt);
     this.budget.remove(log);
     this.logs.delete(log.key);
   }
+}
+
+/** V8 takes two bytes for every character of a text in which any character needs two. */
+function bytesOf(text: string): number {
+  return BYTES_PER_EVENT + text.length * (Buffer.byteLength(text) > text.length ? 2 : 1);
+}
+
+function hasExpired({ ended, history }: Log, now: number): boolean {
+  return ended !== undefined && now - ended.at >= history.ttlMs;
+}
+
+/** The time from which `ttlMs` counts for whatever expires next in the log. */
+function sweepClockOf(log: Log, now: number): number {
+  if (log.ended) return log.ended.at;
+  if (log.producerId) return now;
+  return oldest(log)?.storedAt ?? (log.listener ? now : log.usedAt);
 }
 
 function oldest({ entries, head }: Log): Stored | undefined {

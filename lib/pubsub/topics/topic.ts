@@ -35,6 +35,7 @@ export interface Topic<TPattern extends string = string, TPayload = unknown, TDa
   readonly schema: Schema;
   readonly history: TopicHistory;
   readonly maxPayloadBytes?: number;
+  readonly maxPendingPublishes?: number;
   /** Never set at run time: what `publish` takes, and what subscribers get. */
   readonly '~types'?: { payload: TPayload; data: TData };
 }
@@ -44,9 +45,15 @@ export interface TopicOptions {
   history?: Partial<TopicHistory>;
   /** The largest payload, as it is stored; past it, `publish` rejects. Default: 16 MiB. */
   maxPayloadBytes?: number;
+  /**
+   * How many publishes to one key may wait on one node. Past that, `publish` rejects with `TOO_MANY_REQUESTS`.
+   * Default: 100 000.
+   */
+  maxPendingPublishes?: number;
 }
 
 const MAX_PAYLOAD_BYTES = 16 * 1024 * 1024;
+export const MAX_PENDING_PUBLISHES = 100_000;
 
 const SEGMENT = /^(:[A-Za-z_$][\w$]*|[^:]+)$/;
 
@@ -70,8 +77,13 @@ export function defineTopic<const TPattern extends string, TSchema extends Schem
     );
   }
   const history = { size: options.history?.size ?? 1000, ttlMs: options.history?.ttlMs ?? 600_000 };
-  const { maxPayloadBytes = MAX_PAYLOAD_BYTES } = options;
-  const numbers = { 'history.size': history.size, 'history.ttlMs': history.ttlMs, maxPayloadBytes };
+  const { maxPayloadBytes = MAX_PAYLOAD_BYTES, maxPendingPublishes = MAX_PENDING_PUBLISHES } = options;
+  const numbers = {
+    'history.size': history.size,
+    'history.ttlMs': history.ttlMs,
+    maxPayloadBytes,
+    maxPendingPublishes,
+  };
   for (const [name, value] of Object.entries(numbers)) {
     if (!Number.isInteger(value) || value < 1 || value > 1e13) {
       throw new TypeError(
@@ -79,7 +91,7 @@ export function defineTopic<const TPattern extends string, TSchema extends Schem
       );
     }
   }
-  return Object.freeze({ pattern, schema, history: Object.freeze(history), maxPayloadBytes });
+  return Object.freeze({ pattern, schema, history: Object.freeze(history), maxPayloadBytes, maxPendingPublishes });
 }
 
 /** Gives `stored`, or throws if it is too large for the topic. */

@@ -9,6 +9,8 @@ const GENERATION_KEYS = 25_000;
 export interface Acknowledgement {
   readonly topicKey: TopicKey;
   readonly position: Position;
+  /** Whether this node ended the key at `position`. */
+  readonly isEnd?: boolean;
   /** On the clock of `performance.now()`. */
   readonly at: number;
   /** The last one in which Redis was seen to have it. */

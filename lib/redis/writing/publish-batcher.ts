@@ -1,8 +1,9 @@
-import type { TopicKey } from '../../broker/broker.js';
+import type { Head, TopicKey } from '../../broker/broker.js';
 import { newStamp, type Position } from '../../broker/position.js';
+import { keyHasEnded } from '../../broker/stream-store.js';
 
-const MOST_JOBS = 128;
-const MOST_CHARACTERS = 1024 * 1024;
+const MAX_JOBS = 128;
+const MAX_CHARACTERS = 1024 * 1024;
 
 export interface NewEvent {
   /** Random text, from which Redis makes the event's stamp. */
@@ -10,20 +11,28 @@ export interface NewEvent {
   payload: string;
 }
 
+export interface BatchResult {
+  /** The position before the batch, and the position of each stored event. */
+  readonly positions: Position[];
+  readonly stream: Pick<Head, 'end' | 'leaseLeftMs'>;
+}
+
 interface Job {
   topicKey: TopicKey;
   /** Unset for a job that only asks for the head. */
-  event: NewEvent | undefined;
+  event?: NewEvent;
+  /** Set for a job that cannot share a batch. */
+  run?(deadline: number): Promise<unknown>;
   addedAt: number;
-  resolve(position: Position): void;
+  resolve(result: unknown): void;
   reject(error: unknown): void;
 }
 
-/** Stores the events, and gives the position before them and that of each. It gives up at `deadline`. */
-type Send = (topicKey: TopicKey, events: NewEvent[], deadline: number) => Promise<Position[]>;
+/** Stores the events, or none if the key has ended. Gives up at `deadline`. */
+type Send = (topicKey: TopicKey, events: NewEvent[], deadline: number) => Promise<BatchResult>;
 
 /**
- * Keeps one batch of each key in flight. So a retry cannot be overtaken by a later event, whatever happens to the
+ * Keeps one batch of each key in flight. So a later event cannot overtake a retry, whatever happens to the
  * connection, and a burst costs one round trip for many events.
  */
 export class PublishBatcher {
@@ -34,14 +43,22 @@ export class PublishBatcher {
     private readonly timeoutMs: number,
   ) {}
 
-  add(topicKey: TopicKey, payload?: string): Promise<Position> {
-    return new Promise((resolve, reject) => {
-      const event = payload === undefined ? undefined : { seed: newStamp(), payload };
-      const job = { topicKey, event, addedAt: performance.now(), resolve, reject };
-      const queue = this.queues.get(topicKey.key);
-      if (queue) queue.push(job);
-      else void this.work(topicKey.key, [job]);
-    });
+  add(topicKey: TopicKey, payload?: string): Promise<Head> {
+    const event = payload === undefined ? undefined : { seed: newStamp(), payload };
+    return new Promise((resolve, reject) =>
+      this.push({ topicKey, event, addedAt: performance.now(), resolve, reject }),
+    );
+  }
+
+  /** Calls `run` in the key's order, with nothing else of the key in flight. */
+  addAlone<TResult>(topicKey: TopicKey, run: (deadline: number) => Promise<TResult>): Promise<TResult> {
+    return new Promise((resolve, reject) => this.push({ topicKey, run, addedAt: performance.now(), resolve, reject }));
+  }
+
+  private push(job: Job): void {
+    const queue = this.queues.get(job.topicKey.key);
+    if (queue) queue.push(job);
+    else void this.work(job.topicKey.key, [job]);
   }
 
   private async work(key: string, queue: Job[]): Promise<void> {
@@ -49,16 +66,16 @@ export class PublishBatcher {
     // Time spent behind batches that Redis did answer is no sign of an outage.
     let answeredAt = 0;
     while (queue.length > 0) {
-      const { topicKey, addedAt } = queue[0]!;
-      const since = Math.max(addedAt, answeredAt);
-      // A batch fails as one, so a job that has most of its time left stays out of it.
-      const batch = takeBatch(queue, since + this.timeoutMs / 20);
+      const first = queue[0]!;
+      const since = Math.max(first.addedAt, answeredAt);
+      const deadline = since + this.timeoutMs;
+      // A batch fails as a whole, so a job that has most of its time left waits for the next batch.
+      const batch = first.run ? queue.splice(0, 1) : takeBatch(queue, since + this.timeoutMs / 20);
+      const events = batch.flatMap(({ event }) => event ?? []);
       try {
-        const events = batch.flatMap(({ event }) => event ?? []);
-        const positions = await this.send(topicKey, events, since + this.timeoutMs);
+        if (first.run) first.resolve(await first.run(deadline));
+        else settle(batch, await this.send(first.topicKey, events, deadline));
         answeredAt = performance.now();
-        let stored = 0;
-        for (const { event, resolve } of batch) resolve(positions[event ? ++stored : stored]!);
       } catch (error) {
         for (const { reject } of batch) reject(error);
       }
@@ -67,15 +84,24 @@ export class PublishBatcher {
   }
 }
 
+function settle(batch: Job[], { positions, stream }: BatchResult): void {
+  let stored = 0;
+  for (const { topicKey, event, resolve, reject } of batch) {
+    if (!event) resolve({ ...positions[stored], ...stream });
+    else if (stored + 1 < positions.length) resolve(positions[++stored]);
+    else reject(keyHasEnded(topicKey));
+  }
+}
+
 function takeBatch(queue: Job[], addedBy: number): Job[] {
   const { history } = queue[0]!.topicKey;
   // A batch that is longer than the history would trim its own first events before anyone could read them.
-  const most = Math.min(MOST_JOBS, queue.length);
+  const maxJobs = Math.min(MAX_JOBS, queue.length);
   let count = 0;
   let events = 0;
-  for (let characters = 0; count < most && events < history.size && characters < MOST_CHARACTERS; count++) {
-    const { event, addedAt } = queue[count]!;
-    if (addedAt > addedBy) break;
+  for (let characters = 0; count < maxJobs && events < history.size && characters < MAX_CHARACTERS; count++) {
+    const { event, run, addedAt } = queue[count]!;
+    if (run || addedAt > addedBy) break;
     if (event) events++;
     characters += event?.payload.length ?? 0;
   }

@@ -1,12 +1,13 @@
 import { Logger } from '@nestjs/common';
-import type { TopicKey } from '../../broker/broker.js';
+import { isUnavailable, type Head, type TopicKey } from '../../broker/broker.js';
 import { newStamp, type Position } from '../../broker/position.js';
+import { keyHasEnded, type StreamWrite } from '../../broker/stream-store.js';
 import type { Commands } from '../commands.js';
-import { heartbeatMs, type Names } from '../format.js';
+import { fromStreamState, headTtlMs, idempotencyName, toStoredEnd, type Names } from '../format.js';
 import type { Pacer } from '../pacer.js';
 import type { ConnectedSocket } from '../servers/server-connection.js';
 import { Acknowledged, type Acknowledgement } from './acknowledged.js';
-import { PublishBatcher, type NewEvent } from './publish-batcher.js';
+import { PublishBatcher, type BatchResult, type NewEvent } from './publish-batcher.js';
 import { Replicas } from './replicas.js';
 
 const LOSS_WARNING_MS = 10_000;
@@ -14,6 +15,7 @@ const logger = new Logger('TRPCPubSub');
 
 export interface WriterSettings {
   readonly timeoutMs: number;
+  readonly leaseMs: number;
   readonly waitForReplicas: number;
   names(key: string): Names;
   /** If this node is just starting to listen to the key: resolves once it does. */
@@ -45,8 +47,28 @@ export class Writer {
   }
 
   /** Without a payload, it only gives the newest position. */
-  add(topicKey: TopicKey, payload?: string): Promise<Position> {
-    return this.batcher.add(topicKey, payload);
+  add(topicKey: TopicKey, payload?: string, idempotencyKey?: string): Promise<Head> {
+    if (payload === undefined || idempotencyKey === undefined) return this.batcher.add(topicKey, payload);
+    return this.batcher.addAlone(topicKey, async (deadline) => {
+      const { positions } = await this.store(topicKey, [{ seed: newStamp(), payload }], deadline, idempotencyKey);
+      if (!positions[1]) throw keyHasEnded(topicKey);
+      return positions[1];
+    });
+  }
+
+  async claim(topicKey: TopicKey, producerId: string): Promise<boolean> {
+    return (await this.changeStream(topicKey, 'claim', { producerId, written: 0, payloads: [] })).holdsKey;
+  }
+
+  async write(topicKey: TopicKey, write: StreamWrite): Promise<boolean> {
+    return (await this.changeStream(topicKey, 'write', write)).holdsKey;
+  }
+
+  async end(topicKey: TopicKey): Promise<void> {
+    const write = { producerId: '', written: 0, payloads: [], end: {} };
+    const { holdsKey, position, session } = await this.changeStream(topicKey, 'end', write);
+    // A failover may lose the end as it may lose an event, and subscribers would then wait for ever.
+    if (holdsKey) this.acknowledged.add({ topicKey, position, at: performance.now(), session, isEnd: true });
   }
 
   /** Subscribers must hear of a loss even if this node never publishes to the key again. */
@@ -66,9 +88,10 @@ export class Writer {
     const moves = this.moves;
     let again = false;
     try {
-      if (known) await this.add(known.topicKey);
+      const head = known && (await this.add(known.topicKey));
+      if (known?.isEnd && !head!.end) await this.end(known.topicKey);
     } catch (error) {
-      again = (error as { code?: string }).code === 'SERVICE_UNAVAILABLE';
+      again = isUnavailable(error);
       if (!again) this.warn(`Redis may have lost events of "${key}", and refused the check: ${String(error)}`);
     }
     this.verifying.delete(key);
@@ -82,51 +105,82 @@ export class Writer {
     return session && session !== known.session ? known : undefined;
   }
 
-  private async store({ key, history }: TopicKey, events: NewEvent[], deadline: number): Promise<Position[]> {
+  private changeStream(
+    topicKey: TopicKey,
+    action: 'claim' | 'write' | 'end',
+    { producerId, written, payloads, end }: StreamWrite,
+  ): Promise<{ holdsKey: boolean; position: Position; session: ConnectedSocket }> {
+    const { key, history } = topicKey;
     const names = this.settings.names(key);
-    // Else a burst could run through the whole history before this node's newest subscriber hears any of it.
+    const settings = [action, names.live, history.size, this.settings.leaseMs, newStamp()];
+    return this.batcher.addAlone(topicKey, async (deadline) => {
+      await this.settings.whenHeard(names);
+      return this.commands.run(
+        {
+          script: 'trpcStream',
+          keys: [names.head, names.events],
+          args: () => [...settings, producerId, written, toStoredEnd(end), ...payloads, history.ttlMs],
+          read: async ([holdsKey, offset, stamp], session, sentAt) => {
+            await this.replicas?.confirm(session, sentAt);
+            return { holdsKey: Number(holdsKey) === 1, position: { offset: Number(offset), stamp }, session };
+          },
+        },
+        deadline,
+      );
+    });
+  }
+
+  private async store(
+    { key, history }: TopicKey,
+    events: NewEvent[],
+    deadline: number,
+    idempotencyKey?: string,
+  ): Promise<BatchResult> {
+    const names = this.settings.names(key);
+    // Without this wait, a burst could run through the whole history before this node's newest subscriber hears any of it.
     await this.settings.whenHeard(names);
-    const receipt = names.receipt + (events[0]?.seed ?? '');
+    const [receipt, receiptTtlMs] =
+      idempotencyKey === undefined
+        ? [names.receipt + (events[0]?.seed ?? ''), 2 * this.settings.timeoutMs]
+        : [idempotencyName(names, idempotencyKey), history.ttlMs];
     const known = this.acknowledged.get(key);
-    const { session, restarted, positions } = await this.commands.run(
+    const { session, outcome, positions, stream } = await this.commands.run(
       {
         script: 'trpcAppend',
         keys: events.length > 0 ? [names.head, names.events, receipt] : [names.head, names.events],
         args: (session) => [
           ...(events.length > 0 ? [] : [receipt]),
-          ...[names.live, history.size, history.ttlMs, history.ttlMs + 3 * heartbeatMs(history)],
-          ...[2 * this.settings.timeoutMs, newStamp()],
+          ...[names.live, history.size, headTtlMs(history), receiptTtlMs, newStamp()],
           // A frozen server finds the batch in its socket when it thaws, which may be after the publish was rejected.
           Math.floor(deadline + (this.clocks.get(session) ?? Date.now() - performance.now())),
           ...(known && known.session !== session
             ? [known.position.offset, known.position.stamp, Math.floor(performance.now() - known.at)]
             : ['', '', '']),
           ...events.flatMap(({ seed, payload }) => [seed, payload]),
+          history.ttlMs,
         ],
         read: async (reply, session, sentAt) => {
           this.clocks.set(session, Number(reply[1]) - performance.now());
           if (reply[0] === 'late') throw new Error('The event reached Redis too late, and was not stored.');
-          const [outcome, , before, ...stamps] = reply;
+          const [outcome, , stream, before, ...stamps] = reply;
           if (outcome === 'restarted') {
             this.warn(`Redis lost events that it had acknowledged, such as of "${key}". Their subscribers are told.`);
           }
-          if (events.length > 0) await this.replicas?.confirm(session, sentAt);
+          if (stamps.length > 1) await this.replicas?.confirm(session, sentAt);
           const positions = stamps.map((stamp, index) => ({ offset: Number(before) + index, stamp }));
-          return { session, positions, restarted: outcome === 'restarted' };
+          return { session, outcome, positions, stream: fromStreamState(stream) };
         },
       },
       deadline,
     );
+    // These two outcomes come before the script's check for lost events, and store nothing.
+    if (outcome === 'repeated' || outcome === 'ended') return { positions, stream };
     if (events.length > 0) {
-      this.acknowledged.add({
-        topicKey: { key, history },
-        position: positions.at(-1)!,
-        at: performance.now(),
-        session,
-      });
-    } else if (restarted) this.acknowledged.delete(key);
-    else if (known) known.session = session;
-    return positions;
+      const position = positions.at(-1)!;
+      this.acknowledged.add({ topicKey: { key, history }, position, at: performance.now(), session });
+    } else if (outcome === 'restarted' && !known?.isEnd) this.acknowledged.delete(key);
+    else if (known && (stream.end || !known.isEnd)) known.session = session;
+    return { positions, stream };
   }
 
   /** One failover may hit thousands of keys. */

@@ -1,0 +1,19 @@
+import { getHTTPStatusCodeFromError } from '@trpc/server/http';
+import { STREAM_FAILED, type StreamEnd } from '../../broker/stream-store.js';
+import type { ErrorReporter } from '../../call/errors/error-reporter.js';
+import { toLog, toTRPCError } from '../../call/errors/errors.js';
+import { DirectOrigin } from '../../call/origin/origin.js';
+
+/**
+ * Reports the failure of a stream as a procedure's failure is reported, and gives the end to store. The message is
+ * hidden here, on the producer's node, so that the broker never holds what clients must not see.
+ */
+export function reportStreamError(reporter: ErrorReporter, key: string, thrown: unknown): StreamEnd {
+  const error = toTRPCError(thrown);
+  const logged = toLog(error);
+  if (logged !== undefined) reporter.log(`The stream "${key}"`, logged);
+  reporter.tellHandler(error, new DirectOrigin(undefined), { type: 'subscription', path: undefined, input: undefined });
+  const status = getHTTPStatusCodeFromError(error);
+  const code = status === 429 || status >= 500 ? STREAM_FAILED : error.code;
+  return { error: { code, message: reporter.forClient(error).message } };
+}
