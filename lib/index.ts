@@ -1,5 +1,6 @@
 export { TRPCModule } from './trpc.module.js';
 export { AppRouterHost } from './routing/app-router.host.js';
+export { TRPCContextHost } from './routing/context.host.js';
 export { TRPCExecutionContext } from './call/enhancers/execution-context.js';
 export { TRPCConnections } from './connections/connections.service.js';
 export { TRPCStats } from './transports/stats.js';

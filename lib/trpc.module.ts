@@ -26,8 +26,9 @@ import { TRPCStats } from './transports/stats.js';
 import { TRPCGateway } from './transports/ws-server/gateway.js';
 import { TRPCLive } from './live/live.service.js';
 import { LIVE_PROVIDERS } from './live/providers.js';
+import { TRPCContextHost } from './routing/context.host.js';
 
-const PUBLIC = [AppRouterHost, TRPCConnections, TRPCStats, TRPCGateway];
+const PUBLIC = [AppRouterHost, TRPCContextHost, TRPCConnections, TRPCStats, TRPCGateway];
 /** For the package's other modules. */
 const SHARED = [
   ContextFactory,

@@ -8,7 +8,7 @@ const { exports: subpaths } = JSON.parse(readFileSync('package.json', 'utf8'));
 const PUBLIC = {
   '.': `
     AppRouterHost Context Ctx EachEvent Input LastEventId Middleware Mutation Options Path Query RawInput Router Signal
-    Subscription TRPCConnections TRPCExecutionContext TRPCGateway TRPCModule TRPCPubSub TRPCStats Type UseMiddlewares
+    Subscription TRPCConnections TRPCContextHost TRPCExecutionContext TRPCGateway TRPCModule TRPCPubSub TRPCStats Type UseMiddlewares
     createEventSubscription defineError defineTopic memoryBroker
 
     TRPCLive defineTag LiveQueryOptions QueryDefinition Tag TRPCLiveOptions

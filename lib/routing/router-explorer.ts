@@ -1,15 +1,18 @@
 import { Inject, Injectable, Logger, type Type } from '@nestjs/common';
-import { DiscoveryService } from '@nestjs/core';
+import { ApplicationConfig, DiscoveryService } from '@nestjs/core';
 import { MIDDLEWARES_METADATA, ROUTER_METADATA, schemaOf, type RouterMetadata } from '../decorators/metadata.js';
 import { proceduresOf, restoreMetadata, type DecoratedMethod } from '../decorators/procedures-of.js';
 import { paramsOf } from '../call/enhancers/params.js';
 import { checkReasons } from '../call/errors/declared-error.js';
 import { ProviderLookup } from '../nest/providers.js';
 import type { Target } from '../call/enhancers/target.js';
-import type { InstanceWrapper } from '../nest/internals.js';
+import { CONTROLLER_WATERMARK, type InstanceWrapper } from '../nest/internals.js';
 import { SETTINGS, type Settings } from '../options/settings.js';
 import type { AnyMiddleware } from '../options/types.js';
 import { defaultAlias, joinPath } from './naming.js';
+import { ignoredDecoratorWarnings } from '../call/enhancers/route-decorators.js';
+
+const logger = new Logger('TRPCModule');
 
 /** Finds the decorated methods of all `@Router` classes that a module provides. */
 @Injectable()
@@ -18,6 +21,7 @@ export class RouterExplorer {
     @Inject(SETTINGS) private readonly settings: Settings,
     private readonly discovery: DiscoveryService,
     private readonly providers: ProviderLookup,
+    private readonly config: ApplicationConfig,
   ) {}
 
   explore(): { path: string; target: Target }[] {
@@ -28,6 +32,11 @@ export class RouterExplorer {
       // useExisting, or a factory that hands an instance on, gives a second name to one router.
       if (!routerClass || wrapper.isAlias || seen.has(wrapper.instance)) return [];
       if (wrapper.instance) seen.add(wrapper.instance);
+      if (Reflect.hasOwnMetadata(CONTROLLER_WATERMARK, routerClass) && !this.isController(routerClass)) {
+        logger.warn(
+          `@Controller() has no effect on the router ${routerClass.name}. Name the router with @Router("alias").`,
+        );
+      }
       const { alias = defaultAlias(routerClass.name) }: RouterMetadata = Reflect.getMetadata(
         ROUTER_METADATA,
         routerClass,
@@ -40,7 +49,6 @@ export class RouterExplorer {
   }
 
   private warnOfUnserved(): void {
-    const logger = new Logger('TRPCModule');
     const providers = this.discovery.getProviders();
     const served = providers.map(routerClassOf).filter((routerClass) => routerClass !== undefined);
     for (const { metatype } of [...providers, ...this.discovery.getControllers()]) {
@@ -50,6 +58,11 @@ export class RouterExplorer {
         `The procedures of ${metatype.name} are not served. It needs @Router(), and a place in the "providers" of a module.`,
       );
     }
+  }
+
+  private isController(routerClass: Type): boolean {
+    if (!Reflect.hasMetadata(CONTROLLER_WATERMARK, routerClass)) return false;
+    return this.discovery.getControllers().some(({ metatype }) => metatype === routerClass);
   }
 
   private toTarget(wrapper: InstanceWrapper, routerClass: Type, decorated: DecoratedMethod): Target {
@@ -62,9 +75,11 @@ export class RouterExplorer {
     restoreMetadata(decorated);
     // The throttler counts by the handler's name, which a wrapper does not keep.
     if (method.name !== key) Reflect.defineProperty(method, 'name', { value: key });
-    const params = paramsOf(decorated, where);
+    const params = paramsOf(decorated, where, this.config);
+    // A class that is also a controller has these decorators for its routes.
+    if (!this.isController(routerClass)) for (const text of ignoredDecoratorWarnings(method, where)) logger.warn(text);
     if (input && params.length === 0 && method.length > 0) {
-      new Logger('TRPCModule').warn(`The parameter of ${where} is always undefined. Give it @Input().`);
+      logger.warn(`The parameter of ${where} is always undefined. Give it @Input().`);
     }
     return {
       where,

@@ -7,7 +7,7 @@ import { SETTINGS, type Settings } from '../options/settings.js';
 import { mountPlainRouter, type Mounting } from './plain-routers.js';
 import { RouterExplorer } from './router-explorer.js';
 import { RouterTree } from './router-tree.js';
-import { asProcedure, procedureInfo, transformerOf } from '../trpc/internals.js';
+import { asProcedure, errorFormatterOf, procedureInfo, transformerOf } from '../trpc/internals.js';
 
 const targets = new WeakMap<object, Target>();
 
@@ -64,6 +64,11 @@ export class RouterFactory {
           `routers["${alias}"] was built with a transformer, but only the module's counts. Set the "transformer" option.`,
         );
       }
+      if (hasErrorFormatter(router) && errorFormatterOf(router) !== this.settings.errorFormatter) {
+        new Logger('TRPCModule').warn(
+          `routers["${alias}"] was built with an errorFormatter, but only the module's counts. Move it to the "errorFormatter" option.`,
+        );
+      }
     }
     return t.router(tree.record);
   }
@@ -78,6 +83,11 @@ export class RouterFactory {
 export function hasTransformer(router: AnyTRPCRouter): boolean {
   const probe = new Date();
   return transformerOf(router).output.serialize(probe) !== probe;
+}
+
+function hasErrorFormatter(router: AnyTRPCRouter): boolean {
+  // By name, since the router may come from tRPC's other build, which has its own copy of the default.
+  return errorFormatterOf(router).name !== errorFormatterOf(initTRPC.create().router({})).name;
 }
 
 function warnOfUntypedErrors(all: Target[]): void {

@@ -1,5 +1,5 @@
 // Every read of zod's private members (`_zod` in zod 4, `_def` in zod 3), in one place. ESLint refuses them elsewhere.
-// Nothing is ever written to a schema, because the app uses the same object.
+// The app uses the same schema objects, so no change to a schema may outlast the function that makes it.
 
 /** A schema of zod 4. */
 export interface ZodSchema {
@@ -12,6 +12,12 @@ export interface ZodInternals {
   innerType?: ZodSchema;
   /** `Class` is the argument of `z.instanceof()`. */
   bag?: { Class?: unknown };
+  /** The schema that `.describe()` or `.meta()` has copied. */
+  parent?: ZodSchema;
+  /** Replaces what `z.toJSONSchema()` says of the schema. */
+  toJSONSchema?(): object;
+  /** From zod 4.2 on, writes the schema's JSON Schema into `json`. */
+  processJSONSchema?(context: unknown, json: object): unknown;
   /** The values of a literal or an enum. */
   values?: Set<unknown>;
   /** Set if the input may be absent. */

@@ -111,3 +111,26 @@ describe('mergeInto()', () => {
     expect(() => host.mergeInto(withUser(host.document.components.schemas.User))).not.toThrow();
   });
 });
+
+it('describes a date as date-time in parameters, bodies and results, and leaves the schema as it was', async () => {
+  const at = z.date();
+  const day = z.date().meta({ format: 'date' });
+  const nested = z.object({ list: z.array(z.lazy(() => at.describe('When'))), day });
+  const { providers } = echoRouter({
+    read: {
+      input: z.object({ at }),
+      output: z.object({ at: z.coerce.date().min(new Date(0)) }),
+      meta: route('GET', '/dates'),
+    },
+    write: { input: nested, meta: route('PUT', '/dates') },
+  });
+  const { get, put } = (await (await startRest({ providers })).rest('GET /api/openapi.json')).body.paths['/dates'];
+  const dateTime = { type: 'string', format: 'date-time' };
+  expect(get.parameters[0].schema).toEqual(dateTime);
+  expect(get.responses[200].content['application/json'].schema.properties.at).toEqual(dateTime);
+  expect(put.requestBody.content['application/json'].schema.properties).toMatchObject({
+    list: { items: dateTime },
+    day: { type: 'string', format: 'date' },
+  });
+  expect(() => z.toJSONSchema(at)).toThrow('Date cannot be represented');
+});

@@ -26,10 +26,11 @@ import type { Middleware } from './middlewares.js';
 import type { CallOrigin } from '../origin/origin.js';
 import { fitPipes } from './pipes.js';
 import { constant, globalEnhancer, isClass, ProviderLookup, type Provided, type Usage } from '../../nest/providers.js';
-import { fitInterceptor } from './interceptors/stock-interceptors.js';
+import { fitInterceptor, isSerializer } from './interceptors/stock-interceptors.js';
 import type { Target } from './target.js';
 import { isMiddlewareBuilder, middlewaresIn } from '../../trpc/internals.js';
 import { eachEventClassOf } from '../../decorators/each-event.decorator.js';
+import { isUploadInterceptor, uploadAdvice } from './interceptors/upload-interceptors.js';
 
 /** The instances that serve one call. */
 export interface Bindings {
@@ -137,6 +138,14 @@ export class Binder {
       param.pipes.map((pipe) => providers.findEnhancer(pipe, usage('pipe'))),
     );
 
+    const fitAll = (all: NestInterceptor[]): Interceptor[] => {
+      const isResultInspected = target.output !== undefined || all.some(isSerializer);
+      return all.map((one) => fitInterceptor(one, { where: target.where, settings, isResultInspected, warnOnce }));
+    };
+    if (interceptors.some((one) => !one.isScoped && isUploadInterceptor(Object(one.get({ req: {} }))))) {
+      warnOnce(target.where, uploadAdvice(target.where));
+    }
+
     return async (origin) => {
       let isScoped = false;
       const scopedInstances: unknown[] = [];
@@ -166,9 +175,7 @@ export class Binder {
         guards: await getAll(config.getGlobalGuards(), config.getGlobalRequestGuards(), guards),
         interceptors: target.isPlain
           ? []
-          : (await getAll(config.getGlobalInterceptors(), config.getGlobalRequestInterceptors(), interceptors)).map(
-              (interceptor) => fitInterceptor(interceptor, { where: target.where, settings, warnOnce }),
-            ),
+          : fitAll(await getAll(config.getGlobalInterceptors(), config.getGlobalRequestInterceptors(), interceptors)),
         filters: {
           own: await get(filters),
           global: await get(this.globalFilters.list()),

@@ -37,7 +37,7 @@ export class TRPCExecutionContext {
   static create(context: ArgumentsHost): TRPCExecutionContext {
     if (!TRPCExecutionContext.is(context)) {
       throw new TypeError(
-        `TRPCExecutionContext.create() got a context of type "${context.getType()}" that is no procedure's. Check TRPCExecutionContext.is(context) first.`,
+        `TRPCExecutionContext.create() got a context of type "${context.getType()}" that is no procedure's. Check TRPCExecutionContext.is(context) first, or inject TRPCContextHost, which gives a controller the context too.`,
       );
     }
     return new TRPCExecutionContext(viewIn(context));

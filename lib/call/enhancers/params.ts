@@ -1,7 +1,9 @@
+import * as common from '@nestjs/common';
 import type { ArgumentMetadata, ExecutionContext } from '@nestjs/common';
+import type { ApplicationConfig } from '@nestjs/core';
 import type { ParamMetadata, ParamSource, Pipe } from '../../decorators/metadata.js';
 import type { DecoratedMethod } from '../../decorators/procedures-of.js';
-import { PARAMTYPES_METADATA, ROUTE_ARGS_METADATA, RouteParamtypes } from '../../nest/internals.js';
+import { PARAMTYPES_METADATA, ROUTE_ARGS_METADATA, RouteParamsFactory, RouteParamtypes } from '../../nest/internals.js';
 import type { Call, CallView } from '../call.js';
 
 type Read = (view: CallView, call: Call, context: ExecutionContext | undefined) => unknown;
@@ -33,27 +35,56 @@ const NEST_READERS: Record<number, Read> = {
   [RouteParamtypes.RESPONSE]: (_view, call) => call.origin.res,
   [RouteParamtypes.HEADERS]: (_view, call) => call.req.headers,
   [RouteParamtypes.IP]: (_view, call) => call.req.ip,
+  [RouteParamtypes.SESSION]: (_view, call) => Reflect.get(call.req, 'session'),
 };
 
+const USE_INPUT = 'Use @Input().';
+const USE_FORM_DATA = 'Use @Input() with a FormData input, such as z.instanceof(FormData).';
+
+/** Nest's decorators that have nothing to read in a procedure, by their name in `RouteParamtypes`. */
+const CONTROLLER_ONLY: Record<string, [decorator: string, advice: string]> = {
+  BODY: ['@Body()', USE_INPUT],
+  PARAM: ['@Param()', USE_INPUT],
+  QUERY: ["Nest's @Query()", USE_INPUT],
+  FILE: ['@UploadedFile()', USE_FORM_DATA],
+  FILES: ['@UploadedFiles()', USE_FORM_DATA],
+  RAW_BODY: ['@RawBody()', 'Use @RawInput() for the input before validation, or a controller for the bytes.'],
+  HOST: ['@HostParam()', "Use @Headers('host')."],
+  NEXT: ['@Next()', 'A procedure has no next handler. Remove the parameter.'],
+};
+
+/** The factory behind Nest 12's `@SseSignal()`, which reads a signal that Nest creates only for `@Sse()` routes. */
+const SSE_SIGNAL_FACTORY = ((): unknown => {
+  class Probe {}
+  (Reflect.get(common, 'SseSignal') as (() => ParameterDecorator) | undefined)?.()(Probe.prototype, 'method', 0);
+  return Object.values<ParamMetadata>(Reflect.getOwnMetadata(ROUTE_ARGS_METADATA, Probe, 'method') ?? {})[0]?.factory;
+})();
+
 /** Throws for a parameter decorator that means nothing in a procedure. */
-export function paramsOf({ owner, key }: DecoratedMethod, where: string): Param[] {
+export function paramsOf({ owner, key }: DecoratedMethod, where: string, config: ApplicationConfig): Param[] {
   const entries: Record<string, ParamMetadata> =
     Reflect.getOwnMetadata(ROUTE_ARGS_METADATA, owner.constructor, key) ?? {};
   const types: ArgumentMetadata['metatype'][] = Reflect.getOwnMetadata(PARAMTYPES_METADATA, owner, key) ?? [];
   return Object.entries(entries)
     .map(([name, { index, source, factory, data, pipes = [], schema }]): Param => {
       const argument = { metatype: toMetatype(types[index]), data, ...(schema ? { schema } : {}) } as ArgumentMetadata;
+      if (factory && factory === SSE_SIGNAL_FACTORY)
+        return { index, pipes, read: OUR_READERS.signal, argument: undefined };
       if (factory) {
         const read: Read = (_view, _call, context) => factory(data, context);
         return { index, pipes, read, argument: { ...argument, type: 'custom' } };
       }
+      const kind = source ? undefined : RouteParamtypes[parseInt(name)];
+      if (kind === 'COOKIES' || kind === 'SIGNED_COOKIES') {
+        const read = cookieReader(parseInt(name), data as string, config);
+        return { index, pipes, read, argument: { ...argument, type: 'custom' } };
+      }
       const whole = source ? OUR_READERS[source] : NEST_READERS[parseInt(name)];
       if (!whole) {
-        throw new Error(
-          `Parameter ${index + 1} of ${where} has a decorator for controllers, such as @Body() or @Param(). Use @Input().`,
-        );
+        const [decorator, advice] = CONTROLLER_ONLY[kind ?? ''] ?? ['a decorator', USE_INPUT];
+        throw new Error(`Parameter ${index + 1} of ${where} has ${decorator}, which a procedure cannot use. ${advice}`);
       }
-      const field = typeof data === 'string' && !source ? data.toLowerCase() : (data as string | undefined);
+      const field = typeof data === 'string' && kind === 'HEADERS' ? data.toLowerCase() : (data as string | undefined);
       const read: Read = field === undefined ? whole : (...args) => pick(whole(...args), field);
       const isFromInput = source === 'input' || source === 'rawInput';
       return {
@@ -65,6 +96,12 @@ export function paramsOf({ owner, key }: DecoratedMethod, where: string): Param[
       };
     })
     .sort((a, b) => a.index - b.index);
+}
+
+/** Nest's own factory parses the cookies, and checks signatures with the app's `cookies.secret`. */
+function cookieReader(type: number, name: string, config: ApplicationConfig): Read {
+  const factory = Reflect.construct(RouteParamsFactory, [config]) as RouteParamsFactory;
+  return (_view, { req, origin }) => factory.exchangeKeyForValue(type, name, { req, res: origin.res, next: () => {} });
 }
 
 /** `ValidationPipe` takes any class that it does not know for a DTO, and would hand on an empty one of these. */

@@ -26,7 +26,8 @@ export class ContextFactory {
     return this.rescued(this.build(options), options);
   }
 
-  private async build(options: ContextOptions): Promise<object> {
+  /** Like `create()`, but without the global filters. */
+  async build(options: ContextOptions): Promise<object> {
     const provider = await this.findProvider()?.get(options);
     if (provider?.identify && !this.identifies) {
       throw new TypeError(

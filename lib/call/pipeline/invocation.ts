@@ -15,6 +15,7 @@ import { isThenable } from '../../scheduling/when-ready.js';
 import type { Target } from '../enhancers/target.js';
 import type { Checks } from './checks.js';
 import type { GuardStep } from '../origin/watch-read.js';
+import { routeHeadersOf, setRouteHeaders, type RouteHeader } from '../enhancers/route-decorators.js';
 
 /** A call after its middlewares: guards, input validation, interceptors, pipes, the method, output validation. */
 export class Invocation implements Chain {
@@ -23,6 +24,7 @@ export class Invocation implements Chain {
   private readonly hasAsyncParams: boolean;
   private readonly needsContext: boolean;
   private readonly handlesErrors: boolean;
+  private readonly headers: RouteHeader[];
 
   constructor(
     private readonly target: Target,
@@ -31,6 +33,7 @@ export class Invocation implements Chain {
   ) {
     const hasCustomParams = target.params.some((param) => param.argument?.type === 'custom');
     this.middlewares = bindings.middlewares;
+    this.headers = routeHeadersOf(target.handler);
     this.isSubscription = target.type === 'subscription';
     this.hasAsyncParams = hasCustomParams || bindings.pipes.some((pipes) => pipes.length > 0);
     this.needsContext = hasCustomParams || bindings.guards.length + bindings.interceptors.length > 0;
@@ -47,6 +50,7 @@ export class Invocation implements Chain {
     try {
       if (call.origin.watchRead) await call.origin.watchRead.passGuards(this.guardStep(call, view));
       else if (bindings.guards.length > 0) await this.runGuards(context as ExecutionContext);
+      if (this.headers.length > 0 && view.transport === 'http' && !call.origin.watchRead) setRouteHeaders(call.origin.res, this.headers);
       if (sent.inputError) throw sent.inputError;
       if (checks.input) {
         const parsed = checks.input(input);

@@ -6,6 +6,7 @@ import { docProcedureFor } from './doc-procedure.js';
 import type { RestRoute, TRPCOpenApiDocument } from '../types.js';
 import { inputsOf, isFileSchema, isVoid, type ZodSchema } from '../routes/zod-schema.js';
 import { procedureInfo, routerDescribing, type ProcedureInfo } from '../../trpc/internals.js';
+import { withDateFormat } from './date-format.js';
 
 interface Described {
   description?: string;
@@ -19,12 +20,14 @@ export function describeRoutes(
 ): TRPCOpenApiDocument {
   const { title, version, description, baseUrl, securitySchemes } = settings;
   const describe = (some: RestRoute[]): TRPCOpenApiDocument => {
-    const router = routerDescribing([
+    const procedures = [
       ...some.map((route): [string, ProcedureInfo] => [route.path, docProcedureFor(route)]),
       ...detailDocProcedures(some),
-    ]);
+    ];
+    const schemas = procedures.flatMap(([, { inputs, output }]) => [...inputs, output]);
     const options = { title, version, description, baseUrl, securitySchemes: securitySchemes as never };
-    return generate(router as never, options) as unknown as TRPCOpenApiDocument;
+    const document = withDateFormat(schemas, () => generate(routerDescribing(procedures) as never, options));
+    return document as unknown as TRPCOpenApiDocument;
   };
 
   let document: TRPCOpenApiDocument;

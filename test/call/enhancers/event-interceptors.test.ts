@@ -1,9 +1,10 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { expect, it } from '@jest/globals';
 import { Inject, UseInterceptors } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { tracked } from '@trpc/server';
 import { defineTopic, EachEvent, Query, Router, Subscription, TRPCPubSub } from 'nestjs-trpc-gateway';
-import { lastValueFrom, map, of } from 'rxjs';
+import { from, lastValueFrom, map, Observable, of } from 'rxjs';
 import { z } from 'zod';
 import { startApp, until, watch } from '../../support/app.js';
 
@@ -101,4 +102,32 @@ it('an interceptor with @EachEvent(), or whose base class has it, runs on each e
 
 it('@EachEvent() on a method says where it belongs', () => {
   expect(() => EachEvent()(Users.prototype, 'topic')).toThrow("Users.topic. Put it on the interceptor's class.");
+});
+
+it('an interceptor that only opens an async scope gets no warning, and one that awaits and edits the result does', async () => {
+  const scope = new AsyncLocalStorage();
+  const forward = (to) => ({
+    next: (value) => to.next(value),
+    error: (e) => to.error(e),
+    complete: () => to.complete(),
+  });
+  class Subscribing {
+    intercept = (_context, next) => new Observable((to) => scope.run({}, () => next.handle().subscribe(forward(to))));
+  }
+  class Awaiting {
+    intercept = (_context, next) => from(scope.run({}, () => lastValueFrom(next.handle())));
+  }
+  class Editing {
+    async intercept(_context, next) {
+      const result = await lastValueFrom(next.handle());
+      delete result.hash;
+      return of(result);
+    }
+  }
+  const { client, warnings } = await startApp({ providers: providers(Subscribing, Editing, Awaiting) });
+  expect((await watch(client().a.observed).ended()).events).toEqual([user()]);
+  const streamed = [];
+  for await (const event of await client('stream').a.several.query()) streamed.push(event);
+  expect(streamed).toEqual([user()]);
+  expect(warnings).toEqual([expect.stringContaining('The interceptor Editing gets the stream')]);
 });

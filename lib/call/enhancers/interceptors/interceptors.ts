@@ -3,12 +3,24 @@ import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { defer, from, isObservable, lastValueFrom, map, mergeAll, type Observable } from 'rxjs';
 import { isAsyncIterable, isStreamSource } from '../../../streams/event-stream.js';
 import { internalError } from '../../errors/errors.js';
+import { ResultUse } from './result-use.js';
+import { type Settings } from '../../../options/settings.js';
 
 /** An interceptor, ready to call. */
 export interface Interceptor extends NestInterceptor {
   name: string;
   /** Called when it has taken a stream for one result, and has let the events pass unseen. */
   onUnseenEvents?(): void;
+}
+
+/** What adapting an interceptor needs to know of the procedure. */
+export interface Fitting {
+  where: string;
+  settings: Settings;
+  /** Whether an `output` schema or a serializer reads the result, and so depends on its types and classes. */
+  isResultInspected: boolean;
+  /** Logs `message`, unless a warning about `subject` has been logged before. */
+  warnOnce(subject: unknown, message: string): void;
 }
 
 export const SKIP_SUBSCRIPTIONS =
@@ -32,20 +44,28 @@ export function intercept(
   const run = (index: number): Observable<unknown> => {
     const interceptor = interceptors[index];
     if (!interceptor) return from(invoke()).pipe(map((value) => (fromInside = value)));
+    const use = interceptor.onUnseenEvents && new ResultUse();
     let handled: Observable<unknown> | undefined;
+    let isPassedOn = false;
+    const inner = (): Observable<unknown> =>
+      use && !isPassedOn ? run(index + 1).pipe(map((value) => use.lend(value))) : run(index + 1);
     // Bound, because an interceptor calls handle() inside its AsyncLocalStorage scope, and is subscribed to outside it.
-    const handle = (): Observable<unknown> => (handled = defer(AsyncResource.bind(() => run(index + 1))));
-    const check = (value: unknown): unknown => {
+    const handle = (): Observable<unknown> => {
+      handled = defer(AsyncResource.bind(inner));
+      return use ? use.notePipes(handled) : handled;
+    };
+    const check = (given: unknown): unknown => {
+      const value = use ? use.takeBack(given) : given;
       if (isSubscription && !isStreamSource(value)) throw destroyed(interceptor, where);
-      if (value === fromInside && isAsyncIterable(value)) interceptor.onUnseenEvents?.();
+      if (use?.isUsed && value === fromInside && isAsyncIterable(value)) interceptor.onUnseenEvents!();
       return (fromInside = value);
     };
-    const watch = (results: Observable<unknown>): Observable<unknown> =>
-      results === handled ? results : results.pipe(map(check));
+    const checked = (results: Observable<unknown>): Observable<unknown> =>
+      (isPassedOn = results === handled) ? results : results.pipe(map(check));
     const returned = interceptor.intercept(context, { handle });
     return isObservable(returned)
-      ? watch(returned)
-      : resultsOf(Promise.resolve(returned).then((results) => watch(from(results))));
+      ? checked(returned)
+      : resultsOf(Promise.resolve(returned).then((results) => checked(from(results))));
   };
   return lastValueFrom(
     defer(() => run(0)),

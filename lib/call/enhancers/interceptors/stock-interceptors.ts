@@ -1,16 +1,15 @@
 // Interceptors take a call for an HTTP request with one result. Here they are fitted to procedures.
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
-import type { TRPCCombinedDataTransformer } from '@trpc/server';
 import { map, mergeMap, of } from 'rxjs';
-import type { Settings } from '../../../options/settings.js';
 import { isAsyncIterable, type EventStream } from '../../../streams/event-stream.js';
 import { isFeedSource } from '../../../streams/feed.js';
-import type { TRPCRequest } from '../../../options/types.js';
 import { CallView, newStream, toStream } from '../../call.js';
 import { asResult, forEachEvent, interceptEvents } from './each-event.js';
-import { viewIn, createExecutionContext } from '../execution-context.js';
-import { resultsOf, SKIP_SUBSCRIPTIONS, type Interceptor } from './interceptors.js';
+import { viewIn } from '../execution-context.js';
+import { resultsOf, SKIP_SUBSCRIPTIONS, type Fitting, type Interceptor } from './interceptors.js';
 import { eachEventClassOf } from '../../../decorators/each-event.decorator.js';
+import { caching, isCacheInterceptor } from './cache-interceptor.js';
+import { isUploadInterceptor, refusingUploads } from './upload-interceptors.js';
 
 type SerializerOptions = Record<string, unknown> | undefined;
 
@@ -25,35 +24,32 @@ interface ZodSerializer extends NestInterceptor {
   getContextResponseSchema(context: ExecutionContext): unknown;
 }
 
-/** What fitting needs to know of the procedure. */
-export interface Fitting {
-  where: string;
-  settings: Settings;
-  /** Logs `message`, unless something has been said of `subject` before. */
-  warnOnce(subject: unknown, message: string): void;
-}
-
 /** The options with which a serializer changes plain data too. */
 const SHAPING_OPTIONS = ['type', 'schema', 'excludePrefixes', 'targetMaps'];
 
 /** Those of nestjs-cls and nestjs-pino. They leave results alone, and an app can neither edit them nor list them. */
 const BLIND_TO_RESULTS = ['ClsInterceptor', 'LoggerErrorInterceptor'];
 
+function isNestSerializer(interceptor: object): interceptor is Serializer {
+  return 'transformToPlain' in interceptor && 'getContextOptions' in interceptor;
+}
+
+/** Whether `interceptor` is a serializer of Nest or of nestjs-zod. */
+export function isSerializer(interceptor: object): boolean {
+  return isNestSerializer(interceptor) || 'getContextResponseSchema' in interceptor;
+}
+
 /** Known ones are told by their methods: some are of packages that may be absent, and one is missing from Nest 11. */
 export function fitInterceptor(interceptor: NestInterceptor, fitting: Fitting): Interceptor {
-  const { transformer, eventInterceptors } = fitting.settings;
+  const { eventInterceptors } = fitting.settings;
   const hasClass = (interceptor.constructor ?? Object) !== Object;
   const name = hasClass ? interceptor.constructor.name : 'without a class';
   if (eachEventClassOf(interceptor) || eventInterceptors?.some((listed) => interceptor instanceof listed)) {
     return { name, intercept: forEachEvent(interceptor) };
   }
-  if ('trackBy' in interceptor && 'isRequestCacheable' in interceptor) {
-    const inputs = transformer && 'input' in transformer ? transformer.input : transformer;
-    return { name, intercept: (context, next) => interceptor.intercept(withOwnUrl(context, inputs), next) };
-  }
-  if ('transformToPlain' in interceptor && 'getContextOptions' in interceptor) {
-    return { name, intercept: serializing(interceptor as Serializer, fitting) };
-  }
+  if (isCacheInterceptor(interceptor)) return { name, intercept: caching(interceptor, fitting) };
+  if (isUploadInterceptor(interceptor)) return { name, intercept: refusingUploads(interceptor, fitting.where) };
+  if (isNestSerializer(interceptor)) return { name, intercept: serializing(interceptor, fitting) };
   if ('getContextResponseSchema' in interceptor) {
     const serializer = interceptor as ZodSerializer;
     const serialize = forEachEvent(serializer);
@@ -75,30 +71,6 @@ export function fitInterceptor(interceptor: NestInterceptor, fitting: Fitting): 
           `To run it on each event, put @EachEvent() on its class, or list its class in "eventInterceptors". To skip subscriptions, begin intercept() with: ${SKIP_SUBSCRIPTIONS}`,
       ),
   };
-}
-
-/** `CacheInterceptor` keys a result by its URL, which all calls of a socket or of a batch share. */
-function withOwnUrl(
-  context: ExecutionContext,
-  inputs: TRPCCombinedDataTransformer['input'] | undefined,
-): ExecutionContext {
-  const call = viewIn(context);
-  const http = context.switchToHttp();
-  const isQuery = call.type === 'query';
-  const input = isQuery ? JSON.stringify(inputs ? inputs.serialize(call.rawInput) : call.rawInput) : undefined;
-  const url = `/trpc:${call.path}${input === undefined ? '' : `?input=${encodeURIComponent(input)}`}`;
-  const line = { method: isQuery ? 'GET' : 'POST', url, originalUrl: url };
-  const shared = http.getRequest<TRPCRequest & { raw?: object }>();
-  const overlay = <T>(base: object, fields: object): T => Object.create(base, Object.getOwnPropertyDescriptors(fields));
-  const req = overlay<TRPCRequest>(shared, { ...line, raw: shared.raw && overlay(shared.raw, line) });
-  const handler = context.getHandler() as () => unknown;
-  return createExecutionContext(
-    req,
-    http.getResponse(),
-    call,
-    { routerClass: context.getClass(), handler },
-    context.getType(),
-  );
 }
 
 /** Given a whole stream, a serializer destroys it (Nest 11), or lets its events out with their excluded fields. */
