@@ -50,7 +50,8 @@ export class Invocation implements Chain {
     try {
       if (call.origin.watchRead) await call.origin.watchRead.passGuards(this.guardStep(call, view));
       else if (bindings.guards.length > 0) await this.runGuards(context as ExecutionContext);
-      if (this.headers.length > 0 && view.transport === 'http' && !call.origin.watchRead) setRouteHeaders(call.origin.res, this.headers);
+      if (this.headers.length > 0 && view.transport === 'http' && !call.origin.watchRead)
+        setRouteHeaders(call.origin.res, this.headers);
       if (sent.inputError) throw sent.inputError;
       if (checks.input) {
         const parsed = checks.input(input);
