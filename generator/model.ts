@@ -1,18 +1,18 @@
-// What the sources are read into and the files are printed from. It knows nothing of the compiler.
+// The model that the sources are read into and the files are printed from. It does not depend on the compiler.
 
 /** A type. Shapes form a graph, with a cycle for each recursive type. */
 export type Shape = {
   /** The name that the type has in the app. */
   name?: string;
   docs?: string[];
-  /** A class or interface stays an interface, since tRPC tells one from an alias when it works out the JSON. */
+  /** Set for a class or interface, which is printed as an interface. tRPC's `Serialize` treats an alias differently. */
   isInterface?: boolean;
   caveats?: Caveat[];
   /** The name of the class or interface, if a package declares it. */
   foreignName?: string;
 } & (
   | { kind: 'keyword' | 'literal'; text: string }
-  /** `lost`: the compiler gave up on it, rather than the app saying `any`. */
+  /** `lost` is true if the compiler could not resolve the type, and false if the app wrote `any`. */
   | { kind: 'any'; lost: boolean }
   /** A type parameter that nothing fills in. */
   | { kind: 'unbound'; text: string }
@@ -26,10 +26,13 @@ export type Shape = {
   | { kind: 'object'; fields: Field[]; indexes: Index[] }
 );
 
-/** A way in which what arrives may differ from a shape, or from what the app means to send. It becomes a warning. */
+/**
+ * A reason why the value that arrives may differ from its shape, or from what the app means to send. Each caveat
+ * becomes a warning.
+ */
 export interface Caveat {
   code: string;
-  /** The field that it is about, which the shape may lack. */
+  /** The field that the caveat is about. The shape may lack that field. */
   key?: string | number;
   /** Set if the caveat does not hold for a shape that tRPC's `Serialize` takes for JSON, and so leaves unchanged. */
   unlessJson?: true;
@@ -87,7 +90,7 @@ export interface Procedure {
   output: Shape;
   /** The errors that a plain procedure adds with `.errors()`. */
   errors?: Shape;
-  /** Those of its decorator and its router, sorted by reason. Absent if there are none. */
+  /** The errors that the procedure's decorator and its router list, sorted by reason. Absent if there are none. */
   declaredErrors?: DeclaredError[];
   /** Where each segment of the path is declared. */
   origins?: (Origin | undefined)[];
@@ -100,7 +103,7 @@ export interface RouterModel {
   /** The comments of router classes, by alias. */
   docs: Map<string, string[]>;
   transformer: boolean;
-  /** `undefined` for the default one. */
+  /** `undefined` for the default error shape. */
   errorShape: Shape | undefined;
   /** Whether an `errorFormatter` leaves out `data.code`, or puts something else there. */
   replacesErrorCode?: boolean;
@@ -127,7 +130,7 @@ export const reference = (text: string, ...parts: Shape[]): Shape => ({ kind: 'r
 export const streamOf = (event: Shape): Shape => reference('AsyncIterable', event, keyword('void'), keyword('unknown'));
 export const object = (fields: Field[]): Shape => ({ kind: 'object', fields, indexes: [] });
 
-/** A shape that stands for `shape`, which may be unfinished or shared, and so can be neither copied nor changed. */
+/** Wraps `shape` to add caveats. `shape` may be unfinished or shared, so it can be neither copied nor changed. */
 export const aliasOf = (shape: Shape, ...caveats: Caveat[]): Shape => ({
   kind: 'intersection',
   parts: [shape],

@@ -10,7 +10,7 @@ import { ModuleOptions } from './module-options.js';
 import { readModules } from './roots.js';
 import { readRouters, type RouterClass } from './routers.js';
 
-/** What the server serves, before any schema's type is asked for. */
+/** The routers, options and global enhancers of the app. Finding them reads no schema's type. */
 export interface App {
   classes: ts.ClassLikeDeclaration[];
   routers: RouterClass[];
@@ -29,7 +29,7 @@ export function readApp(source: Source, stated: StatedOptions & { cwd: string },
   if (graph.forRootCalls.length === 0 && stated.transformer === undefined) {
     const message =
       "No call of TRPCModule.forRoot() or forRootAsync() is in this project. Name the app's tsconfig with --project, or pass --transformer or --no-transformer to go on with the other options unset.";
-    // A module that cannot be seen into may be the reason.
+    // Earlier problems are included, as a module that could not be read may hold the call.
     throw new GeneratorError([
       ...source.problems,
       ...GeneratorError.of('unclear-option', message, configPath).problems,
@@ -50,7 +50,10 @@ export function readApp(source: Source, stated: StatedOptions & { cwd: string },
   };
 }
 
-/** Decorators are recognised by their symbols, so without the package there would seem to be no router at all. */
+/**
+ * Fails if a package is not installed. Decorators are recognised by their symbols, so the app would seem to have no
+ * router.
+ */
 function requireOurTypes(source: Source): void {
   const specifiers = source.files.flatMap((file) =>
     file.statements.flatMap((node) => (ts.isImportDeclaration(node) ? [node.moduleSpecifier] : [])),

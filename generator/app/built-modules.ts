@@ -3,7 +3,7 @@ import type { ModuleGraph } from './modules.js';
 import { Resolver } from '../program/resolver.js';
 import type { Source } from '../source/source.js';
 
-/** Names the modules and providers that are there only as declarations, although their package has routers. */
+/** Warns of each module or provider that exists only as a `.d.ts`, if its package has routers. */
 export function checkBuiltModules(source: Source, { built }: ModuleGraph): void {
   const { packages } = Resolver.of(source.program);
   for (const { use, declaration } of built) {

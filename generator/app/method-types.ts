@@ -22,7 +22,7 @@ export interface InputParameter {
   type: ts.Type;
   key: string | undefined;
   pipes: Value[];
-  /** What a client may send for it, if a pipe or a DTO of nestjs-zod turns that into `type`. */
+  /** The type that a client sends, if a pipe or a DTO of nestjs-zod converts it to `type`. */
   accepts: ts.Type | undefined;
 }
 
@@ -32,9 +32,9 @@ export interface MethodTypes {
   output: Schema | undefined;
   parameters: InputParameter[];
   results: ResultType[];
-  /** What goes out, if there is an `output` schema. */
+  /** The types that the `output` schema gives. Unset if there is no such schema. */
   validatedResults: ResultType[] | undefined;
-  /** Whether the schema gets something other than `outcomes`: a whole stream, or what an interceptor made. */
+  /** Whether the `output` schema gets something other than `results`: a whole stream, or an interceptor's result. */
   isCheckedLater: boolean;
 }
 
@@ -58,8 +58,9 @@ export function typesOfMethod(source: Source, method: Method): MethodTypes {
 }
 
 /**
- * The result of a method that only passes on that of a call, as most do. To infer it, the checker would check the
- * call's arguments, on which it does not depend unless the callee is generic or overloaded.
+ * Fast path for a method whose body ends in `return call()`: the call's type is the method's return type. Asking for
+ * the method's signature would also type-check the call's arguments, which matter only to a generic or overloaded
+ * callee.
  */
 function forwardedResult(
   source: Source,
@@ -74,11 +75,14 @@ function forwardedResult(
   // What `this.method()` gives may depend on the subclass.
   if (!ts.isCallExpression(call) || /^(this|super)\.\w+$/.test(call.expression.getText())) return undefined;
   const type = source.checker.getTypeAtLocation(call);
-  // A literal would be widened.
+  // A method's return type widens a literal, so only object and union types take the fast path.
   return type.flags & ts.TypeFlags.StructuredType ? source.checker.getWidenedType(type) : undefined;
 }
 
-/** Whether a parameter is written as `z.infer<typeof schema>`, which would have the checker build all of the schema. */
+/**
+ * Whether a parameter's annotation is `z.infer<typeof schema>`. Resolving that makes the checker build the whole schema
+ * type, so the caller reuses the schema's output type.
+ */
 function isInferredFrom(
   source: Source,
   { type, questionToken, initializer }: ts.ParameterDeclaration,
@@ -106,7 +110,7 @@ function schemaOf(source: Source, { definition, label, node }: Method, key: 'inp
   }
   if (!value) return undefined;
   const { node: schema } = value;
-  // A function needs its context for the type of its parameter.
+  // Only a call is read without its contextual type. A parser function needs that context for its parameter.
   const isMember = ts.isCallExpression(schema) && ts.isPropertyAssignment(schema.parent);
   const parser = isMember ? withoutContext(schema.parent.parent, () => typeOf(source, value)) : typeOf(source, value);
   const types = parserTypes(source, parser);
@@ -142,7 +146,7 @@ function inputParameters(
   });
 }
 
-/** What a client has to send for a parameter of type `type`, if that is another type. The first pipe gets the raw value. */
+/** The type that a client sends for a parameter of type `type`, if the two differ. */
 function acceptedByPipes(source: Source, type: ts.Type, pipes: Value[]): ts.Type | undefined {
   const schemas = pipes
     .filter((pipe) => /ZodValidationPipe$/.test(source.symbolOf(makerOf(pipe))?.name ?? ''))
@@ -150,7 +154,7 @@ function acceptedByPipes(source: Source, type: ts.Type, pipes: Value[]): ts.Type
   const parser = schemas[0] ? typeOf(source, schemas[0]) : zodDtoOf(source, type.getNonNullableType());
   if (parser) return parserTypes(source, parser)?.accepts;
 
-  // A pipe of the app may convert the value, as from an id to an entity.
+  // The first pipe gets the raw value. A pipe of the app may convert it, as from an id to an entity.
   const transform = pipes[0] && source.typeAt(instanceTypeOf(source, pipes[0]), 'transform')?.getCallSignatures()[0];
   const value = transform?.declaration && source.isAppCode(transform.declaration) ? transform.parameters[0] : undefined;
   const taken = value && source.checker.getTypeOfSymbol(value);

@@ -14,7 +14,9 @@ const FLAGS: Record<Key, string> = {
   context: '--no-context for an empty context',
 };
 
-/** The options that `TRPCModule` is given. Each is either known for sure or reported as an error. */
+/**
+ * The options that the app passes to `TRPCModule`. `transformer` and `only()` report an error if an option is unknown.
+ */
 export class ModuleOptions {
   private readonly candidates: Values;
 
@@ -39,13 +41,13 @@ export class ModuleOptions {
     return true;
   }
 
-  /** Everything that an option may be. */
+  /** Every value that an option may have at run time. */
   all(key: Key | 'globalMiddlewares' | 'eventInterceptors' | 'asRoutes'): Values {
     const values = this.candidates.flatMap((options) => propertyOf(this.source, options, key));
     return values.flatMap((value) => resolve(this.source, value));
   }
 
-  /** The one value of an option, or `undefined` if it has none. */
+  /** The only value of an option, or `undefined` if the option is unset. */
   only(key: Exclude<Key, 'transformer'>): Value | undefined {
     if (this.stated[key] === false) return undefined;
     const values = this.all(key);
@@ -67,7 +69,7 @@ export class ModuleOptions {
     if (!value.type && (isFunctionNode(value.node) || ts.isClassLike(value.node))) return false;
     const type = typeOf(this.source, value);
     if (!(type.flags & (ts.TypeFlags.Any | ts.TypeFlags.Unknown))) return type.getNonNullableType() !== type;
-    // An import is there even if its types are not, as with superjson under an old module resolution.
+    // An imported value is set even if its types are missing, as superjson's are under an old module resolution.
     const symbol = value.type ? undefined : this.source.checker.getSymbolAtLocation(value.node);
     return !(symbol && symbol.flags & ts.SymbolFlags.Alias);
   }

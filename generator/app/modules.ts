@@ -16,7 +16,7 @@ import {
   type Value,
 } from '../source/values.js';
 
-/** What some modules hold, with all that they import. */
+/** The contents of some modules and of every module that they import. */
 export interface ModuleGraph {
   /** The classes that are provided. */
   providers: Value[];
@@ -26,7 +26,7 @@ export interface ModuleGraph {
   forRootCalls: Value[];
   /** Imports and providers that could not be followed, and so may hold a router. */
   unclear: ts.Node[];
-  /** Imports and providers that a package only declares. */
+  /** Imports and providers that come from a package's `.d.ts`, so their contents cannot be read. */
   built: { use: ts.Node; declaration: ts.Node }[];
 }
 
@@ -56,7 +56,7 @@ export function readModuleGraph(source: Source, roots: Value[]): ModuleGraph {
   const listed = (owner: Value, key: string): Value[] =>
     [...propertyOf(source, owner, key), ...pushedTo(source, owner, key)].flatMap((list) => elementsOf(source, list));
 
-  /** As with all of Nest's metadata, each key comes from the nearest class in a chain that has it. */
+  /** Takes each key from the nearest class in `chain` that sets it, as `Reflect.getMetadata` does for Nest. */
   const visitMetadata = (chain: Value[]): void => {
     const nearest = (key: string): Value[] => {
       const index = chain.findIndex((metadata) => propertyOf(source, metadata, key).every(Boolean));
@@ -73,12 +73,13 @@ export function readModuleGraph(source: Source, roots: Value[]): ModuleGraph {
     }
     if (isForRootCall(source, value)) graph.forRootCalls.push(value);
     else if (!addBuilt(source, graph, call, calledIn(source, value))) return;
-    // The app may add to what the package gave it.
+    // The app may push providers and imports onto the dynamic module that the package returned.
     const added = (key: string): Value[] =>
       value.holders ? listed(value, key).filter(({ node }) => node !== call) : [];
     for (const provider of added('providers')) addProvider(source, graph, provider);
     added('imports').forEach(visit);
-    // A package's dynamic module takes in the modules that it is given, and may be inherited by one of the app's.
+    // A package's dynamic module imports the modules in its arguments. The class that the method is called on may be
+    // the app's subclass, with metadata of its own.
     const owner = ts.isPropertyAccessExpression(call.expression) ? call.expression.expression : undefined;
     const isSuper = owner?.kind === ts.SyntaxKind.SuperKeyword;
     const owners = isSuper ? staticThis(call, value.scope) : owner && [{ node: owner, scope: value.scope }];
@@ -86,7 +87,7 @@ export function readModuleGraph(source: Source, roots: Value[]): ModuleGraph {
       if (given && ts.isObjectLiteralExpression(given.node)) listed(given, 'imports').forEach(visit);
       else if (given && ts.isClassLike(given.node)) visit(given);
     }
-    // Of a method that Nest made for the module, only the owner tells the package.
+    // A method from `ConfigurableModuleBuilder` has no declaration, so the package is taken from the method's class.
     const holder = owner && source.symbolOf(owner);
     if (holder && !callee?.declarations?.length && isFromPackage(source, holder))
       addBuilt(source, graph, owner, holder);
@@ -96,7 +97,7 @@ export function readModuleGraph(source: Source, roots: Value[]): ModuleGraph {
     const identity = identityOf(value);
     if (seen.has(identity)) return;
     seen.add(identity);
-    // What a spread of a package's dynamic module brings in is known only by its type.
+    // Only the type is known of the properties that are spread from a package's dynamic module.
     if (value.type && isFromPackage(source, calledIn(source, { node, scope })))
       visitCall({ node, scope }, node as ts.CallExpression);
     else if (value.type) graph.unclear.push(node);
@@ -119,13 +120,13 @@ export function readModuleGraph(source: Source, roots: Value[]): ModuleGraph {
   return graph;
 }
 
-/** Whether a package declares it. The standard library does not count: `list.map()` may give anything. */
+/** Whether a package declares `symbol`. The standard library does not count, as `list.map()` may return any module. */
 function isFromPackage(source: Source, symbol: ts.Symbol | undefined): boolean {
   const file = symbol?.declarations?.[0]?.getSourceFile();
   return !!file && !source.isAppCode(file) && !source.program.isSourceFileDefaultLibrary(file);
 }
 
-/** Notes `use` as a package's if `symbol` is, and else as unclear. */
+/** Adds `use` to `graph.built` if a package declares `symbol`, and otherwise to `graph.unclear`. */
 function addBuilt(source: Source, graph: ModuleGraph, use: ts.Node, symbol: ts.Symbol | undefined): boolean {
   const isBuilt = isFromPackage(source, symbol);
   if (isBuilt) graph.built.push({ use, declaration: symbol!.declarations![0]! });
@@ -133,7 +134,7 @@ function addBuilt(source: Source, graph: ModuleGraph, use: ts.Node, symbol: ts.S
   return isBuilt;
 }
 
-/** The function that `value` calls. One that `ConfigurableModuleBuilder` makes has only a type. */
+/** The function that `value` calls. A method from `ConfigurableModuleBuilder` is found by its type. */
 function calledIn(source: Source, value: Value): ts.Symbol | undefined {
   if (!ts.isCallExpression(value.node)) return undefined;
   const callee = calleeOf(source, value);
@@ -157,7 +158,7 @@ function addProvider(source: Source, graph: ModuleGraph, provider: Value): void 
       const results = returnValuesOf(source, factory)?.flatMap((result) => resolve(source, result));
       for (const instance of results ?? []) if (instance) addInstance(source, graph, instance);
     }
-    // As on the server, the token tells the class where the value does not.
+    // If the value's class is unknown, the token is taken for the class. The runtime does the same.
     if (graph.providers.length === before && given('useExisting').length === 0) {
       graph.providers.push(...given('provide').filter((token) => !token.type && ts.isClassLike(token.node)));
     }

@@ -10,7 +10,7 @@ import type { ModuleOptions } from './module-options.js';
 export interface PlainProcedure {
   path: string;
   type: ProcedureType;
-  /** Where it is declared, or else where its router is mounted. */
+  /** The procedure's declaration, or else the place where its router is mounted. */
   node: ts.Node;
   /** The declarations of the routers above the procedure, from the outermost. */
   routers: ts.Node[];
@@ -30,7 +30,7 @@ export function readPlainRouters(source: Source, options: ModuleOptions): PlainP
     const values = propertyOf(source, routers, alias);
     const [value] = values;
     if (!value || values.length > 1) return options.reportUnclear('routers', values) ?? [];
-    // A constant that is annotated as AnyTRPCRouter has its real type only where it is built.
+    // A constant that is annotated as `AnyTRPCRouter` has lost its procedures, so its initializer's type is used.
     const [built = value, other] = resolve(source, value);
     if (other) return options.reportUnclear('routers', values) ?? [];
     const declared = typeOf(source, value);

@@ -3,16 +3,16 @@ import { ts } from 'ts-morph';
 import { iterated } from '../shapes/builtins.js';
 import { membersOf, OUR_PACKAGE, type Source } from '../source/source.js';
 
-/** One type that a method can answer or emit. */
+/** One type that a method can return or emit. */
 export interface ResultType {
   type: ts.Type;
-  /** Whether it travels with an event id, which makes it `{ id, data }` for the client. */
+  /** Whether the value is sent with an event id, so that the client gets `{ id, data }`. */
   tracked: boolean;
-  /** Whether it is a topic's payload, read back from the broker. */
+  /** Whether the value is a topic's payload, read back from the broker. */
   isStored?: boolean;
 }
 
-/** What a query or mutation answers. An Observable stands for its last value. */
+/** The types that a query or mutation responds with. An Observable responds with its last value. */
 export function responsesOf(source: Source, returned: ts.Type): ResultType[] {
   const type = source.awaited(returned);
   const emitted = membersOf(type).map((member) =>
@@ -39,7 +39,7 @@ export function eventsOf(source: Source, returned: ts.Type): ResultType[] | unde
   });
 }
 
-/** Among the events of `follow()` are snapshots, which were never stored. */
+/** Splits the events of a topic into stored payloads and the snapshots of `follow()`, which are never stored. */
 function ofTopic(source: Source, data: ts.Type): ResultType[] {
   const isSnapshot = (member: ts.Type): boolean => {
     const declaration = member.getProperty('type')?.declarations?.[0];

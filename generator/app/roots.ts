@@ -1,4 +1,4 @@
-// Which modules make up the app, where a project holds more than one app or none that is started.
+// Finds the root modules of the app. A project may start several apps, or none.
 import { relative } from 'node:path';
 import { ts } from 'ts-morph';
 import { GeneratorError } from '../problems.js';
@@ -14,7 +14,7 @@ import { isForRootCall, metadataOf, readModuleGraph, type ModuleGraph } from './
 interface RootModule {
   module: Value;
   graph: ModuleGraph;
-  /** The call that starts it. */
+  /** The `NestFactory` call that starts the module. */
   start?: ts.CallExpression;
 }
 
@@ -59,7 +59,7 @@ export function readModules(source: Source, classes: ts.ClassLikeDeclaration[], 
   return readModuleGraph(source, [...modules, ...forRootCalls.filter((call) => isForRootCall(source, call))]);
 }
 
-/** What a client would notice of a graph: its routers, and where its options come from. */
+/** The nodes of a graph that decide the generated type: its routers and its `forRoot()` calls. */
 function servedBy(source: Source, { providers, forRootCalls }: ModuleGraph): Set<ts.Node> {
   const isRouter = (value: Value): boolean =>
     chainOf(source, value as ClassValue).some((one) =>
@@ -70,7 +70,10 @@ function servedBy(source: Source, { providers, forRootCalls }: ModuleGraph): Set
 
 const covers = (all: Set<ts.Node>, some: Set<ts.Node>): boolean => [...some].every((node) => all.has(node));
 
-/** A second entry point of the same app is no other app, and nor is a worker that has a part of its modules. */
+/**
+ * Fails if the project starts different apps. A second entry point of one app is allowed, and so is a worker that has a
+ * subset of the app's modules.
+ */
 function requireOneApp(source: Source, started: RootModule[], cwd: string): void {
   if (started.length === 1) return;
   const all = started.map((root) => ({
@@ -84,7 +87,7 @@ function requireOneApp(source: Source, started: RootModule[], cwd: string): void
 
   const files = all.map(({ start }) => start!.getSourceFile());
   const choices = all.map(({ module: { node } }, index) => {
-    // Of a file that starts two apps, only the modules tell them apart.
+    // If one file starts two apps, the files of their modules are offered instead.
     const file = files.filter((one) => one === files[index]).length > 1 ? node.getSourceFile() : files[index]!;
     return `${relative(cwd, file.fileName)} (${ts.isClassLike(node) ? (node.name?.text ?? 'default') : 'a dynamic module'})`;
   });
@@ -93,7 +96,7 @@ function requireOneApp(source: Source, started: RootModule[], cwd: string): void
   throw new GeneratorError(source.problems);
 }
 
-/** With nothing started, several apps cannot be told from one whose last module is elsewhere. */
+/** Warns if no root module has all routers. Without a `NestFactory` call, these may be several apps or parts of one. */
 function warnOfMixing(source: Source, roots: RootModule[], graph: ModuleGraph): void {
   if (roots.length === 1) return;
   const all = servedBy(source, graph);

@@ -22,20 +22,20 @@ export interface RouterClass {
 
 export interface Method {
   path: string;
-  /** `UserRouter.list` */
+  /** The name for messages, such as `UserRouter.list`. */
   label: string;
   type: ProcedureType;
   node: ts.MethodDeclaration;
   scope: Scope | undefined;
   /** The decorator's argument. */
   definition: Value | undefined;
-  /** As the concrete class has it, with the type parameters of its base classes filled in. */
+  /** The method's signature in the concrete class, with the type parameters of its base classes filled in. */
   signature: () => ts.Signature | undefined;
 }
 
 const TYPES: Record<string, ProcedureType> = { Query: 'query', Mutation: 'mutation', Subscription: 'subscription' };
 
-/** The routers that the app serves. Warns of those that it has and does not serve. */
+/** The routers that the app serves. Warns of each router class that no module provides. */
 export function readRouters(source: Source, classes: ts.ClassLikeDeclaration[], graph: ModuleGraph): RouterClass[] {
   const provided = [...new Map(graph.providers.map((value) => [identityOf(value), value as ClassValue])).values()];
   const routers = provided.flatMap((value) => readRouter(source, value) ?? []);
@@ -100,7 +100,7 @@ function readRouter(source: Source, value: ClassValue): RouterClass | undefined 
       } else {
         const signature = (): ts.Signature | undefined => {
           const [only, overload] = source.typeAt(instance(), key)?.getCallSignatures() ?? [];
-          // Of an overloaded method, the implementation is what answers.
+          // For an overloaded method, the implementation's signature is used.
           return (overload ? undefined : only) ?? source.checker.getSignatureFromDeclaration(node);
         };
         const [type, definition] = [TYPES[procedure.name]!, procedure.args[0]];
@@ -134,7 +134,7 @@ function routerAliasOf(
   return { alias: defaultAlias(className) };
 }
 
-/** The end of a chain may extend a class whose decorators cannot be seen. */
+/** Reports a base class whose source cannot be followed, as it may have procedures. */
 function checkLastBase(source: Source, { node, scope }: ClassValue, name: string): void {
   const base = baseOf(node);
   if (!base) return;

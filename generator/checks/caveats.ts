@@ -2,9 +2,9 @@ import type { ts } from 'ts-morph';
 import { childrenOf, type Caveat, type Shape } from '../model.js';
 import type { Source } from '../source/source.js';
 
-/** More places than these make a warning no clearer. */
+/** A warning names at most this many fields. */
 const MAX_PLACES = 4;
-/** A package's type with more fields than this, with all that it leads to, is machinery and not data. */
+/** A package's type that reaches more fields than this is taken for a service object, not for data. */
 const MAX_FOREIGN_FIELDS = 400;
 
 /** Warns of each caveat in a public type, once for each procedure and cause. */
@@ -22,7 +22,7 @@ export function checkCaveats(source: Source, types: { what: string; node: ts.Nod
         if (!found.has(text)) found.set(text, { code, places: new Set() });
         found.get(text)!.places.add([...path, ...(key === undefined ? [] : [key])].join('.'));
       }
-      // What is wrong inside a huge type goes away with it.
+      // The caveats inside a huge type are skipped, as the fix is to remove the type.
       for (const { shape: child, key } of huge.length > 0 ? [] : childrenOf(shape)) {
         if (!clean.has(child) && !paths.has(child)) paths.set(child, typeof key === 'string' ? [...path, key] : path);
       }

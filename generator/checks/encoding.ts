@@ -3,10 +3,10 @@ import { placeAt } from '../compiler/diagnostics.js';
 import { readBytes } from '../disk/disk.js';
 import type { Source } from '../source/source.js';
 
-/** What a byte that is not UTF-8 is read as. */
+/** The replacement character, which the decoder gives for a byte that is not UTF-8. */
 const LOST = '\ufffd';
 
-/** Reports the sources in a legacy code page, if a letter of theirs was lost on the way to `text`. */
+/** If the generated `text` has a replacement character, warns of each source file that is not UTF-8. */
 export function checkEncoding(source: Source, text: string): void {
   if (!text.includes(LOST)) return;
   for (const file of source.files) {

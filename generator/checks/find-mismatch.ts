@@ -22,8 +22,8 @@ export function literalsIn({ checker }: Source, method: ts.Node): ts.Type[] {
 }
 
 /**
- * Why a value of type `given` may not be a `wanted`, or `undefined` if it is. An inferred return type has its literals
- * widened, since no schema is there to guide it as in plain tRPC. So `string` passes where one of `literals` would.
+ * Why a value of type `given` is not a `wanted`, or `undefined` if it is. The compiler widens the literals in an
+ * inferred return type, so a `string` passes wherever one of the method's `literals` would.
  */
 export function findMismatch(
   source: Source,

@@ -32,7 +32,7 @@ const REPLACEMENTS: [names: RegExp, advice: string][] = [
   ],
 ];
 
-/** The compiler would only say that such a name is missing. */
+/** Reports each import of such an export with its replacement. The compiler would only say that the name is missing. */
 export function checkFormerNames(source: Source): void {
   for (const file of source.program.getSourceFiles()) {
     if (!source.isAppCode(file) || !file.text.includes(OUR_PACKAGE)) continue;

@@ -7,7 +7,7 @@ import type { Source } from '../source/source.js';
 import { checkCaveats } from './caveats.js';
 import { traceErrors } from './trace-errors.js';
 
-/** How the app's own compiler options differ from those that it was read with. */
+/** What the app's own compiler options accept. The generator may read the app with stricter options. */
 export interface AppStrictness {
   /** Whether the app lets types become `any` without an error. */
   allowsImplicitAny: boolean;
@@ -17,7 +17,7 @@ export interface AppStrictness {
   compiles(): boolean;
 }
 
-/** Reports the public types that are `any`, and the compiler errors that make one wrong. */
+/** Reports the caveats and each `any` in the public types, and the compiler errors that reach those types. */
 export function checkPublicTypes(source: Source, types: PublicType[], strictness: AppStrictness): void {
   checkCaveats(
     source,
@@ -32,7 +32,7 @@ export function checkPublicTypes(source: Source, types: PublicType[], strictness
   const findAny = finder(({ kind }) => kind === 'any');
   const findLost = finder((shape) => shape.kind === 'any' && shape.lost);
   const findUnbound = finder(({ kind }) => kind === 'unbound');
-  // What a generic type gives when an `any` goes into it.
+  // A generic type turns a broken argument into `any`, `unknown` or `never`.
   const findVague = finder(
     (shape) => shape.kind === 'any' || (shape.kind === 'keyword' && /^(unknown|never)$/.test(shape.text)),
   );
@@ -96,7 +96,10 @@ interface Found {
   path: (string | number)[];
 }
 
-/** A search for a part that passes `test`. It remembers the shapes that have none, as procedures share most of theirs. */
+/**
+ * Makes a search for a part that passes `test`. The search skips shapes where it found nothing before, as procedures
+ * share most shapes.
+ */
 function finder(test: (shape: Shape) => boolean): (root: Shape) => Found | undefined {
   const clean = new Set<Shape>();
   return (root) => {

@@ -1,4 +1,4 @@
-// Decorators are not checked against the method under them, so the two can drift apart without tsc noticing.
+// Checks a method against its `input` and `output` schemas. tsc does not compare a decorator with the method under it.
 import { ts } from 'ts-morph';
 import type { InputParameter, MethodTypes, Schema } from '../app/method-types.js';
 import type { Method } from '../app/routers.js';
@@ -22,7 +22,10 @@ export function checkSchemas(source: Source, method: Method, types: MethodTypes)
   source.report('warning', 'output-mismatch', method.node, message);
 }
 
-/** What an `output` may be given. A function of the app may convert its argument, so its result says nothing of that. */
+/**
+ * The type that an `output` parser accepts. For a function of the app this is its parameter, as it may convert the
+ * value.
+ */
 function takenBy(source: Source, { parser, accepts }: Schema): ts.Type {
   const isSchema = source.typeAt(parser, '~standard') !== undefined;
   const candidates = isSchema ? [] : [parser, ...['parse', 'parseAsync'].map((name) => source.typeAt(parser, name))];
@@ -32,7 +35,7 @@ function takenBy(source: Source, { parser, accepts }: Schema): ts.Type {
   return value ? source.checker.getTypeOfSymbol(value) : source.checker.getUnknownType();
 }
 
-/** The compiler takes such a method to return `void`. */
+/** Whether the method always throws. The compiler infers `void` for such a method. */
 function onlyThrows({ node }: Method): boolean {
   if (node.type || node.asteriskToken || !isFunctionNode(node)) return false;
   const last = node.body.statements.at(-1);

@@ -9,8 +9,8 @@ import { findAll } from '../source/syntax.js';
 const STANDS_ALONE = /nestjs-trpc-gateway|@nestjs\/|^\s*(export\s+)?@\w|\bdeclare\s+(global|module)\b/m;
 
 /**
- * The parser skips what it cannot read, so a router or a field may be lost without a trace. A syntax error therefore
- * ends the run, unless the app does not import its file. `out` is about to be replaced, so it does not count.
+ * Fails on a syntax error, because the parser skips what it cannot read and may drop a router or a field. An error in a
+ * file that the app does not import is a warning. `out` is not checked, as it is about to be replaced.
  */
 export function checkSyntax(source: Source, out: string): void {
   const { program } = source;

@@ -4,13 +4,13 @@ import { findAll, isFunctionNode, outsideFunctions, returnsOf } from '../source/
 
 export interface Cause {
   error: ts.Diagnostic;
-  /** It lies where it changes a type without leaving an `any`, as under `extends` or `keyof`. */
+  /** Whether the error changes a type without leaving an `any` in it, as under `extends` or `keyof`. */
   isSilent: boolean;
 }
 
 /**
- * Finds the compiler errors in the code that the type of `origins` is worked out from. An annotation ends the trail,
- * and so do the arguments of a call whose result does not depend on them.
+ * Finds the compiler errors in the code that the type of `origins` depends on. The search does not go past a type
+ * annotation, or into the arguments of a call whose result does not depend on them.
  */
 export function traceErrors(
   source: Source,
@@ -40,7 +40,7 @@ export function traceErrors(
     );
   };
 
-  /** A module that is used as a whole lacks what a broken `export *` would have brought. */
+  /** The `export *` statements of a module that is used as a whole. A broken one silently removes members. */
   const starExportsOf = (name: ts.Node): ts.Node[] => {
     const file = source.symbolOf(name)?.valueDeclaration;
     if (!file || !ts.isSourceFile(file) || file.fileName.includes('/node_modules/')) return [];
@@ -69,7 +69,7 @@ export function traceErrors(
       ];
     }
     if (ts.isPropertyAccessExpression(node)) {
-      // A member of a class without type parameters has the same type whatever it is reached through.
+      // A member of a class without type parameters has one type, so the expression before the dot does not matter.
       const owner = checker.getSymbolAtLocation(node.name)?.valueDeclaration?.parent;
       const isFixed = owner && (ts.isClassLike(owner) || ts.isInterfaceDeclaration(owner)) && !owner.typeParameters;
       return isFixed ? [node.name] : [node.name, node.expression];
@@ -120,7 +120,7 @@ export function traceErrors(
     for (const error of errors.get(node.getSourceFile()) ?? []) {
       if (error.start === node.getStart() && error.start + error.length! === node.end) causes.push({ error, isSilent });
     }
-    // The members of an object are checked by what they become; only its loss as a whole is silent.
+    // A broken member of an object shows as `any`, so an error below an object is not silent.
     const staysSilent = isSilent && !hasMembers(node);
     for (const part of partsOf(node)) {
       if (part) pending.push({ node: part, isSilent: staysSilent || absorbs(source, node, part) });
@@ -159,7 +159,7 @@ function isHidden(node: ts.Declaration): boolean {
   );
 }
 
-/** Whether only a member of it is taken, as in `name.member`. */
+/** Whether `name` is used only to reach a member, as in `name.member`. */
 function isQualifier(name: ts.Identifier): boolean {
   const access = ts.isPropertyAccessExpression(name.parent) && name.parent.name === name ? name.parent : name;
   const { parent } = access;

@@ -10,7 +10,7 @@ import { typeOf } from '../source/values.js';
 import { readMiddlewares, type Middleware } from './middlewares.js';
 import { ContextTypeReader } from './context-type-reader.js';
 
-/** Reads the context, and what each middleware makes of it. `file` is the context file as it stands so far. */
+/** Reads the context, and what each middleware adds to it. `file` is the context file of the previous round. */
 export function readContextModel(
   source: Source,
   app: App,
@@ -65,7 +65,7 @@ function readCreated(
   if (!method || !isFunctionNode(method) || !method.type || !refersTo(source, method.type, file)) {
     return { types: [source.awaited(signature.getReturnType())], origins: [method ?? provider.node] };
   }
-  // `create(): Context` would only give back what was generated before.
+  // The annotation names the generated type, which would be circular. The returned values are read instead.
   const origins = returnsOf(method).filter((node) => !!node);
   const types = origins.map((node) => source.checker.getWidenedType(source.awaited(typeOf(source, { node }))));
   return origins.length > 0 ? { types, origins } : undefined;
@@ -78,7 +78,7 @@ function refersTo({ checker }: Source, type: ts.TypeNode, file: ts.SourceFile): 
   });
 }
 
-/** The fields in which the context after a middleware differs from the first. */
+/** The fields that a middleware adds to the created context, or gives another type. */
 function changedFields(
   reader: ContextTypeReader,
   { required, additions }: Middleware,
@@ -89,7 +89,8 @@ function changedFields(
   const keys = new Set([required, ...additions].flatMap((type) => type?.getProperties().map(({ name }) => name) ?? []));
   return [...keys].flatMap((key): Field[] => {
     const original = inContext(key);
-    // What it asks for is there before it runs, as from an earlier middleware, unless it asks for less than there is.
+    // A field that the middleware requires exists before it runs, as from an earlier middleware. If the created context
+    // already satisfies the requirement, the created field is used.
     const asked = required?.getProperty(key);
     const before = asked && !(original && fits(original, checker.getTypeOfSymbol(asked))) ? asked : undefined;
     const symbols = additions.map((added) => added?.getProperty(key) ?? before);

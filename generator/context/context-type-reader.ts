@@ -11,13 +11,16 @@ import type { Source } from '../source/source.js';
 
 const NAMED = ts.SymbolFlags.Class | ts.SymbolFlags.Interface | ts.SymbolFlags.Enum;
 
-/** Reads types for a file on the server. What can be imported is, so that a service in the context stays that service. */
+/**
+ * Reads types for the server's context file. A type that can be imported is printed as an import, so that a service in
+ * the context keeps its class.
+ */
 export class ContextTypeReader extends ShapeReader {
   constructor(
     source: Source,
     private readonly file: ts.SourceFile,
   ) {
-    // Copies stay nameless: a name that was read back from the generated file would keep it from settling.
+    // No `TypeNames` are passed. A name that is read back from the generated file would change it in every round.
     super(source, 'server');
   }
 
@@ -32,7 +35,7 @@ export class ContextTypeReader extends ShapeReader {
     const { checker } = this.source;
     const withArguments = (path: string, args: readonly ts.Type[]): Shape =>
       reference(path, ...args.map((one) => this.read(one)));
-    // These aliases are how a schema library computes a plain object, which reads better written out.
+    // Schema libraries compute plain objects with these aliases. The object is easier to read than the alias.
     const alias =
       type.aliasSymbol && !/^(\$Infer|Prettify|Simplify)/.test(type.aliasSymbol.name) && this.pathTo(type.aliasSymbol);
     if (alias) return withArguments(alias, type.aliasTypeArguments ?? []);
@@ -61,7 +64,7 @@ export class ContextTypeReader extends ShapeReader {
     return parts.length > 0 ? { kind: 'intersection', parts } : super.readFunction(type);
   }
 
-  /** A function's own type parameter, which stands for whatever its caller passes. */
+  /** Reads a function's own type parameter as its constraint. */
   protected override readUnbound(type: ts.Type): Shape {
     const constraint = this.source.checker.getBaseConstraintOfType(type);
     return constraint && constraint !== type
@@ -69,7 +72,10 @@ export class ContextTypeReader extends ShapeReader {
       : { kind: 'any', lost: false };
   }
 
-  /** Behind a symbolic link, the compiler may reach a package through another's `node_modules`. */
+  /**
+   * Shortens a specifier that leads through another package's `node_modules`, as the compiler writes behind a symbolic
+   * link.
+   */
   private portable(specifier: string): string | undefined {
     if (!specifier.includes('node_modules/')) return specifier;
     const inPackage = specifier.replace(/^.*node_modules\/(@types\/)?/, '');
@@ -81,7 +87,10 @@ export class ContextTypeReader extends ShapeReader {
     );
   }
 
-  /** The app compiles against the built form of a package that is read from its sources here, so only its exports will do. */
+  /**
+   * Names `symbol` by an export of its package. The generator reads the package's sources, but the app compiles against
+   * its build.
+   */
   private exportOfPackage(symbol: ts.Symbol, entries: Map<string, string>): string | undefined {
     const { checker, program } = this.source;
     const isIt = (one: ts.Symbol): boolean =>

@@ -8,12 +8,12 @@ import { findAll, isFunctionNode, outsideFunctions, type FunctionNode } from '..
 import { argumentsOf, isEntered, resolve, typeOf, type Value } from '../source/values.js';
 
 export interface Middleware {
-  /** Of the class, constant or factory. */
+  /** The name of the class, constant or factory. */
   name: string;
   node: ts.Node;
-  /** The context that it asks for. */
+  /** The context type that the middleware requires. */
   required: ts.Type | undefined;
-  /** What each way through it adds; `undefined` for a way that adds nothing. */
+  /** What each branch of the middleware adds to the context; `undefined` for a branch that adds nothing. */
   additions: (ts.Type | undefined)[];
 }
 
@@ -33,7 +33,7 @@ export function readMiddlewares(source: Source, app: App): Middleware[] {
   return [...all.values()].flatMap((value) => readMiddleware(source, value) ?? []);
 }
 
-/** One that no router uses yet still gets its type, so that the router can be written against it. */
+/** Finds the middlewares that are declared, used or not, so that a new router can be written against their types. */
 function declaredMiddlewares(source: Source, { classes }: App): Value[] {
   const isOurs = (type: ts.TypeNode | undefined, name: string): boolean =>
     !!type && ts.isTypeReferenceNode(type) && source.nameIn(OUR_PACKAGE, source.symbolOf(type.typeName)) === name;
@@ -72,7 +72,7 @@ function readMiddleware(source: Source, value: Value): Middleware | undefined {
   if (!signature || !fn) return undefined;
 
   const calls = isFunctionNode(fn) ? passedToNext(source, fn, scope) : [];
-  // An annotation such as `MiddlewareFn<Context, Added>` is the contract, so it comes first.
+  // An annotation such as `MiddlewareFn<Context, Added>` takes precedence over the calls of `next()`.
   const phantoms = [source.returnTypeOf(contextual), signature.getReturnType()]
     .map((result) => membersOf(source.awaited(result ?? source.checker.getNeverType())))
     .map((results) => results.flatMap((result) => source.typeAt(result, '~added')?.getNonNullableType() ?? []))
@@ -86,12 +86,18 @@ function readMiddleware(source: Source, value: Value): Middleware | undefined {
   return additions.some(Boolean) ? { name, node: fn, required, additions } : undefined;
 }
 
-/** What tRPC's `t.middleware()` gives. Its type arguments are the context that it asks for, the meta, and what it adds. */
+/**
+ * Whether `type` comes from tRPC's `t.middleware()`. Its type arguments are the required context, the meta and the
+ * added context.
+ */
 function isBuilder(source: Source, type: ts.Type): type is ts.TypeReference {
   return source.nameIn('@trpc/server', type.symbol) === 'MiddlewareBuilder';
 }
 
-/** tRPC's type overlooks a way that adds nothing, so those are looked for in the function and in the pipe before it. */
+/**
+ * tRPC's `MiddlewareBuilder` type omits a branch that adds nothing. This looks for such branches in the function and in
+ * the middlewares piped before it.
+ */
 function addedByBuilder(source: Source, value: Value | undefined): Middleware['additions'] {
   const type = value && typeOf(source, value);
   if (!type || !isBuilder(source, type)) return [undefined];

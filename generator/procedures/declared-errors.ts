@@ -15,11 +15,11 @@ export interface ErrorTypes {
   details: ts.Type | undefined;
   node: ts.Node;
   docs: string[] | undefined;
-  /** Which call of `defineError()` made it, if its source is at hand. */
+  /** Identifies the `defineError()` call that made the error, if the app has its source. */
   definition: string | undefined;
 }
 
-/** The errors of each method of `router`, with those of the class and its base classes, one for each reason. */
+/** Returns a function that lists a method's errors together with those of its router classes, one for each reason. */
 export function errorsOfRouter(source: Source, { chain }: RouterClass): (method: Method) => ErrorTypes[] {
   const shared = chain.flatMap((owner) =>
     decoratorsOf(source, owner)
@@ -49,7 +49,7 @@ function listedIn(source: Source, options: Value | undefined, owner: string): Er
   const values = propertyOf(source, options, 'errors').flatMap((list) => elementsOf(source, list));
   return values.flatMap((value) => {
     const type = typeOf(source, value);
-    // A list that cannot be followed, such as one from a package, may still tell its members by its type.
+    // A list that cannot be followed, such as a package's, may still have its members in its type.
     const classes = membersOf((source.checker.isArrayLikeType(type) && type.getNumberIndexType()) || type);
     return classes.flatMap((one): ErrorTypes[] => {
       const instance = one.getConstructSignatures()[0]?.getReturnType() ?? one;
@@ -82,13 +82,14 @@ function definitionOf(source: Source, value: Value): string | undefined {
   return call && source.nameIn(OUR_PACKAGE, calleeOf(source, call)) === 'defineError' ? identityOf(call) : undefined;
 }
 
-/** Which keys of the default `data` are still ours in all that an `errorFormatter` returns. */
+/** Returns a test for whether every result of an `errorFormatter` keeps a key of the default `data` unchanged. */
 export function keptByFormatter(source: Source, formatted: ts.Type): (key: string) => boolean {
   const isDefault = (node: ts.Node): boolean => ['@trpc/server', OUR_PACKAGE].includes(source.packageOf(node) ?? '');
   const datas = membersOf(formatted).map((shape) => source.typeAt(shape, 'data'));
   const keeps = (data: ts.Type, key: string): boolean => {
     const declarations = data.getProperty(key)?.declarations;
-    // What has tRPC's own `stack` was spread from the default, and so has the keys that its type leaves out.
+    // An object with tRPC's own `stack` was spread from the default `data`, so it also has the keys that its type
+    // omits.
     if (!declarations) return data.getProperty('stack')?.declarations?.some(isDefault) ?? false;
     const isCopy = (node: ts.Node): boolean =>
       ts.isPropertyAssignment(node) && new RegExp(`\\b(data|error)\\.${key}$`).test(node.initializer.getText());

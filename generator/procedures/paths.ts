@@ -8,7 +8,7 @@ interface Served {
   node: ts.Node;
 }
 
-/** Reports the paths with which the server would refuse to start. */
+/** Reports each path that would stop the server from starting. */
 export function checkPaths(source: Source, procedures: Served[]): void {
   const owners = new Map<string, Served>();
   const report = ({ node }: Served, message: string): void =>

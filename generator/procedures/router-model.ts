@@ -66,7 +66,7 @@ export class RouterModelReader {
     this.resultReader = new ResultReader(app, readers, format);
   }
 
-  /** The procedures in `known` are taken as they are. */
+  /** The procedures in `known` are reused without reading their types. */
   read(onProgress: (done: number, total: number) => void, known = new Map<Method, Procedure>()): RouterModel {
     const { source, app } = this;
     const byPath = (a: { path: string }, b: { path: string }): number => compareText(a.path, b.path);
@@ -81,7 +81,7 @@ export class RouterModelReader {
     );
     const methods = allMethods.filter(({ path }) => selected.has(path));
     const plain = allPlain.filter(({ path }) => selected.has(path));
-    // All names are learned before any shape is read, since a shape is named once.
+    // All schema names are collected before any shape is read, since a shape gets its name only once.
     for (const [index, method] of methods.entries()) {
       if (known.has(method)) continue;
       onProgress(index, methods.length);
@@ -164,7 +164,7 @@ export class RouterModelReader {
     return caveats.length > 0 ? aliasOf(shape, ...caveats) : shape;
   }
 
-  /** Without a schema, the input is what the `@Input()` parameters ask for. */
+  /** Reads the input of a method without a schema from its `@Input()` parameters. */
   private readParameters(parameters: InputParameter[]): Shape {
     if (parameters.length === 0) return keyword('void');
     const isOptional = ({ node, type }: InputParameter): boolean =>

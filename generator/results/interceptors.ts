@@ -17,15 +17,15 @@ export interface Interceptor {
    * any other of a package. `unknown`: the source does not tell which code runs.
    */
   kind: 'class-serializer' | 'schema-serializer' | 'zod-serializer' | 'own' | 'harmless' | 'package' | 'unknown';
-  /** The arguments of its constructor. */
+  /** The arguments of the interceptor's constructor. */
   args: Value[];
-  /** Its `intercept()`, if the kind is `own`. */
+  /** The `intercept()` method, if the kind is `own`. */
   code?: FunctionNode;
-  /** The type of its instance. */
+  /** The type of the interceptor's instance. */
   type: ts.Type;
-  /** Whether it runs on each event of a stream, by `@EachEvent()` or `eventInterceptors`. */
+  /** Whether the interceptor runs on each event of a stream, by `@EachEvent()` or `eventInterceptors`. */
   seesEvents: boolean | 'unknown';
-  /** Whether a condition at run time decides that it is bound. */
+  /** Whether a condition at run time decides that the interceptor is bound. */
   isConditional: boolean;
 }
 
@@ -76,7 +76,8 @@ export class Interceptors {
 
   /** The interceptors that `decorators` bind, and the global ones. The innermost is first, as it gets the result first. */
   among(decorators: AppliedDecorator[]): Interceptor[] {
-    // Decorators are applied from the bottom up, and each adds its interceptors outside those of the decorator above it.
+    // Nest's `UseInterceptors` appends to a list, and decorators run from the bottom up. So the top one is the
+    // innermost.
     const local = decorators
       .filter(({ name }) => name === 'nest:UseInterceptors')
       .flatMap(({ args, isConditional }) =>

@@ -152,7 +152,7 @@ class StreamTracer {
     const subscriber = fn?.node.parameters[0];
     if (!fn || !subscriber || !ts.isIdentifier(subscriber.name)) return 'unknown';
 
-    /** The stream, if `observer` is the first argument of its `subscribe()`. */
+    /** What the stream emits, if `observer` is the first argument of its `subscribe()`. */
     const subscribedTo = (observer: ts.Node): Emitted => {
       const call = observer.parent;
       if (!ts.isCallExpression(call) || call.arguments[0] !== observer) return 'unknown';

@@ -158,12 +158,12 @@ function zodResponseOf(
   const parser = value && valueTypeOf(source, value);
   const isCertain = !decorator.isConditional && !given?.isConditional;
   const types = parser && isCertain ? parserTypes(source, parser) : undefined;
-  // A codec is run backwards.
+  // nestjs-zod encodes with a codec DTO, so the schema's input type is sent.
   const isCodec = source.typeAt(parser, 'codec') === source.checker.getTrueType();
   return { type: isCodec ? types?.accepts : types?.gives, isList: list !== undefined };
 }
 
-/** For a class, the type of its constructor. */
+/** The type of `value`. For a class, this is the type of its constructor. */
 function valueTypeOf(source: Source, value: Value): ts.Type {
   const type = typeOf(source, value);
   return ts.isClassDeclaration(value.node) ? source.checker.getTypeOfSymbol(type.symbol) : type;

@@ -7,10 +7,10 @@ import type { ModuleOptions } from '../app/module-options.js';
 
 const IMPORTS_SUPERJSON = /(from|require\(|import\()\s*['"]superjson['"]/;
 
-/** What carries the app's results. */
+/** The format in which the app sends its results. */
 export function wireFormatOf(source: Source, options: ModuleOptions): WireFormat {
   if (!options.transformer) return 'json';
-  // By its import, since an old module resolution finds no types for it.
+  // superjson is first recognised by its import, since an old module resolution finds no types for it.
   const namesIt = (name: ts.Identifier): boolean => {
     const declaration = source.checker.getSymbolAtLocation(name)?.declarations?.[0];
     const statement = ts.findAncestor(declaration, (one) => ts.isImportDeclaration(one) || ts.isVariableStatement(one));
@@ -33,7 +33,7 @@ export function wireFormatOf(source: Source, options: ModuleOptions): WireFormat
   if (values.length > 0 && values.every(isSuperjson)) return 'superjson';
   const isUnknown = values.every(({ type }) => type !== undefined);
   const importer = isUnknown ? source.files.find(({ text }) => IMPORTS_SUPERJSON.test(text)) : undefined;
-  // An error about the option has said enough.
+  // An error about an option stops the run, so the warning would add nothing.
   if (!importer || source.problems.some(({ code }) => code === 'unclear-option')) return 'other';
   const message =
     'The source does not tell which transformer TRPCModule has. Results are typed for superjson, because the app imports it. Name the transformer in the options, or pass --allow unclear-transformer if it is superjson.';

@@ -38,7 +38,7 @@ const PROMISE_IN_INSTANCE: Caveat = {
   text: 'A promise in a class instance is not waited for, and its value is not sent under this key. Return a plain object.',
 };
 
-/** Gives what becomes of each property of `type` on `way`. */
+/** Returns a function that tells how each property of `type` is sent under `serialization`. */
 export function fieldRulesOf(
   source: Source,
   instances: Instances,
@@ -119,7 +119,7 @@ export function fieldRulesOf(
   };
 }
 
-/** The serializer calls a function that an object holds itself, and sends the result under its key. */
+/** class-transformer calls a function that is an own property, and sends the result under the function's key. */
 function resultsOfCall(source: Source, serialization: Serialization, property: ts.Symbol): ts.Type[] | undefined {
   const node = property.declarations?.[0];
   if (!serialization.serializer || !node) return undefined;

@@ -14,7 +14,7 @@ export function isNoValue(type: ts.Type): boolean {
   return (type.flags & NO_VALUE) !== 0 || ((type.flags & ts.TypeFlags.Object) !== 0 && isFunction(type));
 }
 
-/** What the `toJSON()` of `type` gives. Of its overloads, the first that needs no argument and no special `this` counts. */
+/** The return type of `type`'s `toJSON()`. The first overload that needs no argument and no special `this` counts. */
 export function jsonOf({ checker }: Source, type: ts.Type): ts.Type | undefined {
   const method = type.getProperty('toJSON');
   if (!method || method.flags & ts.SymbolFlags.Optional) return undefined;
@@ -38,7 +38,7 @@ export function serializesItself(type: ts.Type): boolean {
   );
 }
 
-/** What a bigint becomes. Some apps give it a `toJSON()`, since JSON has none. */
+/** The shape that JSON makes of a bigint. JSON fails on a bigint, unless the app adds `BigInt.prototype.toJSON`. */
 export function bigintAsJson(source: Source, serialization: Serialization): Shape {
   const declared = jsonOf(source, source.checker.getApparentType(source.checker.getBigIntType()));
   const patch = source.files
@@ -64,7 +64,7 @@ export const recordOf = (shape: Shape): Shape => ({
   indexes: [{ key: keyword('string'), shape, readonly: false }],
 });
 
-/** What JSON makes of a built-in that is no list, or `undefined` if it is sent as it is. */
+/** What JSON makes of a built-in other than an array, or `undefined` if its type stays the same. */
 export function builtinAsJson(name: string, serialization: Serialization): Shape | undefined {
   if (/^(Date|URL|String)$/.test(name)) return keyword('string');
   if (/^(Number|Boolean)$/.test(name)) return keyword(name.toLowerCase());

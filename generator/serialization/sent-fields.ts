@@ -21,7 +21,7 @@ export interface SentFieldReader extends RecursiveReader {
   readonly instances: Instances;
 }
 
-/** The fields of an object that go out, whatever its `toJSON()` says. */
+/** The fields of an object that are sent, without regard to its `toJSON()`. */
 export function readSentFields(reader: SentFieldReader, type: ts.Type, brands: ts.Type[]): Shape {
   const { source, serialization } = reader;
   const ruleOf = fieldRulesOf(source, reader.instances, serialization, type);
@@ -46,8 +46,8 @@ export function readSentFields(reader: SentFieldReader, type: ts.Type, brands: t
     const present = membersOf(value).every(isNoValue) ? [] : [readPresent(reader, value, isNoValue)];
     return combine('union', optionals.length > 0 ? present : [...present, keyword('undefined')]);
   };
-  // tRPC's `Serialize` drops the optional fields beside a string index signature, unless the whole type is JSON already.
-  // With `undefined` in the signature it is not, and without, only an intersection may have optional fields.
+  // tRPC's `Serialize` (clientish/serialize.ts) drops optional fields beside a string index signature, unless the whole
+  // type is JSON. So the signature omits `undefined`, which is not JSON. The fields then need an intersection.
   const shape = withIndexes(reader, type, sent, readValue, optionals.length > 0);
   caveats.push(...optionals.map(({ key }) => ({ ...LOST_BESIDE_INDEX, key })));
   return caveats.length > 0 ? { ...shape, caveats } : shape;
@@ -81,7 +81,7 @@ function readSentField(reader: SentFieldReader, property: ts.Symbol, rule: Field
   ];
 }
 
-/** Reads `type` without the members of its union that are lost on the way. Some member must remain. */
+/** Reads `type` without the union members that serialization drops. At least one member must remain. */
 export function readPresent(reader: RecursiveReader, type: ts.Type, isLost: (member: ts.Type) => boolean): Shape {
   const lost = membersOf(type).filter(isLost);
   if (lost.length === 0 || !type.isUnion()) return reader.read(type);
@@ -96,7 +96,7 @@ export function readPresent(reader: RecursiveReader, type: ts.Type, isLost: (mem
   );
 }
 
-/** Whether a value of `type` may hold one that JSON changes and superjson keeps, such as a `Date`. */
+/** Whether `type` may contain a value that JSON changes and superjson keeps, such as a `Date`. */
 export function holdsRichValue(source: Source, type: ts.Type): boolean {
   const { checker } = source;
   const found = new Set([type]);

@@ -20,7 +20,10 @@ const BUFFER_IN_SUPERJSON: Caveat = {
   text: 'The superjson of a client cannot read a Buffer, so the call fails. Send a Uint8Array or a string.',
 };
 
-/** The readers of one app, one for each way. They hand types to each other, as superjson hands instances to JSON. */
+/**
+ * The readers of one app, one for each `Serialization`. A reader passes a type to another reader where superjson passes
+ * an instance to JSON.
+ */
 export class SerializedReaders {
   readonly instances: Instances;
   readonly limit: ExpansionLimit;
@@ -49,7 +52,7 @@ export class SerializedReaders {
     return this.bySerialization.get(key)!;
   }
 
-  /** The public fields of `type`, for a value that the client's transformer builds again. */
+  /** The public fields of `type`, for a value that the client's transformer restores. */
   readUnchanged(type: ts.Type, ...caveats: Caveat[]): Shape {
     return { ...aliasOf(this.data.read(type), ...caveats), name: undefined };
   }
@@ -166,7 +169,7 @@ export class SerializedReader extends ShapeReader implements SentFieldReader {
     return isPlatformObject(source, type) ? super.readObject(type, brands) : readSentFields(this, type, brands);
   }
 
-  /** Reads what a `toJSON()` gives. `{ ...this }` seems to have the method again, but it is called only once. */
+  /** Reads the result of a `toJSON()`. The type of `{ ...this }` has the method again, but JSON calls it only once. */
   private readJson(sent: ts.Type): Shape {
     const isCopy = (one: ts.Type): boolean => !isAtomic(this.source, one) && jsonOf(this.source, one) !== undefined;
     if (!membersOf(sent).some(isCopy)) return aliasOf(this.read(sent));
@@ -185,7 +188,7 @@ export class SerializedReader extends ShapeReader implements SentFieldReader {
     return { ...keyword('object'), caveats: [{ code: 'unsendable', text }] };
   }
 
-  /** tRPC has always made an array mutable for the client where JSON changes its elements. */
+  /** tRPC's `Serialize` makes an array mutable if JSON changes its elements. The generated type does the same. */
   private staysReadonly(list: ts.Type): boolean {
     const [element] = typeArgumentsOf(this.source.checker, list);
     return this.serialization.format !== 'json' || !element || !holdsRichValue(this.source, element);

@@ -2,10 +2,13 @@ import { ts } from 'ts-morph';
 import { BUILTINS } from '../model.js';
 import { membersOf, type Source } from '../source/source.js';
 
-/** Those whose subclasses are sent as the built-in is, whatever they add. */
+/** The built-ins whose subclasses are sent as the built-in, whatever fields they add. */
 const INHERITED = new Set(['Array', 'ReadonlyArray', 'Date', 'Map', 'Set', 'Buffer', 'File', 'Blob', 'FormData']);
 
-/** A symbol, or a key such as `__brand`. `_brandId` is data. The compiler adds a third `_` to a key that has two. */
+/**
+ * Matches a symbol key, or a key such as `__brand`, but not `_brandId`. The compiler adds a third `_` to a name that
+ * starts with two.
+ */
 const BRAND_KEY = /^__@|^(_{2,}|[~ ]+|[_$](?=(brand|flavou?r|opaque|nominal)_*$))(brand|flavou?r|opaque|nominal)/i;
 
 /** Whether the language, the DOM or Node declares `node`. */
@@ -18,7 +21,7 @@ export function isPlatform(source: Source, node: ts.Node): boolean {
   );
 }
 
-/** The name of `type` if the platform declares it. An app's own `Date` is not one. */
+/** The name of `type`, if it is a built-in that the platform declares. An app's own class named `Date` is not. */
 export function platformName(source: Source, type: ts.Type): string | undefined {
   const { symbol } = type;
   if (!symbol || !(BUILTINS.has(symbol.name) || INHERITED.has(symbol.name))) return undefined;
@@ -27,7 +30,7 @@ export function platformName(source: Source, type: ts.Type): string | undefined 
   return isOwn ? symbol.name : undefined;
 }
 
-/** Whether `type` is a live object of the platform, such as an element or a socket. An error is data. */
+/** Whether `type` is a stateful object of the platform, such as a DOM element or a socket. An error counts as data. */
 export function isPlatformObject(source: Source, type: ts.Type): boolean {
   const { flags = 0, declarations } = type.symbol ?? {};
   const isClass = flags & ts.SymbolFlags.Class || (flags & ts.SymbolFlags.Interface && flags & ts.SymbolFlags.Variable);
@@ -50,7 +53,10 @@ export function inheritedBuiltin(source: Source, type: ts.Type): string | undefi
   return undefined;
 }
 
-/** Whether `type` is more to a client than its fields: a primitive, a list or a built-in, with or without a brand. */
+/**
+ * Whether `type` is read as a whole and not field by field: a primitive, an array or a built-in, with or without a
+ * brand.
+ */
 export function isAtomic(source: Source, type: ts.Type): boolean {
   if (type.isIntersection()) return type.types.some((part) => isAtomic(source, part));
   if (!(type.flags & ts.TypeFlags.Object)) return !(type.flags & ts.TypeFlags.NonPrimitive);

@@ -1,11 +1,11 @@
 import { ts } from 'ts-morph';
 import { typeArgumentsOf } from './builtins.js';
 
-/** How often one generic type may be nested in itself, each time with arguments that were made on the way. */
+/** How often a generic type may be nested in itself with arguments that the compiler derived. */
 const MAX_NESTING = 100;
 /** Some endless types grow wide or long much faster than they grow deep. */
 const MAX_SIZE = 500_000;
-/** A graph of entities can be deeper than the call stack, so past this depth the work is put off. */
+/** Reading is deferred past this depth, as a graph of entities can be deeper than the call stack. */
 const MAX_DEPTH = 400;
 
 /** Thrown for a type that expands without end. */
@@ -13,7 +13,9 @@ export class EndlessType extends Error {}
 
 /** Tells a type that is merely large from one that expands without end. */
 export class ExpansionLimit {
-  /** Of the readers that share this one. They may hold unfinished shapes after a failure, and are then emptied. */
+  /**
+   * The caches of the readers that share this limit. A failure leaves unfinished shapes in them, so it empties them.
+   */
   readonly caches: Map<ts.Type, unknown>[] = [];
   private nesting = new Map<unknown, number>();
   private deferred: (() => void)[] = [];
@@ -22,7 +24,7 @@ export class ExpansionLimit {
 
   constructor(private readonly checker: ts.TypeChecker) {}
 
-  /** Gives `read` a fresh allowance, and finishes what it put off. */
+  /** Resets the counters, calls `read`, and then reads the types that were deferred. */
   run<T>(read: () => T): T {
     [this.nesting, this.deferred, this.size, this.depth] = [new Map(), [], 0, 0];
     try {
@@ -31,7 +33,7 @@ export class ExpansionLimit {
       return result;
     } catch (error) {
       for (const cache of this.caches) cache.clear();
-      // The compiler itself runs out of stack, or of string length.
+      // A RangeError means that the compiler ran out of stack, or of string length.
       throw error instanceof RangeError ? new EndlessType() : error;
     }
   }
@@ -57,7 +59,10 @@ export class ExpansionLimit {
     if (identity) this.nesting.set(identity, nesting);
   }
 
-  /** The generic declaration that `type` is an instance of, unless its arguments are among the few in the source. */
+  /**
+   * The generic declaration that `type` instantiates. `undefined` if all arguments are written in the source, since
+   * there are finitely many of those.
+   */
   private identityOf(type: ts.Type): unknown {
     const argumentsOf = (one: ts.Type): readonly ts.Type[] =>
       one.aliasTypeArguments ?? typeArgumentsOf(this.checker, one);

@@ -12,19 +12,19 @@ export function isCallable(type: ts.Type): boolean {
   return type.getCallSignatures().length > 0 || type.getConstructSignatures().length > 0;
 }
 
-/** Whether a value of `type` is a function, which no format carries. */
+/** Whether a value of `type` is a function, which neither JSON nor a transformer sends. */
 export function isFunction(type: ts.Type): boolean {
   return isCallable(type) || type.symbol?.name === 'Function';
 }
 
-/** The properties with a string as key, private ones too, in the order of their source. */
+/** The string-keyed properties of `type`, including private properties, in source order. */
 export function propertiesOf(source: Source, type: ts.Type, brands: ts.Type[]): ts.Symbol[] {
   // The compiler's own names for symbol keys and #private fields start like this.
   const named = type.getProperties().filter(({ escapedName }) => !/^__[@#]/.test(String(escapedName)));
   return named.filter(({ name }) => !brands.some((brand) => brand.getProperty(name))).sort(bySourceOrder(source));
 }
 
-/** Whether a class has it on its prototype, as a getter or a setter. */
+/** Whether the property is a getter or setter of a class, and so lies on the prototype. */
 export function isClassAccessor({ declarations = [] }: ts.Symbol): boolean {
   const isAccessor = (node: ts.Node): boolean => ts.isAccessor(node) || ts.isAutoAccessorPropertyDeclaration(node);
   return declarations.length > 0 && declarations.every((node) => isAccessor(node) && ts.isClassLike(node.parent));
@@ -46,7 +46,9 @@ export function readObject(reader: RecursiveReader, type: ts.Type, brands: ts.Ty
   return withIndexes(reader, type, fields, (value) => reader.read(value));
 }
 
-/** The object that has `fields` and the index signatures of `type`. */
+/**
+ * The object shape with `fields` and the index signatures of `type`. `isIntersection` keeps the two in separate parts.
+ */
 export function withIndexes(
   reader: RecursiveReader,
   type: ts.Type,
@@ -64,7 +66,7 @@ export function withIndexes(
     readonly: info.isReadonly,
   }));
 
-  // One object may not have a field that its index signature contradicts. An intersection may.
+  // An object type may not have a field that contradicts its index signature, but an intersection may.
   const covers = ({ keyType }: ts.IndexInfo, { name }: ts.Symbol): boolean =>
     keyType.flags & ts.TypeFlags.Number
       ? String(Number(name)) === name
@@ -88,7 +90,7 @@ export function readField(reader: RecursiveReader, property: ts.Symbol): Field {
 
 export function typeOfField({ checker, lacksStrictNullChecks }: Source, property: ts.Symbol): ts.Type {
   const declared = checker.getTypeOfSymbol(property);
-  // To an app without strictNullChecks, `field = null` in a class is an `any` that it may set later.
+  // Without `strictNullChecks`, a class's `field = null` has the type `any`, and the app may set it to anything.
   const isOpen =
     lacksStrictNullChecks &&
     declared.flags & ts.TypeFlags.Null &&
@@ -96,7 +98,7 @@ export function typeOfField({ checker, lacksStrictNullChecks }: Source, property
   return isOpen ? checker.getAnyType() : declared;
 }
 
-/** All of a field but its type. */
+/** The key, modifiers and comment of a field. */
 export function describeField(source: Source, property: ts.Symbol): Omit<Field, 'shape'> {
   const declaration = property.declarations?.[0];
   const isStandard = declaration && source.program.isSourceFileDefaultLibrary(declaration.getSourceFile());
@@ -131,9 +133,12 @@ export function isPublic(property: ts.Symbol): boolean {
   return !property.valueDeclaration || !(ts.getCombinedModifierFlags(property.valueDeclaration) & hidden);
 }
 
-/** The compiler's order for a mapped type depends on what it happened to check first. */
+/**
+ * Sorts properties by their place in the source. The compiler's order for a mapped type depends on what it checked
+ * first.
+ */
 function bySourceOrder({ program }: Source): (a: ts.Symbol, b: ts.Symbol) => number {
-  // Where the app is checked out, and how its packages are laid out, must not count.
+  // The order must not depend on where the app is checked out, or on the layout of `node_modules`.
   const placeOf = (file: ts.SourceFile): string => {
     const inPackage = file.fileName.split('/node_modules/').slice(1).at(-1);
     if (inPackage === undefined) return `2${file.fileName}`;

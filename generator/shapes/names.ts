@@ -15,7 +15,9 @@ const NAMED = ts.SymbolFlags.Class | ts.SymbolFlags.Interface | ts.SymbolFlags.E
 export class TypeNames {
   private readonly fromSchemas = new Map<ts.Type, Name>();
   private readonly visited = new Set<ts.Node>();
-  /** `type User = z.infer<typeof user>`, by the schema's declaration. The compiler forgets such a name. */
+  /**
+   * Aliases such as `type User = z.infer<typeof user>`, by the schema's declaration. The compiler drops such a name.
+   */
   private readonly aliases = new Map<ts.Node | undefined, ts.TypeAliasDeclaration>();
 
   constructor(private readonly source: Source) {
@@ -59,7 +61,7 @@ export class TypeNames {
     const declaration = symbol?.declarations?.[0];
     if (!symbol || !declaration) return this.ofSchema(type);
     const written = ts.getNameOfDeclaration(declaration)?.getText();
-    // A class takes the name of the constant or key that holds it, which may be none that a type can have.
+    // A class expression is named after its constant or key, which may not be a valid type name.
     const name = written && (/^[\p{Lu}_$]/u.test(written) ? written : pascalCase(written));
     const isInterface = !type.aliasSymbol;
     const args = type.aliasSymbol ? (type.aliasTypeArguments ?? []) : typeArgumentsOf(this.source.checker, type);
@@ -74,7 +76,7 @@ export class TypeNames {
   }
 
   private ofSchema(type: ts.Type): Name | undefined {
-    // An array or a nullable is the same type wherever it is written, so one constant's name would spread to all.
+    // An array or a nullable is one type wherever it is written, so it gets no constant's name.
     return this.fromSchemas.has(type) && this.isDistinct(type) ? this.fromSchemas.get(type) : undefined;
   }
 

@@ -3,13 +3,13 @@ import { asInInstance } from '../compiler/internals.js';
 import type { Source } from '../source/source.js';
 
 export interface ParserTypes {
-  /** What may be given to the parser. */
+  /** The type that the parser accepts. */
   accepts: ts.Type;
-  /** What comes out of it. */
+  /** The type that the parser returns. */
   gives: ts.Type;
 }
 
-/** Where parsers keep their two types, in the order of tRPC's `inferParser`. */
+/** The properties in which parsers declare their two types, in the order of tRPC's `inferParser`. */
 const PHANTOMS = [
   { at: ['~standard', 'types'], accepts: 'input', gives: 'output' },
   { at: [], accepts: '_input', gives: '_output' },
@@ -22,13 +22,13 @@ export function isZodDto(type: ts.Type): boolean {
   return type.getConstructSignatures().length > 0 && !!type.getProperty('isZodDto') && !!type.getProperty('schema');
 }
 
-/** The class of which `instance` is an instance, if that is such a DTO. */
+/** The constructor type of the given instance type, if its class comes from `createZodDto()`. */
 export function zodDtoOf({ checker }: Source, { symbol }: ts.Type): ts.Type | undefined {
   const owner = symbol?.flags & ts.SymbolFlags.Class ? checker.getTypeOfSymbol(symbol) : undefined;
   return owner && isZodDto(owner) ? owner : undefined;
 }
 
-/** The types of any parser that tRPC accepts, or `undefined` if `parser` is none. */
+/** The types of any parser that tRPC accepts, or `undefined` if `parser` is not a parser. */
 export function parserTypes(source: Source, parser: ts.Type): ParserTypes | undefined {
   if (parser.flags & ts.TypeFlags.Any) return { accepts: parser, gives: parser };
   const ofZod = zodTypes(source, parser);

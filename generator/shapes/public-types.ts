@@ -5,18 +5,21 @@ import { EndlessType } from './expansion-limit.js';
 
 /** A type that goes into a generated file. */
 export interface PublicType {
-  /** `the input of UserRouter.list` */
+  /** The name for messages, such as `the input of UserRouter.list`. */
   what: string;
   node: ts.Node;
   shape: Shape;
   /** The code that the type comes from. */
   origins: ts.Node[];
   isSchema: boolean;
-  /** Whether `any` is the app's own business here, as no client sees the type. */
+  /** Set for a type that no client sees, in which `any` gets no warning. */
   isServerSide?: boolean;
 }
 
-/** Collects the types that go into the files. They are checked last, once the compiler has met all it is going to. */
+/**
+ * Collects the types that go into the files. They are checked last, when the compiler has reported all errors that
+ * reading them causes.
+ */
 export class PublicTypes {
   readonly all: PublicType[] = [];
 

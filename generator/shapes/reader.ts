@@ -19,7 +19,10 @@ import { readScalar } from './scalars.js';
 
 const NOMINAL = ts.SymbolFlags.Class | ts.SymbolFlags.Interface;
 
-/** Turns the compiler's types into shapes. One type always gives the same shape, which is what ties the cycles. */
+/**
+ * Turns the compiler's types into shapes. A type always gives the same shape object, so a recursive type becomes a
+ * cycle.
+ */
 export class ShapeReader implements RecursiveReader {
   private readonly shapes = new Map<ts.Type, Shape>();
 
@@ -37,7 +40,7 @@ export class ShapeReader implements RecursiveReader {
     return this.guard(() => this.read(type));
   }
 
-  /** Reads all that `read` leads to. After an {@link EndlessType} the reader is still usable. */
+  /** Calls `read` under the expansion limit. The reader is still usable after an {@link EndlessType}. */
   guard(read: () => Shape): Shape {
     return this.limit.run(read);
   }
@@ -46,11 +49,11 @@ export class ShapeReader implements RecursiveReader {
     this.limit.count(type);
     const known = this.shapes.get(type) ?? readScalar(this.source.checker, type);
     if (known) return known;
-    // `Readonly<Date>` is still a Date on the wire, although all that the compiler sees of it is methods.
+    // `Readonly<Date>` is still a Date at run time, although its type has only methods.
     const original = this.purpose === 'server' ? undefined : mappedFrom(type);
     if (original && isAtomic(this.source, original) && platformName(this.source, original) !== 'Error')
       return this.read(original);
-    // Registered before its parts are read, so that they can refer back to it.
+    // The shape is registered before its parts are read, so that they can refer back to it.
     const shape = {} as Shape;
     this.shapes.set(type, shape);
     this.limit.enter(type, () => {
@@ -168,7 +171,7 @@ export class ShapeReader implements RecursiveReader {
     const { source } = this;
     if (name === 'Array' || name === 'ReadonlyArray') {
       const element = type.getNumberIndexType()!;
-      // To an app without strictNullChecks, a bare `[]` is an any[] that it may fill later.
+      // Without `strictNullChecks`, a bare `[]` has the type `any[]`, and the app may fill it with anything.
       const isOpen = source.lacksStrictNullChecks && element.flags & ts.TypeFlags.Never;
       return {
         kind: 'array',
@@ -181,7 +184,7 @@ export class ShapeReader implements RecursiveReader {
     if (isOwn) {
       const args = typeArgumentsOf(source.checker, type).map((argument) => this.read(argument));
       if (!name.startsWith('Async')) return reference(name, ...args);
-      // A client gets only the iterable, and what `next()` takes never travels.
+      // A client gets only an async iterable, and never sends an argument for `next()`.
       const [yielded = keyword('unknown'), returned] = args;
       return reference(
         'AsyncIterable',

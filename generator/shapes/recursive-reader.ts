@@ -2,10 +2,10 @@ import type { ts } from 'ts-morph';
 import type { Shape } from '../model.js';
 import type { Source } from '../source/source.js';
 
-/** `data`: what travels between client and server. `server`: methods and brands stay. */
+/** `data` reads what is sent between client and server. `server` also keeps methods and brands. */
 export type Purpose = 'data' | 'server';
 
-/** What the parts of a reader need of the whole. */
+/** The part of `ShapeReader` that its helper functions call back into. */
 export interface RecursiveReader {
   readonly source: Source;
   readonly purpose: Purpose;

@@ -1,4 +1,4 @@
-// Finds what is done to an object or an array after its literal.
+// Finds the code that changes an object or an array after its literal.
 import { ts } from 'ts-morph';
 import type { Source } from './source.js';
 import { findAll, innerOf, isFunctionNode, isInBranch } from './syntax.js';
@@ -7,7 +7,7 @@ import type { Holder, Value } from './scopes.js';
 type Variable = ts.VariableDeclaration | ts.ParameterDeclaration | ts.BindingElement;
 
 export interface Assignment {
-  /** `undefined` if it may be any. */
+  /** `undefined` if the assignment may set any key. */
   key: string | undefined;
   node: ts.Node;
   /** `undefined` for a `delete`. */
@@ -34,7 +34,7 @@ export function isReassigned(source: Source, variable: Variable): boolean {
   return mentionsOf(source, variable).some(assignedValue);
 }
 
-/** Each place that names `value`: where it is held, and in the app's functions that it is passed to. */
+/** Each use of the variables that hold `value`, also inside the app's functions that `value` is passed to. */
 function usesOf(source: Source, { holders = [] }: Value): Value[] {
   const all = new Map(holders.map(({ node, scope }) => [node, scope]));
   const uses: Value[] = [];

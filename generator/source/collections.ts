@@ -63,7 +63,7 @@ function valuesOf(source: Source, owner: Value): Value[] | undefined {
   return values?.flatMap((value) => elementsOf(source, value));
 }
 
-/** The string that `value` is, if there is only one that it can be. */
+/** The text of `value`, if it can be only one string or number. */
 export function textOf(source: Source, value: Value | undefined): string | undefined {
   const [only, ...others] = resolve(source, value);
   if (!only || others.length > 0) return undefined;

@@ -4,9 +4,9 @@ import { OUR_PACKAGE, type Source } from './source.js';
 import { findAll, isFunctionNode, isInBranch } from './syntax.js';
 import { argumentsOf, calleeOf, identityOf, resolve, typeOf, type Value } from './values.js';
 
-/** A package's decorator, as it ends up being applied. */
+/** A decorator of a package, after the app's wrappers around it are expanded. */
 export interface AppliedDecorator {
-  /** Ours by their own name, such as `Query`; Nest's as `nest:Module`; another package's as `typeorm:Column`. */
+  /** `Query` for a decorator of this package, `nest:Module` for Nest's, and `typeorm:Column` for another package's. */
   name: string;
   args: Value[];
   /** The decorator as it is written on the class or member. */
@@ -17,7 +17,7 @@ export interface AppliedDecorator {
 
 export interface Decorators {
   applied: AppliedDecorator[];
-  /** Those that may hide one of ours. */
+  /** The decorators that could not be followed, and so may apply a decorator of this package. */
   unclear: ts.Decorator[];
 }
 
@@ -46,7 +46,7 @@ function expand(source: Source, decorator: Value, entered: Set<ts.Node>): Found[
     return value?.isConditional ? found.map(asConditional) : found;
   });
   if (branches.length <= 1) return branches.flat();
-  // Branches may differ in their guards, as long as they serve the same.
+  // The branches may apply different guards, but must declare the same router or procedure.
   const served = (found: Found): string | string[] => {
     if (found === 'unclear') return found;
     const args = found.args.flatMap((argument) => resolve(source, argument));
@@ -94,11 +94,11 @@ function expandOne(source: Source, value: Value, entered: Set<ts.Node>): Found[]
   return declaration ? [{ name: `${source.packageOf(declaration)}:${callee.name}`, args: argumentsOf(value) }] : [];
 }
 
-/** Whether the decorator comes from a package that knows nothing of ours. */
+/** Whether the decorator comes from a package that does not depend on this package. */
 function isForeign(source: Source, value: Value, callee: ts.Symbol | undefined): boolean {
   let declaration = (callee ?? source.symbolOf(value.node))?.declarations?.[0];
   if (!declaration && ts.isCallExpression(value.node)) {
-    // What a package's factory made, as with `createParamDecorator()` and `Reflector.createDecorator()`.
+    // The decorator comes from a package's factory, such as `createParamDecorator()` or `Reflector.createDecorator()`.
     const maker = typeOf(source, { node: value.node.expression, scope: value.scope });
     declaration = maker.getCallSignatures()[0]?.declaration;
   }

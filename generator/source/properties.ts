@@ -4,7 +4,7 @@ import { conditionalIf, typeOf, type Value, type Values } from './scopes.js';
 import { membersOf, type Source } from './source.js';
 import { keyOf } from './syntax.js';
 
-/** Looks for the same key in what is spread into the object. */
+/** Looks for the same key in a value that is spread into the object. */
 type InSpread = (spread: Value) => Values;
 
 /** What `owner[key]` may be, for an owner that is resolved already. */

@@ -1,4 +1,4 @@
-// A piece of code together with the calls that led to it.
+// Values: pieces of code, each with the calls that led to it.
 import { ts } from 'ts-morph';
 import { instantiate } from '../compiler/internals.js';
 import type { Source } from './source.js';
@@ -16,7 +16,7 @@ export interface Scope {
 export interface Value {
   node: ts.Node;
   scope?: Scope;
-  /** Set when only the type is known; `node` is then merely the place to report. */
+  /** Set if only the type is known. `node` is then only the place for messages. */
   type?: ts.Type;
   /** The constants and parameters that hold this literal, through which it may be changed later. */
   holders?: Holder[];
@@ -37,7 +37,7 @@ export function conditionalIf<T extends Value | undefined>(isConditional: boolea
   return isConditional ? values.map((value) => value && { ...value, isConditional }) : values;
 }
 
-/** Tells apart what one piece of code makes in different calls. */
+/** A key that differs for the same code in different calls. */
 export function identityOf({ node, scope }: Value): string {
   const places = [node];
   for (let outer = scope; outer; outer = outer.caller) places.push(outer.call);

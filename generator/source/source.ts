@@ -13,7 +13,7 @@ interface Manifest {
   usesUs: boolean;
 }
 
-/** One program, with the questions that every reader asks of it and the problems that they find. */
+/** One program, the queries that all readers share, and the problems that the readers report. */
 export class Source {
   readonly checker: ts.TypeChecker;
   /** The files whose code can be followed, sorted. */
@@ -23,7 +23,7 @@ export class Source {
 
   constructor(
     readonly program: ts.Program,
-    /** Whether the app is written without `strictNullChecks`, although the program has them. */
+    /** Whether the app's tsconfig lacks `strictNullChecks`. The program is built with them all the same. */
     readonly lacksStrictNullChecks = false,
   ) {
     this.checker = program.getTypeChecker();
@@ -63,7 +63,9 @@ export class Source {
     return /^\/(dist\/\w+\/)?lib\//.test(fileName.slice(manifest.folder.length)) ? OUR_PACKAGE : undefined;
   }
 
-  /** Whether the package that holds `node` depends on ours, so that its compiled code may hide our decorators. */
+  /**
+   * Whether the package that holds `node` depends on this package, so that its compiled code may apply our decorators.
+   */
   mayUseUs(node: ts.Node): boolean {
     return this.manifestOf(posix.dirname(node.getSourceFile().fileName))?.usesUs ?? false;
   }
@@ -78,7 +80,7 @@ export class Source {
     return type;
   }
 
-  /** What calling `type` gives. Of several overloads the last counts, as in the compiler's own inference. */
+  /** The return type of the function type `type`. The last overload counts, as in the compiler's own inference. */
   returnTypeOf(type: ts.Type | undefined): ts.Type | undefined {
     return type?.getNonNullableType().getCallSignatures().at(-1)?.getReturnType();
   }

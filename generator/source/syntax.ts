@@ -6,7 +6,7 @@ export function isFunctionNode(node: ts.Node): node is FunctionNode {
   return ts.isFunctionLike(node) && 'body' in node && node.body !== undefined;
 }
 
-/** The nodes under `root` that pass `test`. It goes below a node only if `enter` allows. */
+/** The nodes under `root` that pass `test`. The search goes below a node only if `enter` allows. */
 export function findAll<T extends ts.Node>(
   root: ts.Node,
   test: (node: ts.Node) => node is T,

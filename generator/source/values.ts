@@ -43,7 +43,7 @@ export function resolveParameters(source: Source, value: Value | undefined): Val
   return step(source, value)?.flatMap((next) => resolveParameters(source, next)) ?? [value];
 }
 
-/** What the function `value` may return, or `undefined` if its code is not at hand. */
+/** What the function `value` may return, or `undefined` if the app does not have its code. */
 export function returnValuesOf(source: Source, { node, scope }: Value): Values | undefined {
   if (!isFunctionNode(node) || !source.isAppCode(node)) return undefined;
   return returnsOf(node).map((result) => result && { node: result, scope });
@@ -87,7 +87,7 @@ function step(source: Source, value: Value): Values | undefined {
   return ts.isCallExpression(node) ? called(source, node, scope) : undefined;
 }
 
-/** The class that a static method was called on, which is what its `this` and the `this` of its `super` calls are. */
+/** The class that a static method was called on. That class is `this` in the method and in its `super` calls. */
 export function staticThis(node: ts.Node, scope: Scope | undefined): Value[] | undefined {
   const member = ts.findAncestor(node, ts.isClassElement);
   if (!member || !(ts.getCombinedModifierFlags(member) & ts.ModifierFlags.Static)) return undefined;
@@ -122,7 +122,7 @@ function declared(source: Source, name: ts.Node, scope: Scope | undefined): Valu
   const symbol = source.symbolOf(name);
   const declaration = symbol?.declarations?.find(isFunctionNode) ?? symbol?.valueDeclaration;
   if (!declaration || !source.isAppCode(declaration)) return undefined;
-  // What is declared outside all functions is the same whichever call led to it.
+  // A declaration outside all functions does not depend on the call that led to it.
   const isLocal = scope && ts.findAncestor(declaration.parent, ts.isFunctionLike);
   return valueOfDeclaration(source, declaration, isLocal ? scope : undefined);
 }
@@ -165,7 +165,7 @@ function destructured(source: Source, element: ts.BindingElement, scope: Scope |
     const key = keyOf(source.checker, element.propertyName ?? element.name);
     return key === undefined ? undefined : owners?.flatMap((owner) => propertyOf(source, owner, key));
   }
-  // The rest can stand for the whole object as long as no key that the generator reads was taken out.
+  // A rest element is treated as the whole object, unless a key that the generator reads was taken out.
   const taken = element.parent.elements.filter((other) => other !== element);
   const isRead =
     /^(input|output|errors|live|alias|transformer|errorFormatter|routers|context|asRoutes|eventInterceptors|globalMiddlewares|imports|providers)$/;

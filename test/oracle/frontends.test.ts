@@ -27,7 +27,7 @@ function generate(zod, options) {
       const Late = defineError('LATE', { code: 'CONFLICT', details: z.object({ by: z.number() }) });
       interface Tree { at: Date; children: Tree[] }`,
       `@Query({ input: z.object({ id: z.string(), take: z.number().default(1) }), errors: [Late] }) tree() { return {} as Tree; }
-      @Mutation({ input: z.object({ bytes: z.instanceof(Uint8Array) }), output: z.object({ n: z.string().transform(Number) }) }) upload() { return { n: '1' }; }
+      @Mutation({ input: z.instanceof(Uint8Array), output: z.object({ n: z.string().transform(Number) }) }) upload() { return { n: '1' }; }
       @Query() async *stream() { yield 1; return 'done'; }
       @Subscription({ errors: [Late] }) async *watch() { yield tracked('1', { at: new Date() }); }`,
       options,
@@ -65,7 +65,7 @@ const page = (file, more) => `import type { TRPCClient } from '@trpc/client';
   export const input: Same<RouterInputs['a']['tree'], { id: string; take?: number }> = true;
   // @ts-expect-error The id is a string.
   await trpc.a.tree.query({ id: 1 });
-  const { n } = await trpc.a.upload.mutate({ bytes: new Uint8Array(1) });
+  const { n } = await trpc.a.upload.mutate(new Uint8Array(1));
   // @ts-expect-error It is a number.
   n.length;
   declare const data: RouterErrors['a']['watch']['data'];

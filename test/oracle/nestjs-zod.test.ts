@@ -1,6 +1,6 @@
 import { symlinkSync } from 'node:fs';
 import { expect, test } from '@jest/globals';
-import { createApp, oneRouter, problemsOf, SAME } from '../generator/support.js';
+import { createApp, oneRouter, problemsOf, SAME, tsconfig } from '../generator/support.js';
 import { describeWire } from '../generator/serialization/oracle.js';
 import { packages } from './support.js';
 
@@ -27,7 +27,9 @@ describeWire("nestjs-zod's serializer", {
 
 function appWith(members) {
   const page = `const page = z.object({ n: z.string().transform(Number), size: z.number().default(1) }); class Page extends createZodDto(page) {}`;
-  const app = createApp(oneRouter(`${head} ${page}`, members));
+  const app = createApp(oneRouter(`${head} ${page}`, members)).write({
+    'tsconfig.json': tsconfig({ emitDecoratorMetadata: true }),
+  });
   symlinkSync(packages, app.path('node_modules'), 'junction');
   return app;
 }
@@ -47,4 +49,18 @@ test('an input is what the schema of its DTO accepts', () => {
 test('a DTO that no interceptor applies gets a warning', () => {
   const app = appWith('@Query() @ZodSerializerDto(User) me() { return ada; }');
   expect(problemsOf(app.generate())).toEqual(['warning unclear-result app.ts:4']);
+});
+
+test("a topic whose schema is a DTO takes the DTO's input, and gives its output", () => {
+  const app = appWith('@Query() get() {}').write({
+    'src/topic.ts': `import { defineTopic, type TRPCPubSub } from 'nestjs-trpc-gateway'; import { createZodDto } from 'nestjs-zod'; import { z } from 'zod';
+      class Size extends createZodDto(z.object({ n: z.string().transform(Number) })) {}
+      const sizes = defineTopic('sizes', Size);
+      declare const pubsub: TRPCPubSub;
+      await pubsub.publish(sizes, {}, { n: '1' });
+      // @ts-expect-error
+      await pubsub.publish(sizes, {}, { n: 1 });
+      for await (const { data } of pubsub.subscribe(sizes, {})) data.n satisfies number;`,
+  });
+  expect(app.compile()).toEqual([]);
 });

@@ -8,12 +8,15 @@ import { isMikroEntity } from '../orms/mikro-orm.js';
 import { isSchemaClass } from '../orms/mongoose.js';
 import { withBaseTypes, decoratorsOn } from './decorators.js';
 
-/** `either`: a class that the app both constructs and uses as the type of plain objects. */
+/** `either` is a class that the app both constructs and uses as the type of plain objects. */
 export type ObjectKind = 'instance' | 'plain' | 'either';
 
 const MAX_DEPTH = 6;
 
-/** Tells instances from plain objects. A type cannot: a class of public fields alone also fits a literal or a row. */
+/**
+ * Tells class instances from plain objects by how the app uses a class. A class with only public fields also fits an
+ * object literal or a database row.
+ */
 export class Instances {
   private evidence: { plain: Set<ts.Symbol>; constructed: Set<string> } | undefined;
   private registry: Set<ts.Symbol | undefined> | undefined;
@@ -24,10 +27,10 @@ export class Instances {
     const { source } = this;
     if (isMikroEntity(source, type)) return 'instance';
     if (type.isIntersection()) {
-      // What `lean()` and `toObject()` give. A document has `toJSON()`.
+      // Mongoose's `lean()` and `toObject()` return such an intersection. A document would have `toJSON()`.
       if (type.types.some((part) => isSchemaClass(source, part))) return 'plain';
       const instance = type.types.find((part) => this.kindOf(part) !== 'plain');
-      // `Object.assign()` gives an instance such a type, and the `save()` of TypeORM a plain object.
+      // Such an intersection may be an instance, from `Object.assign()`, or a plain object, from TypeORM's `save()`.
       const isMixed = type.types.some(
         (part) => part !== instance && !isBrand(part) && !(part.symbol?.flags & ts.SymbolFlags.Class),
       );
@@ -48,7 +51,7 @@ export class Instances {
     return isPackaged && type.getProperties().some(({ flags }) => flags & ts.SymbolFlags.Method) ? 'instance' : 'plain';
   }
 
-  /** Whether the app has taught superjson this class, with `registerClass()` or `registerCustom()`. */
+  /** Whether the app has registered this class with superjson's `registerClass()` or `registerCustom()`. */
   isRegistered(type: ts.Type): boolean {
     const { checker, files } = this.source;
     this.registry ??= new Set(
@@ -73,7 +76,9 @@ export class Instances {
     return !!(type.symbol?.flags & ts.SymbolFlags.Class) && type.getProperties().every(isField);
   }
 
-  /** The names of what is given to `new`, or to a function that may call it, such as `plainToInstance()`. */
+  /**
+   * The names that are used with `new`, or passed to a function that may construct them, such as `plainToInstance()`.
+   */
   private findConstructed(): Set<string> {
     const isCall = (node: ts.Node): node is ts.NewExpression | ts.CallExpression =>
       ts.isNewExpression(node) || ts.isCallExpression(node);
@@ -83,7 +88,7 @@ export class Instances {
     return new Set(named.filter(ts.isIdentifier).map(({ text }) => text));
   }
 
-  /** The classes that stand in an annotation over a value that is no instance. */
+  /** The classes that the app uses to annotate a value that is not an instance. */
   private findPlainUses(): Set<ts.Symbol> {
     const { source } = this;
     const { checker } = source;
@@ -113,7 +118,7 @@ export class Instances {
     const argumentOf = (type: ts.Type): ts.Type | undefined =>
       (type as ts.TypeReference).target && checker.getTypeArguments(type as ts.TypeReference)[0];
 
-    // The type of a list or of a choice keeps only one of two members that look alike.
+    // The type of an array literal or a conditional merges members that look alike, so each member is compared.
     const compareValue = (declared: ts.Type, value: ts.Expression): void => {
       const element = ts.isArrayLiteralExpression(value) && declared.getNumberIndexType();
       if (element) value.elements.forEach((one) => compareValue(element, one));

@@ -11,7 +11,7 @@ const UNTYPED_TRANSFORM = {
   text: 'Its @Transform() returns any, so it is typed as it is declared. Give that function a return type.',
 };
 
-/** Those that count for sending, on a field as the class or one of its base classes declares it. */
+/** The decorators of a field that apply to sending, in the class `owner` and in its base classes. */
 function decoratorsOfField(source: Source, owner: ts.Type, property: ts.Symbol, pattern: RegExp): AppliedDecorator[] {
   const versions = new Set(
     withBaseTypes(source, owner).map((one) => one.getProperty(property.name)?.declarations?.[0]),
@@ -28,7 +28,7 @@ export function isExcluded(source: Source, owner: ts.Type, property: ts.Symbol):
   return decoratorsOfField(source, owner, property, /^class-transformer:Exclude$/).length > 0;
 }
 
-/** Whether only the fields under `@Expose()` go out. A subclass does not inherit the decorator of a class. */
+/** Whether only the fields under `@Expose()` are sent. A subclass does not inherit its base class's decorator. */
 export function isExposedOnly(source: Source, owner: ts.Type, options: SerializerOptions): boolean {
   if (options.dropsExtras) return true;
   const [excludes, exposes] = [/^class-transformer:Exclude$/, /^class-transformer:Expose$/].map(
@@ -51,7 +51,7 @@ export function serialize(source: Source, owner: ts.Type, property: ts.Symbol, o
 
   const key = expose && textOf(source, optionIn(source, expose.args, 'name'));
   const rule: FieldRule = { key, isExposed: expose !== undefined };
-  // Decorators are applied from the bottom up, so the first one has the last word.
+  // Decorators are applied from the bottom up, so the top `@Transform()` runs last and decides the type.
   const [transform] = decoratorsOfField(source, owner, property, /^class-transformer:Transform$/).filter(isInForce);
   if (transform) {
     const result = resultOfCallback(source, transform.args[0]);

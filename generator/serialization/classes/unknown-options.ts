@@ -18,7 +18,7 @@ const ORM_OPTIONS: typeof SERIALIZER_OPTIONS = [
   [/^@mikro-orm\/.+:/, ['hidden', 'serializedName', 'lazy', 'nullable']],
 ];
 
-/** A caveat if a decorator of `property` has such an option, or is applied at all, only by a decision at run time. */
+/** A caveat if one of those options, or a class-transformer decorator of `property`, depends on the run time. */
 export function unknownFieldOption(source: Source, property: ts.Symbol, hasSerializer: boolean): Caveat | undefined {
   for (const [pattern, keys] of hasSerializer ? [...SERIALIZER_OPTIONS, ...ORM_OPTIONS] : ORM_OPTIONS) {
     for (const { name, args, isConditional } of decoratorsOn(source, property, pattern)) {

@@ -1,4 +1,4 @@
-// What the ORMs have in common. Their options are not in their types, so they are looked for in the code.
+// Helpers for all ORMs. The options of a model are not in its type, so they are searched for in its code.
 import { ts } from 'ts-morph';
 import type { Source } from '../../source/source.js';
 import { unclear } from '../serialization.js';
@@ -9,7 +9,7 @@ export function jsonPackage(source: Source, type: ts.Type): string | undefined {
   return declaration && !source.isAppCode(declaration) ? source.packageOf(declaration) : undefined;
 }
 
-/** Gives whether the code that defines the fields of `type` matches a pattern. `undefined` if the app has none. */
+/** Returns a test of the code that defines the fields of `type`, or `undefined` if the app does not have that code. */
 export function definitionOf(source: Source, type: ts.Type): ((pattern: RegExp) => boolean) | undefined {
   const declarations = type.getProperties().flatMap((property) => property.declarations ?? []);
   const texts = [...new Set(declarations.filter((node) => source.isAppCode(node)).map(definitionAround))];
@@ -20,13 +20,13 @@ export const UNDECLARED_TIMESTAMPS = unclear(
   'Its timestamps are sent too, but its type lacks them. Declare createdAt and updatedAt, or add an output schema.',
 );
 
-/** The statement that declares a field, with those that go on to set up its schema or model. */
+/** The text of the statement that declares `field`, and of the later statements that set up its schema or model. */
 function definitionAround(field: ts.Node): string {
   const file = field.getSourceFile();
   const own = ts.findAncestor(field, (node) => node.parent === file)!;
   const named = ts.isVariableStatement(own) ? own.declarationList.declarations[0]! : (own as ts.Declaration);
   const name = ts.getNameOfDeclaration(named)?.getText();
-  // The attributes of a model may be an interface, whose options stand anywhere.
+  // If an interface declares the attributes, the model's options may be anywhere in the file.
   if (!name || ts.isInterfaceDeclaration(own) || ts.isTypeAliasDeclaration(own)) return file.text;
   const setsUp = (text: string): boolean => text.startsWith(`${name}.`) || text.startsWith(`${name}Schema.`);
   const later = file.statements.filter((one) => ts.isExpressionStatement(one) && setsUp(one.getText()));

@@ -53,7 +53,7 @@ export function asMikroField(source: Source, property: ts.Symbol): FieldRule {
     .getProperties()
     .filter((one) => decoratorsOn(source, one, /^@mikro-orm\/.+:PrimaryKey$/).length > 0);
   if (keys.length !== 1) return { ...rule, caveat: MIKRO_RELATION };
-  // One that leads back to where it came from is left out.
+  // MikroORM leaves out a relation that leads back to an entity that it is already serializing.
   const mayCircle = entity
     .getProperties()
     .some((one) => decoratorsOn(source, one, /^@mikro-orm\/.+:\w+To(One|Many)$/).length > 0);
@@ -61,7 +61,7 @@ export function asMikroField(source: Source, property: ts.Symbol): FieldRule {
   return { ...rule, optional, isList, types: [entity, source.checker.getTypeOfSymbol(keys[0]!)] };
 }
 
-/** MikroORM's own type of what `toObject()` gives knows nothing of the options of a property. */
+/** The rule for a field of `toObject()`'s result. MikroORM's `EntityDTO` type ignores the options of a property. */
 export function asMikroDtoField(source: Source, property: ts.Symbol): FieldRule {
   const isMarked = decoratorsOn(source, property, /^@mikro-orm\/.+:(Property|\w*PrimaryKey|Enum|Formula)$/).length > 0;
   if (isMarked) return asMikroField(source, property);
@@ -75,7 +75,7 @@ export function isMikroDto(source: Source, parts: ts.Type[], field: ts.Node): bo
   return parts.some(isTheirs) && isMikroEntity(source, source.checker.getTypeAtLocation(field.parent));
 }
 
-/** For a relation of an entity that has no decorators to tell how it is sent. */
+/** A caveat for a MikroORM relation whose entity has no decorators that tell how the relation is sent. */
 export function mikroCaveats(source: Source, type: ts.Type): Caveat[] {
   const isRelation =
     jsonPackage(source, type) === '@mikro-orm/core' && (type.getProperty('getItems') ?? type.getProperty('unwrap'));

@@ -5,7 +5,7 @@ import { withBaseTypes, decoratorsOn } from '../classes/decorators.js';
 import { unclear, type Serialization } from '../serialization.js';
 import { definitionOf, jsonPackage, UNDECLARED_TIMESTAMPS } from './definitions.js';
 
-/** Which kind of document `type` is, if it is one. */
+/** The kind of Mongoose document that `type` is, or `undefined` for any other type. */
 export function documentKindOf(source: Source, type: ts.Type): Serialization['document'] {
   if (jsonPackage(source, type) !== 'mongoose' || !type.getProperty('toObject')) return undefined;
   return withBaseTypes(source, type).some(({ symbol }) => symbol?.name === 'Subdocument') ? 'sub' : 'root';
@@ -28,7 +28,7 @@ export function addedByMongoose(source: Source, type: ts.Type, serialization: Se
   return hasVersion ? [id, { key: '__v', shape: keyword('number'), optional: true }] : [id];
 }
 
-/** What the options of a schema do that its type does not show. */
+/** Caveats for the schema options that change what is sent without changing the type. */
 export function mongooseCaveats(source: Source, type: ts.Type): Caveat[] {
   const says = documentKindOf(source, type) || isSchemaClass(source, type) ? definitionOf(source, type) : undefined;
   if (!says) return [];

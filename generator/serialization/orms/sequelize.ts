@@ -9,7 +9,7 @@ export function isSequelizeModel(source: Source, type: ts.Type): boolean {
   return /^(sequelize|@sequelize\/core)$/.test(jsonPackage(source, type) ?? '');
 }
 
-/** A model's own fields are its attributes, and the models among them are sent if the query includes them. */
+/** Sequelize sends a model's attributes, and an association only if the query includes it. */
 export function asSequelizeField(source: Source, property: ts.Symbol): FieldRule {
   if (!property.declarations?.some((node) => source.isAppCode(node))) return { omit: true };
   const type = source.checker.getTypeOfSymbol(property).getNonNullableType();

@@ -4,7 +4,9 @@ import { membersOf, type Source } from '../../source/source.js';
 import { isOff, decoratorsOn, optionIn } from '../classes/decorators.js';
 import { unclear, type FieldRule } from '../serialization.js';
 
-/** What loading does to a field, which may not be selected, or be null. Mongoose has `select` too. */
+/**
+ * The rule for a TypeORM column or relation, which may be unselected or null. Mongoose's `@Prop()` has `select` too.
+ */
 export function asLoaded(source: Source, property: ts.Symbol): FieldRule {
   const [decorator] = decoratorsOn(
     source,

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { toParse } from '../../schemas/parser.js';
+import { toParse, type SchemaType } from '../../schemas/parser.js';
 import type { TopicKey, TopicHistory } from '../../broker/broker.js';
 
 /** Any parser that tRPC accepts. */
@@ -15,19 +15,6 @@ type ParamNames<TPattern extends string> = TPattern extends `${infer Segment}/${
 export type TopicParams<TPattern extends string> = string extends TPattern
   ? Record<string, string | number | bigint>
   : { [Name in ParamNames<TPattern>]: string | number | bigint };
-
-type SchemaTypes<TSchema> = TSchema extends { readonly '~standard': { readonly types?: infer Types } }
-  ? NonNullable<Types>
-  : TSchema extends
-        | { parseAsync(value: never): infer Result }
-        | { parse(value: never): infer Result }
-        | { validateSync(value: never): infer Result }
-        | { create(value: never): infer Result }
-        | ((value: never) => infer Result)
-    ? { input: Awaited<Result>; output: Awaited<Result> }
-    : unknown;
-
-type SchemaType<TSchema, TSide extends string> = SchemaTypes<TSchema> extends Record<TSide, infer T> ? T : unknown;
 
 /** A family of event streams, one for each value of its params. It holds no state. Made by {@link defineTopic}. */
 export interface Topic<TPattern extends string = string, TPayload = unknown, TData = TPayload> {
