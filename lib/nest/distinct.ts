@@ -4,8 +4,9 @@ const DISTINCT = Symbol('distinct');
 let count = 0;
 
 /**
- * A provider that tells one dynamic module from the next. Nest 10 compares them by the text of their metadata, in which
- * a factory's options do not show, and drops the second in silence.
+ * Returns a provider that makes a dynamic module differ from every other. Nest 10's `ModuleTokenFactory` compares
+ * modules by the text of their metadata. A factory's options do not show in that text, so Nest would silently drop the
+ * second module.
  */
 export function distinct(): Provider {
   return { provide: DISTINCT, useValue: ++count };

@@ -3,23 +3,23 @@ import { ContextIdFactory, ModuleRef, ModulesContainer, type ContextId } from '@
 import { Injector, REQUEST_CONTEXT_ID, type InstanceWrapper, type NestModule } from './internals.js';
 import type { MaybePromise } from '../options/types.js';
 
-/** An instance from Nest's container. One that `isScoped` must be asked for with each request. */
+/** An instance from Nest's container. If `isScoped`, call `get()` for each request. */
 export interface Provided<T> {
   readonly isScoped: boolean;
-  /** Touches `req`, which may be made on demand, only if the instance is scoped. */
+  /** Reads `origin.req` only for a scoped instance, because that request may be created on demand. */
   get(origin: { readonly req: object }): MaybePromise<T>;
 }
 
-/** How a class is used, for the error that says it is missing. */
+/** How a class is used. The error for a missing provider quotes this. */
 export interface Usage {
   role: string;
   /** The method that an instance must have. */
   method?: string;
-  /** `ChatRouter.send`. Default: the module's options. */
+  /** Who needs the class, such as `ChatRouter.send`. Default: the module's options. */
   user?: string;
   /** The module to look in first. */
   host?: NestModule;
-  /** Who gets an instance of its own, if the class is transient. */
+  /** If the class is transient, each consumer gets its own instance. */
   consumer?: object;
 }
 
@@ -27,7 +27,10 @@ export function constant<T>(instance: T): Provided<T> {
   return { isScoped: false, get: () => instance };
 }
 
-/** An older Nest has `null` for an alias of a scoped provider, and skips it for controllers in silence. */
+/**
+ * Throws for a missing instance. Older versions of Nest hold `null` for an alias of a scoped provider, and silently
+ * skip it for controllers.
+ */
 export function globalEnhancer<T>(instance: T): Provided<T> {
   if (instance) return constant(instance);
   throw new Error(
@@ -35,13 +38,13 @@ export function globalEnhancer<T>(instance: T): Provided<T> {
   );
 }
 
-/** Tells a provider class that has `method` from a plain function. */
+/** Whether `value` is a provider class with `method`, and not a plain function. */
 export function isClass(value: unknown, method: string): value is Type {
   if (typeof value !== 'function') return false;
   return typeof value.prototype?.[method] === 'function' || /^class\b/.test(Function.prototype.toString.call(value));
 }
 
-/** The provider that Nest would inject in `module`: its own, or what a module that it imports exports. */
+/** Finds the provider that Nest would inject in `module`: the module's own, or one that an imported module exports. */
 function visibleIn(module: NestModule, token: Type): InstanceWrapper | undefined {
   const own = module.providers.get(token);
   if (own) return own;
@@ -54,11 +57,13 @@ function visibleIn(module: NestModule, token: Type): InstanceWrapper | undefined
   return undefined;
 }
 
-/** Finds providers and enhancers in any module. What cannot be found is an error, never a skipped step. */
+/** Finds providers and enhancers in any module. A missing provider is an error, so a step is never skipped. */
 @Injectable()
 export class ProviderLookup {
   private readonly injector = new Injector();
-  /** Scopes whose `REQUEST` is the payload of a durable tree, which is not enough for a provider outside of it. */
+  /**
+   * Scopes whose `REQUEST` is only the payload of a durable tree. A provider outside that tree needs the whole request.
+   */
   private readonly withPayloadOnly = new WeakSet<ContextId>();
   private readonly consumerScopes = new WeakMap<object, ContextId>();
 
@@ -67,15 +72,15 @@ export class ProviderLookup {
     private readonly moduleRef: ModuleRef,
   ) {}
 
-  /** A class that a module lists in its `providers`. */
+  /** Finds a class that a module lists in its `providers`. */
   find<T>(token: Type<unknown>, usage: Usage): Provided<T> {
     return this.checked(token, usage, this.search(token, usage.host));
   }
 
-  /** A guard, pipe, interceptor or filter, given as a class or as an instance. */
+  /** Finds a guard, pipe, interceptor or filter, which may be given as a class or as an instance. */
   findEnhancer<T extends object>(enhancer: T | Type<T>, usage: Usage): Provided<T> {
     if (typeof enhancer !== 'function') return constant(enhancer);
-    // Never the instance that Nest has made for another module's enhancers: it has that module's dependencies.
+    // The injectables of other modules are not searched, because those instances have the other module's dependencies.
     const wrapper = usage.host?.injectables.get(enhancer) ?? this.search(enhancer, usage.host);
     return this.checked(enhancer, usage, wrapper);
   }
@@ -85,7 +90,8 @@ export class ProviderLookup {
     const collection = host.injectables.get(wrapper.token) === wrapper ? host.injectables : host.providers;
     const isScoped = (): boolean => wrapper.isTransient || !wrapper.isDependencyTreeStatic();
     return {
-      // Asked late: Nest remembers the answer, which is wrong until it has resolved the dependencies.
+      // This is a getter, because `isDependencyTreeStatic()` caches its answer, which is wrong until Nest has resolved
+      // the dependencies.
       get isScoped() {
         return isScoped();
       },
@@ -119,18 +125,21 @@ export class ProviderLookup {
     return this.of(wrapper, usage.consumer);
   }
 
-  /** A transient instance lives as long as its consumer, and not for one request: it may count calls. */
+  /**
+   * A transient instance lives as long as its consumer, not for one request, since it may keep state such as a count of
+   * calls.
+   */
   private scopeOfConsumer(consumer: object): ContextId {
     if (!this.consumerScopes.has(consumer)) this.consumerScopes.set(consumer, ContextIdFactory.create());
     return this.consumerScopes.get(consumer) as ContextId;
   }
 
-  /** The scope that Nest's own middleware has opened for this request, or a new one. */
+  /** Returns the scope that Nest's middleware has opened for this request, or opens a new scope. */
   private scopeOf(req: object, isDurable: boolean): ContextId {
     const request = req as { [REQUEST_CONTEXT_ID]?: ContextId };
     const isNew = !Object.hasOwn(request, REQUEST_CONTEXT_ID);
     if (isNew) {
-      // A call on a socket inherits from the upgrade request, but must not share its scope.
+      // The request of a socket's call inherits from the upgrade request, but must not share that request's scope.
       Object.defineProperty(request, REQUEST_CONTEXT_ID, { value: undefined, configurable: true });
       Object.defineProperty(request, REQUEST_CONTEXT_ID, { value: ContextIdFactory.getByRequest(request) });
     }

@@ -1,6 +1,6 @@
 // The naming rule. The generator imports this file too, so it must import nothing.
 
-/** tRPC refuses the first three in a router, and its client proxy or the router object itself hides the others. */
+/** tRPC refuses the first three names in a router. Its client proxy or the router object hides the other names. */
 const RESERVED_ANYWHERE = new Set(['then', 'call', 'apply', '_def', '__proto__']);
 const RESERVED_AT_ROOT = new Set(['createCaller']);
 

@@ -2,15 +2,15 @@ import { lazy, type AnyTRPCProcedure, type AnyTRPCRouter, type TRPCCreateRouterO
 import type { TRPCCallOptions } from '../call/call.js';
 import { constant } from '../nest/providers.js';
 import type { Target } from '../call/enhancers/target.js';
-import { markOutputFault, withHiddenErrors, type Hide } from './error-handlers.js';
+import { markOutputFailure, withHiddenErrors, type Hide } from './error-handlers.js';
 import { joinPath } from './naming.js';
 import { RouterTree } from './router-tree.js';
 import { isRouter, lazyRouters, procedureInfo, procedureMap } from '../trpc/internals.js';
 
-/** What `getClass()` gives a global guard for a procedure of a plain tRPC router. */
+/** What `getClass()` returns to a global guard for a procedure of a plain tRPC router. */
 class PlainRouter {}
 
-/** What mounting needs from whoever builds the app router. */
+/** What `mountPlainRouter()` needs from the router factory. */
 export interface Mounting {
   serve(target: Target, definition: AnyTRPCProcedure): AnyTRPCProcedure;
   hide: Hide;
@@ -57,7 +57,7 @@ function toTarget(fullPath: string, procedure: AnyTRPCProcedure): Target {
     instance: constant(undefined),
     invoke: (_instance, _args, { ctx, input, path, type, signal }, { batchIndex }) =>
       run({ ctx, path, type, signal, batchIndex, getRawInput: async () => input }).catch((error) => {
-        throw markOutputFault(error);
+        throw markOutputFailure(error);
       }),
   };
 }

@@ -29,7 +29,7 @@ export class RouterExplorer {
     const seen = new Set<unknown>();
     return this.discovery.getProviders().flatMap((wrapper) => {
       const routerClass = routerClassOf(wrapper);
-      // useExisting, or a factory that hands an instance on, gives a second name to one router.
+      // `useExisting`, or a factory that returns another provider, gives one router a second token.
       if (!routerClass || wrapper.isAlias || seen.has(wrapper.instance)) return [];
       if (wrapper.instance) seen.add(wrapper.instance);
       if (Reflect.hasOwnMetadata(CONTROLLER_WATERMARK, routerClass) && !this.isController(routerClass)) {
@@ -73,7 +73,7 @@ export class RouterExplorer {
     const errors = [...new Set([...router.errors, ...(decorated.errors ?? [])])];
     checkReasons(errors, where);
     restoreMetadata(decorated);
-    // The throttler counts by the handler's name, which a wrapper does not keep.
+    // @nestjs/throttler builds its key from the handler's name, which a decorator that wraps the method loses.
     if (method.name !== key) Reflect.defineProperty(method, 'name', { value: key });
     const params = paramsOf(decorated, where, this.config);
     // A class that is also a controller has these decorators for its routes.
@@ -104,14 +104,14 @@ export class RouterExplorer {
   }
 }
 
-/** The token comes last: it tells the class of a scoped factory, and of a mock in a test. */
+/** The token is tried last. It reveals the class of a scoped factory, and of a mock in a test. */
 function routerClassOf({ inject, metatype, instance, token }: InstanceWrapper): Type | undefined {
   return [inject ? undefined : metatype, instance?.constructor, token].find(
     (candidate) => typeof candidate === 'function' && Reflect.hasMetadata(ROUTER_METADATA, candidate),
   );
 }
 
-/** Those of base classes first. */
+/** The middlewares of base classes come first. */
 function classMiddlewares(routerClass: unknown): AnyMiddleware[] {
   if (typeof routerClass !== 'function') return [];
   const own: AnyMiddleware[] = Reflect.getOwnMetadata(MIDDLEWARES_METADATA, routerClass) ?? [];

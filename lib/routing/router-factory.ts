@@ -11,7 +11,7 @@ import { asProcedure, errorFormatterOf, procedureInfo, transformerOf } from '../
 
 const targets = new WeakMap<object, Target>();
 
-/** What a procedure of the app router runs. */
+/** Returns the target of one of the app router's procedures. */
 export function targetOf(procedure: AnyTRPCProcedure): Target | undefined {
   return targets.get(procedure);
 }
@@ -38,12 +38,13 @@ export class RouterFactory {
     const tree = new RouterTree();
 
     const explored = this.explorer.explore();
-    // tRPC got error types for each procedure together with `.errors()`.
+    // tRPC added error types for each procedure in the same release as `.errors()`.
     if (!('errors' in t.procedure)) warnOfUntypedErrors(explored.map(({ target }) => target));
     for (const { path, target } of explored) {
       const serve = this.prepare(target);
       this.reporter.declare(path, target.errors);
-      // Never called. It is built for its `_def`, from which tRPC and its ecosystem read type, schemas and meta.
+      // This procedure is never called. It is built for its definition, from which tRPC and its add-ons read type,
+      // schemas and meta.
       let builder = t.procedure;
       if (target.meta) builder = builder.meta(target.meta);
       if (target.input) builder = builder.input(target.input as never) as never;

@@ -3,7 +3,7 @@ import { pathProblem } from './naming.js';
 
 type Leaf = TRPCCreateRouterOptions[string];
 
-/** Nests procedures by their dotted paths, and refuses any two that collide. */
+/** Nests procedures by their dotted paths, and throws if two paths collide. */
 export class RouterTree {
   readonly record: TRPCCreateRouterOptions = Object.create(null);
   private readonly leaves = new Map<string, string>();
@@ -13,11 +13,11 @@ export class RouterTree {
   add(path: string, leaf: Leaf, where: string): void {
     const problem = pathProblem(path);
     if (problem) throw new Error(`${where} cannot be served: ${problem}. Rename the method or the alias.`);
-    const rival = this.leaves.get(path) ?? this.branches.get(path);
-    if (rival === where) {
+    const conflict = this.leaves.get(path) ?? this.branches.get(path);
+    if (conflict === where) {
       throw new Error(`${where} is provided twice. List the class in the "providers" of one module only.`);
     }
-    if (rival) throw collision(path, rival, where);
+    if (conflict) throw collision(path, conflict, where);
 
     const names = path.split('.');
     let record = this.record;

@@ -3,7 +3,7 @@ import { zodDefinition } from './zod-internals.js';
 /** A getter in a shape can make new schemas without end. */
 const MAX_PARTS = 5000;
 
-/** Whether a schema of zod 3 or 4 holds a refinement or a transform, and so code that might give a promise. */
+/** Whether a schema of zod 3 or 4 contains a refinement or a transform, which might return a promise. */
 export function mayBeAsync(schema: unknown): boolean {
   const parts = new Set([schema]);
   for (const part of parts) {
@@ -11,7 +11,7 @@ export function mayBeAsync(schema: unknown): boolean {
     if (!def) continue;
     if (def.check === 'custom' || def.transform || def.effect || def.getter || parts.size > MAX_PARTS) return true;
     for (const key of Object.keys(def)) {
-      // Reading it would run the function that makes the default.
+      // Reading `defaultValue` would run the app's function that makes the default.
       if (key === 'defaultValue') continue;
       const value = def[key];
       const inner = key === 'shape' ? Object.values(typeof value === 'function' ? value() : value) : [value].flat();

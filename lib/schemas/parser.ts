@@ -3,7 +3,7 @@ import { schemaOf, type Schema } from '../decorators/metadata.js';
 import { mayBeAsync } from './may-be-async.js';
 import { isZod4, zodInternals } from './zod-internals.js';
 
-/** Gives the parsed value or a promise of it, and throws or rejects if the value does not fit. */
+/** Returns the parsed value or a promise of it. Throws or rejects if the value is invalid. */
 export type Parse = (value: unknown) => unknown;
 
 type SchemaTypes<TSchema> = TSchema extends { readonly '~standard': { readonly types?: infer Types } }
@@ -19,7 +19,7 @@ type SchemaTypes<TSchema> = TSchema extends { readonly '~standard': { readonly t
       ? { input: Awaited<Result>; output: Awaited<Result> }
       : unknown;
 
-/** What a schema takes, or what it gives. */
+/** The input type or the output type of a schema. */
 export type SchemaType<TSchema, TSide extends 'input' | 'output'> =
   SchemaTypes<TSchema> extends Record<TSide, infer T> ? T : unknown;
 
@@ -35,8 +35,8 @@ interface AnyParser {
 }
 
 /**
- * Picks the method that tRPC would, which does not export its choice. Unlike tRPC's middlewares, the result stays
- * synchronous where the parser is, so it can run for each event of a stream. `undefined` if `schema` is no parser.
+ * Picks the same method as tRPC's `getParseFn()`, which is not exported. The result stays synchronous where the parser
+ * is, so that it is cheap enough for each event of a stream. Returns `undefined` if `given` is not a parser.
  */
 export function toParse(given: Schema): Parse | undefined {
   const schema = schemaOf(given);
@@ -65,14 +65,16 @@ export function toParse(given: Schema): Parse | undefined {
   };
 }
 
-/** Like {@link toParse}, but a zod 4 schema with refinements or transforms stays synchronous as long as they are. */
+/**
+ * Like {@link toParse}, but a zod 4 schema with refinements or transforms returns a promise only if one of them does.
+ */
 export function toEagerParse(schema: Schema): Parse | undefined {
   const parse = toParse(schema);
   const inner = schemaOf(schema);
   const zod = isZod4(inner) ? zodInternals(inner) : undefined;
   if (!parse || typeof zod?.run !== 'function') return parse;
   return (value) => {
-    // Its issues are unfinished, so a refusal is left to the public method.
+    // The issues of `run()` have no messages yet, so the public method parses an invalid value again.
     const finish = (result: unknown): unknown =>
       (result as StandardResult).issues?.length ? parse(value) : (result as StandardResult).value;
     const result = zod.run!({ value, issues: [] }, { async: true });
@@ -81,8 +83,8 @@ export function toEagerParse(schema: Schema): Parse | undefined {
 }
 
 /**
- * zod tells of an async step by throwing something other than a list of issues. By then it has started that step and
- * dropped its promise, whose rejection would end the process, so a schema that may have one is never tried that way.
+ * Parses synchronously unless the schema may have an async step. zod's `parse()` throws at such a step, but has already
+ * started it and dropped its promise. A rejection of that promise would end the process.
  */
 function syncWherePossible(schema: Schema, parse: Parse, parseAsync: Parse): Parse {
   let needsAsync: boolean | undefined;

@@ -24,9 +24,9 @@ import { GlobalFilters } from './filters/global-filters.js';
 import type { Interceptor } from './interceptors/interceptors.js';
 import type { Middleware } from './middlewares.js';
 import type { CallOrigin } from '../origin/origin.js';
-import { fitPipes } from './pipes.js';
+import { pipesFor } from './pipes.js';
 import { constant, globalEnhancer, isClass, ProviderLookup, type Provided, type Usage } from '../../nest/providers.js';
-import { fitInterceptor, isSerializer } from './interceptors/stock-interceptors.js';
+import { adaptInterceptor, isSerializer } from './interceptors/stock-interceptors.js';
 import type { Target } from './target.js';
 import { isMiddlewareBuilder, middlewaresIn } from '../../trpc/internals.js';
 import { eachEventClassOf } from '../../decorators/each-event.decorator.js';
@@ -34,9 +34,9 @@ import { isUploadInterceptor, uploadAdvice } from './interceptors/upload-interce
 
 /** The instances that serve one call. */
 export interface Bindings {
-  /** Whether any of them belongs to this call's request alone. */
+  /** Whether any instance is request-scoped. The bindings then serve this call only. */
   isScoped: boolean;
-  /** Whether enhancers are to take the call for an HTTP request. */
+  /** Whether enhancers see the context type `'http'`. */
   asRoute: boolean;
   warnOnce(subject: unknown, message: string): void;
   instance: unknown;
@@ -46,7 +46,7 @@ export interface Bindings {
   scoped: unknown[];
   interceptors: Interceptor[];
   filters: Filters;
-  /** For each of the target's params. */
+  /** The pipes of each parameter, in the order of `target.params`. */
   pipes: PipeTransform[][];
 }
 
@@ -55,8 +55,8 @@ type MiddlewareStep = Extract<AnyMiddleware, { name: string }>;
 export type Bind = (origin: CallOrigin) => Promise<Bindings>;
 
 /**
- * Collects a procedure's middlewares and enhancers. Nest's `ExternalContextCreator` is not used: it skips a guard that
- * it cannot find, and fixes an order in which validation cannot come between guards and interceptors.
+ * Resolves the middlewares and enhancers of a procedure. Nest's `ExternalContextCreator` is not used, because it skips
+ * a guard that it cannot find, and leaves no place for validation between guards and interceptors.
  */
 @Injectable()
 export class Binder {
@@ -87,7 +87,7 @@ export class Binder {
     );
   }
 
-  /** The global filters, which run only with `asRoutes`. */
+  /** The class names of the global filters, which run only with `asRoutes`. */
   globalFilterNames(): string[] {
     return [
       ...this.config.getGlobalFilters().map((filter) => filter?.constructor.name),
@@ -95,7 +95,10 @@ export class Binder {
     ];
   }
 
-  /** The classes in `eventInterceptors`, and those with `@EachEvent()` that are global or on a subscription. */
+  /**
+   * The names of the classes in `eventInterceptors`, and of the `@EachEvent()` classes that are global or on a
+   * subscription.
+   */
   eventInterceptorNames(): string[] {
     const attached = [
       ...this.config.getGlobalInterceptors(),
@@ -106,7 +109,7 @@ export class Binder {
     return [...new Set([...(this.settings.eventInterceptors ?? []), ...marked].map(({ name }) => name))];
   }
 
-  /** Throws, naming class and method, if something that `target` asks for is not in the container. */
+  /** Throws an error that names class and method if `target` needs a provider that is not in the container. */
   prepare(target: Target): Bind {
     const { config, providers, settings, warnOnce } = this;
     const asRoute = settings.asRoutes === true;
@@ -138,9 +141,9 @@ export class Binder {
       param.pipes.map((pipe) => providers.findEnhancer(pipe, usage('pipe'))),
     );
 
-    const fitAll = (all: NestInterceptor[]): Interceptor[] => {
+    const adaptAll = (all: NestInterceptor[]): Interceptor[] => {
       const isResultInspected = target.output !== undefined || all.some(isSerializer);
-      return all.map((one) => fitInterceptor(one, { where: target.where, settings, isResultInspected, warnOnce }));
+      return all.map((one) => adaptInterceptor(one, { where: target.where, settings, isResultInspected, warnOnce }));
     };
     if (interceptors.some((one) => !one.isScoped && isUploadInterceptor(Object(one.get({ req: {} }))))) {
       warnOnce(target.where, uploadAdvice(target.where));
@@ -149,7 +152,7 @@ export class Binder {
     return async (origin) => {
       let isScoped = false;
       const scopedInstances: unknown[] = [];
-      // One after the other: instances that share a scoped dependency would otherwise race to make it.
+      // Instances are resolved one at a time. Two that share a scoped dependency would otherwise race to create it.
       const get = async <T>(list: Provided<T>[]): Promise<T[]> => {
         const instances: T[] = [];
         for (const provided of list) {
@@ -175,7 +178,7 @@ export class Binder {
         guards: await getAll(config.getGlobalGuards(), config.getGlobalRequestGuards(), guards),
         interceptors: target.isPlain
           ? []
-          : fitAll(await getAll(config.getGlobalInterceptors(), config.getGlobalRequestInterceptors(), interceptors)),
+          : adaptAll(await getAll(config.getGlobalInterceptors(), config.getGlobalRequestInterceptors(), interceptors)),
         filters: {
           own: await get(filters),
           global: await get(this.globalFilters.list()),
@@ -185,7 +188,7 @@ export class Binder {
       for (const [index, { argument }] of target.params.entries()) {
         const own = [...pipes, ...(paramPipes[index] ?? [])];
         const all = argument && (await getAll(config.getGlobalPipes(), config.getGlobalRequestPipes(), own));
-        bindings.pipes.push(all ? fitPipes(all, argument, target.input) : []);
+        bindings.pipes.push(all ? pipesFor(all, argument, target.input) : []);
       }
       return { ...bindings, isScoped };
     };
@@ -203,7 +206,7 @@ export class Binder {
   }
 }
 
-/** What `t.middleware()` gives is a list of functions. */
+/** The result of `t.middleware()` holds a list of functions. */
 function stepsOf(middleware: AnyMiddleware): MiddlewareStep[] {
   return isMiddlewareBuilder(middleware)
     ? (middlewaresIn(middleware) as MiddlewareStep[])

@@ -6,7 +6,10 @@ import { CallView } from '../call.js';
 
 const CALL_ARGUMENT = 3;
 
-/** What enhancers get. The first three arguments are those of an HTTP handler, which `switchToHttp()` reads. */
+/**
+ * Creates the context that enhancers get. Its first three arguments are `req`, `res` and `next`, which `switchToHttp()`
+ * reads.
+ */
 export function createExecutionContext(
   req: TRPCRequest,
   res: TRPCResponse,
@@ -27,13 +30,19 @@ export function viewIn(context: ArgumentsHost): CallView {
 export class TRPCExecutionContext {
   private constructor(private readonly call: ProcedureOptions<object>) {}
 
-  /** Whether `context` is that of a procedure. With `asRoutes`, its `getType()` is `'http'`, as a controller's is. */
+  /**
+   * Whether `context` belongs to a procedure. Do not test `context.getType()`: with `asRoutes` it is `'http'`, as for a
+   * controller.
+   */
   static is(context: ArgumentsHost): boolean {
     const type = context.getType<string>();
     return type === 'trpc' || (type === 'http' && viewIn(context) instanceof CallView);
   }
 
-  /** Throws unless {@link TRPCExecutionContext.is} holds. */
+  /**
+   * Throws for the context of a controller. A guard that serves both can test {@link TRPCExecutionContext.is}, or
+   * inject `TRPCContextHost`.
+   */
   static create(context: ArgumentsHost): TRPCExecutionContext {
     if (!TRPCExecutionContext.is(context)) {
       throw new TypeError(
@@ -48,7 +57,7 @@ export class TRPCExecutionContext {
     return this.call.ctx as TContext;
   }
 
-  /** In a guard, whatever the client sent. From the interceptors on, the validated input. */
+  /** In a guard, the input as the client sent it, not yet validated. From the interceptors on, the validated input. */
   getInput<TInput = unknown>(): TInput {
     return this.call.input as TInput;
   }

@@ -8,13 +8,13 @@ export interface Middleware {
   use(options: MiddlewareView): MaybePromise<MiddlewareResponse>;
 }
 
-/** What comes after the middlewares. */
+/** The middlewares of a procedure, and the rest of the call. */
 export interface Chain {
   readonly middlewares: Middleware[];
-  /** Gives the result or a promise of it. */
+  /** Runs the rest of the call. Returns the result or a promise of it. */
   finish(call: Call, ctx: object, input: unknown, sent: SentInput): unknown;
-  /** Gives the error to go on with in place of one that a middleware has thrown. Never rejects. */
-  rescue(error: unknown, call: Call, view: CallView): Promise<unknown>;
+  /** Runs the filters on what a middleware threw, and resolves with the error to throw instead. Never rejects. */
+  filterError(error: unknown, call: Call, view: CallView): Promise<unknown>;
 }
 
 type Next = (changes?: { ctx?: object; input?: unknown; getRawInput?(): unknown }) => Promise<MiddlewareResponse>;
@@ -55,7 +55,7 @@ export async function runChain(
   const next: Next = (changes) => {
     const nextCtx = changes?.ctx ? { ...ctx, ...changes.ctx } : ctx;
     if (!changes?.getRawInput) return runChain(chain, index + 1, call, nextCtx, inputAfter(changes, input), sent);
-    return readAnew(changes.getRawInput, call).then((replaced) =>
+    return readReplacedInput(changes.getRawInput, call).then((replaced) =>
       runChain(chain, index + 1, call, nextCtx, inputAfter(changes, replaced.rawInput), replaced),
     );
   };
@@ -68,7 +68,7 @@ export async function runChain(
       `The middleware ${middleware.name} gave no result on ${call.path}. It must return what next() gives.`,
     );
   } catch (cause) {
-    return fail(call, passedOn.get(call)?.has(cause) ? cause : await chain.rescue(cause, call, view));
+    return fail(call, passedOn.get(call)?.has(cause) ? cause : await chain.filterError(cause, call, view));
   }
 }
 
@@ -76,7 +76,7 @@ function inputAfter(changes: { input?: unknown } | undefined, usual: unknown): u
   return changes && 'input' in changes ? changes.input : usual;
 }
 
-async function readAnew(getRawInput: () => unknown, call: Call): Promise<SentInput> {
+async function readReplacedInput(getRawInput: () => unknown, call: Call): Promise<SentInput> {
   try {
     return { rawInput: await getRawInput(), inputError: undefined };
   } catch (cause) {
@@ -84,7 +84,9 @@ async function readAnew(getRawInput: () => unknown, call: Call): Promise<SentInp
   }
 }
 
-/** Each error is filtered once, however many middlewares hand it on. */
+/**
+ * The errors that `next()` has returned in a call. An error is filtered only once, however many middlewares rethrow it.
+ */
 const passedOn = new WeakMap<Call, Set<unknown>>();
 
 function fail(call: Call, cause: unknown): MiddlewareResponse {

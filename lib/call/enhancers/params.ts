@@ -12,7 +12,7 @@ type Read = (view: CallView, call: Call, context: ExecutionContext | undefined) 
 export interface Param {
   index: number;
   read: Read;
-  /** Set for the parameters that pipes apply to: the input, and those of `createParamDecorator`. */
+  /** Set for the parameters that pipes apply to: the input, cookies, and custom decorators. */
   argument: ArgumentMetadata | undefined;
   pipes: Pipe[];
   /** Whether the value comes from the input alone, and so says nothing about the caller. */
@@ -60,7 +60,7 @@ const SSE_SIGNAL_FACTORY = ((): unknown => {
   return Object.values<ParamMetadata>(Reflect.getOwnMetadata(ROUTE_ARGS_METADATA, Probe, 'method') ?? {})[0]?.factory;
 })();
 
-/** Throws for a parameter decorator that means nothing in a procedure. */
+/** Throws for a parameter decorator that a procedure cannot use. */
 export function paramsOf({ owner, key }: DecoratedMethod, where: string, config: ApplicationConfig): Param[] {
   const entries: Record<string, ParamMetadata> =
     Reflect.getOwnMetadata(ROUTE_ARGS_METADATA, owner.constructor, key) ?? {};
@@ -104,7 +104,10 @@ function cookieReader(type: number, name: string, config: ApplicationConfig): Re
   return (_view, { req, origin }) => factory.exchangeKeyForValue(type, name, { req, res: origin.res, next: () => {} });
 }
 
-/** `ValidationPipe` takes any class that it does not know for a DTO, and would hand on an empty one of these. */
+/**
+ * `ValidationPipe` treats every class that it does not know as a DTO, and would replace these values with empty
+ * instances.
+ */
 const NO_DTOS: unknown[] = [FormData, ReadableStream, Blob, File, URL, RegExp, BigInt, Map, Set, Uint8Array];
 
 function toMetatype(type: ArgumentMetadata['metatype']): ArgumentMetadata['metatype'] {

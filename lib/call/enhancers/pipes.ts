@@ -3,11 +3,14 @@ import { schemaOf, type Schema } from '../../decorators/metadata.js';
 import { attachedIssues, attachIssues, parserIssues, propertyIssues, type PropertyError } from '../errors/issues.js';
 import { inputsWithoutLastEventId } from '../../resume/resume-input.js';
 
-/** From `ValidationPipe` with `forbidNonWhitelisted`, and from a strict object of zod 4 and 3. */
+/**
+ * The messages for an unknown `lastEventId` key: from `ValidationPipe` with `forbidNonWhitelisted`, and from a strict
+ * object of zod 3 or 4.
+ */
 const UNKNOWN_RESUME_ID = /^property lastEventId should not exist$|^Unrecognized key.*["']lastEventId["']/;
 
-/** The pipes that run for `argument` of a procedure whose `input` schema has run before them. */
-export function fitPipes(
+/** Returns the pipes to run for `argument`, after the procedure's `input` schema has run. */
+export function pipesFor(
   pipes: PipeTransform[],
   argument: ArgumentMetadata,
   input: Schema | undefined,
@@ -17,8 +20,8 @@ export function fitPipes(
 }
 
 /**
- * Whether nestjs-zod's pipe would parse what `input` has parsed, which a schema that transforms does not survive, or
- * would complain, when strict, that nothing has.
+ * Whether `pipe` is nestjs-zod's and must be skipped. It would parse the value a second time, which breaks a schema
+ * that transforms. In strict mode it would also complain about a parameter without a DTO.
  */
 function repeatsSchema(pipe: PipeTransform, { metatype, data }: ArgumentMetadata, input: Schema): boolean {
   if (!('schemaOrDto' in pipe)) return false;
@@ -29,7 +32,7 @@ function repeatsSchema(pipe: PipeTransform, { metatype, data }: ArgumentMetadata
   return schema === parsedBy;
 }
 
-/** Runs `value` through `pipes`. A refusal of the input gets its issues. */
+/** Runs `value` through `pipes`. If a pipe rejects the input, its issues are attached to the error. */
 export async function applyPipes(
   value: unknown,
   pipes: PipeTransform[],
@@ -43,7 +46,7 @@ export async function applyPipes(
   } catch (error) {
     if (argument.type !== 'body' || !(error instanceof HttpException)) throw error;
     const found = attachedIssues(error) ?? parserIssues(error);
-    // A DTO that does not know of resuming.
+    // The DTO does not declare `lastEventId`, so the input is tried again without that key.
     if (mayResume && found?.some(({ message }) => UNKNOWN_RESUME_ID.test(message))) {
       const [sent] = inputsWithoutLastEventId(value);
       if (sent) return applyPipes(sent, pipes, argument, false);
@@ -60,21 +63,24 @@ export async function applyPipes(
   }
 }
 
-interface ValidationPipeInsides {
+interface ValidationPipeInternals {
   isDetailedOutputDisabled?: boolean;
   exceptionFactory(errors: PropertyError[]): unknown;
 }
 
 const patchedPipes = new WeakSet<PipeTransform>();
 
-/** `ValidationPipe` flattens its errors into sentences. This notes their field paths, and changes nothing else. */
+/**
+ * Wraps `exceptionFactory`, because `ValidationPipe.flattenValidationErrors()` drops the field paths. The wrapper
+ * records the paths and changes nothing else.
+ */
 function patchValidationPipe(pipe: PipeTransform): void {
   if (!(pipe instanceof ValidationPipe) || patchedPipes.has(pipe)) return;
   patchedPipes.add(pipe);
-  const insides = pipe as unknown as ValidationPipeInsides;
-  const { exceptionFactory, isDetailedOutputDisabled } = insides;
+  const internals = pipe as unknown as ValidationPipeInternals;
+  const { exceptionFactory, isDetailedOutputDisabled } = internals;
   if (isDetailedOutputDisabled) return;
-  insides.exceptionFactory = (errors) => {
+  internals.exceptionFactory = (errors) => {
     const note = (exception: unknown): unknown => {
       attachIssues(exception, propertyIssues(errors));
       return exception;

@@ -7,22 +7,22 @@ import type { Call, CallView } from '../call.js';
 import type { Param } from './params.js';
 import type { Provided } from '../../nest/providers.js';
 
-/** What a procedure runs in the end: a decorated method, or a procedure of a plain tRPC router. */
+/** What a pipeline finally calls: a decorated method, or a procedure of a plain tRPC router. */
 export interface Target {
-  /** `ChatRouter.send`, for messages. */
+  /** The name for messages, such as `ChatRouter.send`. */
   where: string;
   type: TRPCProcedureType;
   meta: unknown;
   input?: Schema;
   output?: Schema;
   live?: boolean | LiveQueryOptions;
-  /** With those of its router. */
+  /** The declared errors of the method and of its router. */
   errors: readonly AnyErrorClass[];
-  /** What `getClass()` and `getHandler()` give, and where enhancers are read from. */
+  /** `getClass()` and `getHandler()` return these two, and enhancers are read from their metadata. */
   routerClass: Type;
   handler: (...args: never[]) => unknown;
   host?: NestModule;
-  /** Without the global ones. */
+  /** The middlewares of the class and the method, without the global middlewares. */
   middlewares: readonly AnyMiddleware[];
   /** A plain tRPC procedure gets global middlewares and global guards, and no other enhancer. */
   isPlain: boolean;

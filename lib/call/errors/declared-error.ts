@@ -2,18 +2,18 @@ import { HttpException } from '@nestjs/common';
 import type { TRPC_ERROR_CODE_KEY } from '@trpc/server';
 import type { AnyErrorClass } from '../../decorators/metadata.js';
 
-// A registered symbol: an error that was defined with the ESM build is still known to the CommonJS one.
+// The symbol is registered, so that the CommonJS build recognises an error that was defined with the ESM build.
 export const DETAILS_CHECK = Symbol.for('nestjs-trpc-gateway:details-check');
 
-/** How the details of an error fared with their schema. With neither field, they fit. */
+/** The result of checking an error's details against their schema. If neither field is set, the details are valid. */
 export interface DetailsCheck {
-  /** Set while an async schema is at work. It never rejects. */
+  /** Set while an async schema is running. Never rejects. */
   pending?: Promise<void>;
-  /** Stands for the error from now on. */
+  /** Set if the details are invalid. This failure is then reported in place of the declared error. */
   failure?: Error;
 }
 
-/** An error of a class from `defineError()`. */
+/** An instance of a class that `defineError()` returned. */
 export interface DeclaredError<
   TReason extends string = string,
   TCode extends TRPC_ERROR_CODE_KEY = TRPC_ERROR_CODE_KEY,
@@ -21,7 +21,9 @@ export interface DeclaredError<
 > extends HttpException {
   readonly reason: TReason;
   readonly code: TCode;
-  /** As the schema gave them back. Until an async schema has finished, as they were given. */
+  /**
+   * The details as the schema returned them. Until an async schema has finished, they are the constructor's argument.
+   */
   readonly details: TDetails;
 }
 
@@ -33,12 +35,12 @@ export function isDeclaredError(error: unknown): error is DeclaredError {
   return error instanceof HttpException && checkOf(error) !== undefined;
 }
 
-/** Resolves once the schema has judged the details of `error`. `undefined` if there is nothing to wait for. */
+/** Resolves once the schema has checked the details of `error`. Returns `undefined` if no check is running. */
 export function pendingCheck(error: unknown): Promise<void> | undefined {
   return (checkOf(error) ?? checkOf((error as Error | null | undefined)?.cause))?.pending;
 }
 
-/** What a client is told of `error` by a procedure that declares `classes`. */
+/** The reason and details that a client gets for `error`, if the procedure has declared its class in `classes`. */
 export function declaredData(
   error: unknown,
   classes: readonly AnyErrorClass[] = [],
@@ -48,7 +50,7 @@ export function declaredData(
   return declared && (declared.schema ? { reason: error.reason, details: error.details } : { reason: error.reason });
 }
 
-/** Throws if clients could not tell two of `classes` apart. Subclasses of one definition count as one. */
+/** Throws if two of `classes` have the same reason. Subclasses of one definition may share it. */
 export function checkReasons(classes: readonly AnyErrorClass[], where: string): void {
   const definitions = new Map<string, object>();
   for (const errorClass of classes) {

@@ -6,7 +6,7 @@ import { TRPC_ERROR_CODES_BY_KEY } from '@trpc/server/rpc';
 import type { Schema } from '../../decorators/metadata.js';
 import { DETAILS_CHECK, type DeclaredError, type DetailsCheck } from './declared-error.js';
 import { parserIssues } from './issues.js';
-import { holdBackUncheckedErrors } from './nest-replies.js';
+import { patchExceptionsHandler } from './nest-replies.js';
 import { toEagerParse, type Parse, type SchemaType } from '../../schemas/parser.js';
 import { isThenable } from '../../scheduling/when-ready.js';
 
@@ -17,17 +17,20 @@ export interface ErrorDefinition<
 > {
   /** tRPC's code, which also gives the HTTP status. */
   code: TCode;
-  /** Default: the reason. */
+  /** The message that clients get. Default: the reason. */
   message?: string;
-  /** Checks and strips the details. Details that fail it are logged, and the client gets `INTERNAL_SERVER_ERROR`. */
+  /**
+   * The schema that checks and strips the details. Invalid details are logged, and the client gets
+   * `INTERNAL_SERVER_ERROR`.
+   */
   details?: TSchema;
 }
 
 /** The last argument of a declared error's constructor. */
 export interface DeclaredErrorOptions {
-  /** In place of the definition's. */
+  /** Replaces the message of the definition. */
   message?: string;
-  /** For the log and `onError`. It is never sent. */
+  /** The underlying error, for the log and `onError`. Clients never get it. */
   cause?: unknown;
 }
 
@@ -37,7 +40,7 @@ type ConstructorArguments<TSchema> = [TSchema] extends [undefined]
     ? [details?: SchemaType<TSchema, 'input'>, options?: DeclaredErrorOptions]
     : [details: SchemaType<TSchema, 'input'>, options?: DeclaredErrorOptions];
 
-/** What {@link defineError} gives: a class to throw, to extend, and to list in `errors`. */
+/** What {@link defineError} returns: a class to throw, to extend, and to list in `errors`. */
 export interface DeclaredErrorClass<
   TReason extends string,
   TCode extends TRPC_ERROR_CODE_KEY,
@@ -48,7 +51,7 @@ export interface DeclaredErrorClass<
   ): DeclaredError<TReason, TCode, [TSchema] extends [undefined] ? undefined : SchemaType<TSchema, 'output'>>;
   readonly reason: TReason;
   readonly code: TCode;
-  /** The schema of its details. */
+  /** The schema of the details. */
   readonly schema: TSchema;
 }
 
@@ -86,7 +89,7 @@ export function defineError<
   return Declared as unknown as DeclaredErrorClass<TReason, TCode, TSchema>;
 }
 
-/** It never throws: an error is often made in a callback, where that would end the process. */
+/** Never throws, because errors are often created in a callback, where a throw would end the process. */
 function checkDetails(
   error: HttpException & { reason: string; details: unknown },
   body: object,
@@ -106,14 +109,14 @@ function checkDetails(
     check.failure = new TypeError(text, { cause: issues ? error : cause });
     const response = { statusCode: 500, message: 'Internal server error' };
     Object.assign(error, { details: undefined, status: 500, response });
-    holdBackUncheckedErrors();
+    patchExceptionsHandler();
   };
   try {
     const parsed = parse(given);
     if (!isThenable(parsed)) return accept(parsed);
     error.details = given;
     check.pending = Promise.resolve(parsed).then(accept, refuse);
-    holdBackUncheckedErrors();
+    patchExceptionsHandler();
   } catch (cause) {
     refuse(cause);
   }

@@ -17,7 +17,7 @@ import { retryAfterOf } from '../origin/retry-after.js';
 
 const HIDDEN_MESSAGE = 'Internal server error';
 
-/** For a client whose real error could not be shaped or serialised. */
+/** The shape that a client gets when the real error cannot be formatted or serialised. */
 export function fallbackShape(path: string | undefined): ErrorShape {
   return {
     message: HIDDEN_MESSAGE,
@@ -26,12 +26,14 @@ export function fallbackShape(path: string | undefined): ErrorShape {
   };
 }
 
-/** Tells the log and `onError` of failures, and shapes them for clients. None of its methods throws. */
+/** Reports failures to the log and to `onError`, and formats them for clients. No method throws. */
 @Injectable()
 export class ErrorReporter {
   private readonly logger = new Logger('TRPC');
-  /** An error of a server-side call often goes on to fail the call that made it. */
-  private readonly loggedInside = new WeakSet<TRPCError>();
+  /**
+   * Errors that a server-side call has logged. Such an error often fails the outer call too, and is not logged twice.
+   */
+  private readonly loggedByDirectCall = new WeakSet<TRPCError>();
   private readonly declared = new Map<string | undefined, readonly AnyErrorClass[]>();
   private handler: Provided<TRPCErrorHandler> | undefined;
 
@@ -53,9 +55,9 @@ export class ErrorReporter {
     if (isCancellation(error)) return;
     const logged = toLog(error);
     if (logged !== undefined) {
-      const isInside = origin.transport === 'direct';
-      const isLogged = !isInside && this.loggedInside.delete(error);
-      if (isInside) this.loggedInside.add(error);
+      const isDirect = origin.transport === 'direct';
+      const isLogged = !isDirect && this.loggedByDirectCall.delete(error);
+      if (isDirect) this.loggedByDirectCall.add(error);
       if (!isLogged) this.log(path === undefined ? 'A request' : `The ${type} ${path}`, logged, origin);
     }
     this.tellHandler(error, origin, { type, path, input });
@@ -75,12 +77,12 @@ export class ErrorReporter {
     this.logger.error(`${oneLine(what)} failed: ${message}`, stack);
   }
 
-  /** What a client gets for `error`, before the transformer. Every transport sends this and nothing else. */
+  /** The shape that a client gets for `error`, before the transformer. Every transport sends exactly this shape. */
   shape(error: TRPCError, origin: CallOrigin | undefined, { type, path, input }: FailedCall): TRPCErrorShape {
     return this.format({ error, type, path, input, ctx: origin });
   }
 
-  /** The router's `errorFormatter`, so it also covers adapters that the user mounts. */
+  /** Serves as the app router's `errorFormatter`, so that adapters which the user mounts send the same shapes. */
   format({ error: thrown, type, path, input, ctx }: FailedCall & { error: TRPCError; ctx: unknown }): TRPCErrorShape {
     const origin = ctx instanceof CallOrigin ? ctx : undefined;
     try {
@@ -100,7 +102,10 @@ export class ErrorReporter {
     }
   }
 
-  /** Hidden in the error itself, since formatters often copy `error.message`. */
+  /**
+   * Hides the message of an unexpected error outside `isDev`. The error itself is replaced, because formatters often
+   * copy `error.message`.
+   */
   forClient(error: TRPCError): TRPCError {
     if (this.settings.isDev || !isUnexpected(error)) return error;
     return new TRPCError({ code: error.code, message: HIDDEN_MESSAGE, cause: error.cause });

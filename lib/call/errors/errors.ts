@@ -31,19 +31,22 @@ const CODES_BY_STATUS: Record<number, TRPC_ERROR_CODE_KEY> = {
   504: 'GATEWAY_TIMEOUT',
 };
 
-/** Errors made here around something else, which is then their `cause`. */
+/** The errors that `toTRPCError()` has created. The `cause` of each is what was thrown. */
 const mapped = new WeakSet<TRPCError>();
-const faults = new WeakSet<TRPCError>();
+const unexpected = new WeakSet<TRPCError>();
 const cancellations = new WeakSet<TRPCError>();
 
 export function codeOfStatus(status: number): TRPC_ERROR_CODE_KEY {
   const code = CODES_BY_STATUS[status];
-  // An older tRPC lacks some.
+  // Older versions of tRPC lack some of these codes.
   if (code && code in TRPC_ERROR_CODES_BY_KEY) return code;
   return status >= 400 && status < 500 ? 'BAD_REQUEST' : 'INTERNAL_SERVER_ERROR';
 }
 
-/** Maps whatever was thrown. If the call `wasAborted`, an `AbortError` is its expected end, and no failure. */
+/**
+ * Converts whatever was thrown to a `TRPCError`. If the call `wasAborted`, an `AbortError` counts as a cancellation,
+ * not as a failure.
+ */
 export function toTRPCError(thrown: unknown, wasAborted = false): TRPCError {
   if (mapped.has(thrown as TRPCError)) return thrown as TRPCError;
   const cause = originalOf(thrown);
@@ -61,19 +64,23 @@ export function toTRPCError(thrown: unknown, wasAborted = false): TRPCError {
     cancellations.add(error);
   } else if (foreign && foreign.status !== 500) {
     error = new TRPCError({ code: codeOfStatus(foreign.status), message: foreign.message, cause });
-    if (foreign.status > 500) faults.add(error);
+    if (foreign.status > 500) unexpected.add(error);
   } else {
     error = getTRPCErrorFromUnknown(thrown);
     if (error === cause) return error;
-    // A router that is not mounted here has shaped it, with its message in plain sight.
+    // An `.errors()` handler of a router that is not mounted here has claimed the error. That shape would show the
+    // message, so it is dropped.
     if (claimedShapeOf(error)) error = getTRPCErrorFromUnknown(cause);
-    faults.add(error);
+    unexpected.add(error);
   }
   mapped.add(error);
   return error;
 }
 
-/** What the user's code threw, if `error` only wraps it: here, or in tRPC, which then gives it the same message. */
+/**
+ * Returns what the user's code threw, if `error` is only a wrapper. tRPC's own wrapper is recognised by having the
+ * message of its cause.
+ */
 export function originalOf(error: unknown): unknown {
   if ((error as Error | null)?.name !== 'TRPCError') return error;
   const { code, cause, message } = error as TRPCError;
@@ -81,18 +88,24 @@ export function originalOf(error: unknown): unknown {
   return isWrapper && cause ? cause : error;
 }
 
-/** A mistake in the app. Like an unexpected error, it is logged, and hidden from clients outside `isDev`. */
+/**
+ * Creates the error for a mistake in the app. Like any unexpected error, it is logged, and hidden from clients outside
+ * `isDev`.
+ */
 export function internalError(message: string, cause?: unknown): TRPCError {
   const error = new TRPCError({ code: 'INTERNAL_SERVER_ERROR', message, cause });
-  faults.add(error);
+  unexpected.add(error);
   return error;
 }
 
 export function isUnexpected(error: TRPCError): boolean {
-  return faults.has(error);
+  return unexpected.has(error);
 }
 
-/** What the log is to show of `error`, if anything: an unexpected error, or an `HttpException` of 500 or more. */
+/**
+ * Returns what to log for `error`: an unexpected error, or an `HttpException` with a status of 500 or more. Otherwise
+ * `undefined`.
+ */
 export function toLog(error: TRPCError): unknown {
   const thrown = originalOf(error);
   if (!(thrown instanceof HttpException)) return isUnexpected(error) ? thrown : undefined;
@@ -105,9 +118,12 @@ export function isCancellation(error: TRPCError): boolean {
   return cancellations.has(error);
 }
 
-/** The refusal of an input by its schema. From one that `listsIssues`, an error without any is no refusal. */
+/**
+ * Converts what an input schema threw to `BAD_REQUEST`. If the schema's library `listsIssues`, an error without issues
+ * is a crash in the app's code, and stays a server error.
+ */
 export function invalidInput(cause: unknown, listsIssues: boolean): TRPCError {
-  // A refinement that asks a service may throw what any other code would.
+  // A refinement that calls a service may throw the same exceptions as a method.
   if (cause instanceof HttpException || cause instanceof TRPCError) return toTRPCError(cause);
   const issues = parserIssues(cause);
   if (listsIssues && !issues) return toTRPCError(cause);
@@ -117,7 +133,7 @@ export function invalidInput(cause: unknown, listsIssues: boolean): TRPCError {
   return error;
 }
 
-/** What is wrong with the input, if that is what `error` is about. */
+/** The validation issues of `error`, if it is about an invalid input. */
 export function issuesOf(error: TRPCError): ValidationIssue[] | undefined {
   const attached = attachedIssues(error) ?? attachedIssues(error.cause);
   return attached ?? (error.code === 'BAD_REQUEST' ? parserIssues(error.cause) : undefined);

@@ -1,10 +1,13 @@
 import type { TRPCError } from '@trpc/server';
 
-/** What is known of an `HttpException` that stands for a filter's answer. */
+/** Describes an `HttpException` that was built from the response an exception filter wrote. */
 export interface FilterAnswer {
-  /** What the filter has caught. */
+  /** The error that the filter caught. */
   error: TRPCError;
-  /** Whether clients get only the answer's message, and still the code, issues, reason and details of `error`. */
+  /**
+   * Whether the filter changed only the message. Clients then still get the code, issues, reason and details of
+   * `error`.
+   */
   isRewording: boolean;
   /** Whether Nest's own filter has logged `error`. */
   isLogged: boolean;
@@ -25,7 +28,7 @@ export function rewordedBy(exception: unknown): TRPCError | undefined {
   return answer?.isRewording ? answer.error : undefined;
 }
 
-/** The error that a filter has put in other words, or else `error` itself. */
+/** If a filter has changed only the message of an error, returns the error from before. Otherwise returns `error`. */
 export function beforeRewording(error: TRPCError): TRPCError {
   const before = rewordedBy(error.cause);
   return before ? beforeRewording(before) : error;

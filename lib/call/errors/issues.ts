@@ -1,6 +1,6 @@
 import type { ValidationIssue } from '../../options/types.js';
 
-/** A megabyte of wrong values must not come back as a hundred megabytes of complaints. */
+/** Bounds the size of an error. One megabyte of invalid values could otherwise cause a hundred megabytes of issues. */
 export const MAX_ISSUES = 100;
 
 interface ForeignIssue {
@@ -8,7 +8,10 @@ interface ForeignIssue {
   message?: unknown;
 }
 
-/** The errors of zod, valibot and Standard Schema; of arktype; of superstruct; of yup. */
+/**
+ * Where libraries list issues: `issues` in zod, valibot and Standard Schema, `arkErrors` in ArkType, `failures()` in
+ * superstruct, `inner` in yup.
+ */
 interface ParserError {
   issues?: ForeignIssue[];
   arkErrors?: ForeignIssue[];
@@ -25,7 +28,7 @@ export interface PropertyError {
 
 const attached = new WeakMap<object, ValidationIssue[]>();
 
-/** Gives an error the issues that it does not carry in a readable form itself. */
+/** Records issues for an error that does not carry them in a readable form. */
 export function attachIssues(error: unknown, issues: ValidationIssue[]): void {
   if (typeof error === 'object' && error !== null) attached.set(error, issues.slice(0, MAX_ISSUES));
 }
@@ -34,13 +37,13 @@ export function attachedIssues(error: unknown): ValidationIssue[] | undefined {
   return attached.get(error as object);
 }
 
-/** What an exception of nestjs-zod wraps. */
+/** Returns the `ZodError` inside an exception of nestjs-zod. */
 export function zodErrorIn(error: unknown): unknown {
   const wrapper = error as { getZodError?(): unknown } | null | undefined;
   return typeof wrapper?.getZodError === 'function' ? wrapper.getZodError() : undefined;
 }
 
-/** The issues of a parser's error, if it is of a known kind. */
+/** Reads the issues from the error of a known schema library. Returns `undefined` for any other error. */
 export function parserIssues(error: unknown): ValidationIssue[] | undefined {
   if (typeof error !== 'object' || error === null) return undefined;
   const known = (zodErrorIn(error) ?? error) as ParserError;
@@ -51,7 +54,7 @@ export function parserIssues(error: unknown): ValidationIssue[] | undefined {
   return [...list].slice(0, MAX_ISSUES).map((issue) => ({ path: toPath(issue.path), message: String(issue.message) }));
 }
 
-/** The issues of class-validator's tree of errors. */
+/** Flattens class-validator's tree of errors into issues. */
 export function propertyIssues(errors: PropertyError[], above: ValidationIssue['path'] = []): ValidationIssue[] {
   return errors.slice(0, MAX_ISSUES).flatMap(({ property, constraints = {}, children = [] }) => {
     const path = property === undefined ? above : [...above, toKey(property)];

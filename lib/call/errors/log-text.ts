@@ -3,10 +3,10 @@ import { zodErrorIn } from './issues.js';
 
 const MAX_LINE_LENGTH = 2000;
 const MAX_CAUSES = 4;
-/** Shorter values, such as a locale, would black out ordinary words. */
+/** Shorter values, such as a locale, are not redacted, because they would match ordinary words. */
 const MIN_SECRET_LENGTH = 6;
 
-/** Text from a client, made safe for one log line. */
+/** Truncates a client's text and escapes its control characters, so that it cannot forge a log line. */
 export function oneLine(text: string): string {
   const cut = text.length > MAX_LINE_LENGTH ? `${text.slice(0, MAX_LINE_LENGTH)}…` : text;
   return cut.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, (control) =>
@@ -14,9 +14,12 @@ export function oneLine(text: string): string {
   );
 }
 
-/** An error as a message of one line and a stack, with `secrets` blacked out. Messages often quote a client's text. */
+/**
+ * Formats an error as a one-line message and a stack. `secrets` are redacted, because messages often quote what a
+ * client sent.
+ */
 export function describeError(error: unknown, secrets: (string | undefined)[]): { message: string; stack: string } {
-  // "Bearer abc" must also hide "abc".
+  // The secret "Bearer abc" must also redact "abc".
   const words = secrets
     .flatMap((secret = '') => [secret, secret.slice(secret.indexOf(' ') + 1)])
     .filter((word) => word.length >= MIN_SECRET_LENGTH);
@@ -34,7 +37,7 @@ export function describeError(error: unknown, secrets: (string | undefined)[]): 
   return { message: lines[0] as string, stack: lines.join('\n') };
 }
 
-/** The stack begins with the message, whose lines could pose as frames. */
+/** Returns the frames of a stack. The message is removed first, because its lines could look like frames. */
 function framesOf(stack: unknown, message: unknown): string[] {
   if (typeof stack !== 'string') return [];
   const rest = typeof message === 'string' ? stack.replace(message, '') : stack;

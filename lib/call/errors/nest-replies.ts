@@ -2,23 +2,25 @@ import type { ArgumentsHost } from '@nestjs/common';
 import { ExceptionsHandler } from '../../nest/internals.js';
 import { checkOf } from './declared-error.js';
 
-let isHolding = false;
+let isPatched = false;
 
 /**
- * Nest answers a controller's error at once, and logs no `HttpException`. From this call on it waits for a declared
- * error's async schema, and gets the failure in place of an error whose details do not fit. A filter or an interceptor
- * could not do that: the first would displace the app's own, and the second misses guards and middleware.
+ * Patches `ExceptionsHandler.next()` of @nestjs/core, which answers a controller's error at once and logs no
+ * `HttpException`. After the patch, Nest waits for a declared error's async schema, and handles the schema's failure in
+ * place of an error with invalid details.
+ *
+ * A global filter would displace the app's own filter, and an interceptor would miss errors of guards and middleware.
  */
-export function holdBackUncheckedErrors(): void {
-  if (isHolding) return;
-  isHolding = true;
+export function patchExceptionsHandler(): void {
+  if (isPatched) return;
+  isPatched = true;
   const handler = ExceptionsHandler.prototype;
   const { next } = handler;
   handler.next = function (this: ExceptionsHandler, exception: Error, host: ArgumentsHost): void {
     const check = checkOf(exception);
     const answer = (): void => next.call(this, check?.failure ?? exception, host);
     if (!check?.pending) return answer();
-    // A filter that throws would otherwise reach the platform's error handler, and now has no caller.
+    // After the wait, no caller is left to pass a filter's own error on to the platform's error handler.
     check.pending.then(answer).catch((cause) => this.catch(cause, host));
   };
 }

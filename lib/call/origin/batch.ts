@@ -1,22 +1,33 @@
 import type { TRPCRequest } from '../../options/types.js';
 
-/** By the `ctx` that tRPC hands to each call of a batch: what the request held before one of them wrote to it. */
+/**
+ * For each batch, the values that request fields had before any call wrote to them. The key is an object that all calls
+ * of the batch share.
+ */
 const batches = new WeakMap<object, Map<string, unknown>>();
 
-/** tRPC starts all calls of a batch before any of them goes on, so the first learns of this in time too. */
+/**
+ * Marks `ctx` as shared by a batch. tRPC starts all calls of a batch in one tick, so the first call sees the mark
+ * before its guards run.
+ */
 export function noteBatch(ctx: object): void {
   if (!batches.has(ctx)) batches.set(ctx, new Map());
 }
 
-/** The rest is Node's own bookkeeping, such as the count of listeners, which has to stay one. */
+/**
+ * Symbols and names with an underscore are Node's own state, such as the count of listeners. All calls must share that
+ * state.
+ */
 function isAppField(key: string | symbol): key is string {
   return typeof key === 'string' && key[0] !== '_';
 }
 
 /**
- * The request as the enhancers of one call see it. The calls of a batch run side by side, so a client could have one
- * call's guard replace the user or the resource that another's has checked. Here no call sees a field that another has
- * set. The real request still gets them all, for `ctx.req`, `REQUEST` and the app's logger.
+ * Returns the request as the enhancers of one call see it: without the fields that other calls of the batch have set.
+ * The calls run concurrently, so a client could otherwise make one call's guard replace the user or resource that
+ * another call's guard has checked.
+ *
+ * The real request still gets every field, for `ctx.req`, `REQUEST` and the app's logger.
  */
 export function requestOfCall(ctx: object, shared: TRPCRequest): TRPCRequest {
   const before = batches.get(ctx);

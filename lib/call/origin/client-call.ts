@@ -9,35 +9,38 @@ import type { Interruption } from '../../streams/interruption.js';
 import type { FailedCall } from './failed-call.js';
 import { CallOrigin } from './origin.js';
 
-/** With `asRoutes`, the request of a call's own, once it has passed the app's middleware. */
+/** With `asRoutes`, the synthetic request and response of one call, after they have passed the app's middleware. */
 export interface CallHttpContext {
   readonly req: TRPCRequest;
   readonly res: TRPCResponse;
-  /** The async context that the middleware has made. */
+  /** The async context that the middleware has set up. */
   readonly scope: AsyncResource;
   /** Fails the call's stream if the app ends its response. */
   readonly interruption: Interruption;
-  /** Ends the response of a call whose result is a stream. Its cancellation does that too. */
+  /** Ends the synthetic response of a call whose result is a stream. Cancelling the call ends the response too. */
   end(): void;
 }
 
-/** The origin of one call that a client made. Its transport reports a failure, and opens or releases a stream. */
+/**
+ * The origin of one call that a client made. The transport reports the call's failure, and opens or releases its
+ * stream.
+ */
 export abstract class ClientCall extends CallOrigin implements FailedCall {
   abstract readonly type: TRPCProcedureType | 'unknown';
   abstract readonly path: string;
   abstract readonly input: unknown;
-  /** In place of tRPC's `signal`. */
+  /** Replaces tRPC's `signal`, so that no `AbortSignal` is created until something asks for it. */
   readonly cancellation = new Cancellation();
   httpContext: CallHttpContext | undefined;
-  /** Set if there is an observer. Its transport starts and ends it. */
+  /** Set if telemetry is on. The transport starts and ends the span. */
   declare span?: CallSpan;
 
-  /** `req` as the enhancers see it: what they write on it reaches no other call. */
+  /** `req` as the enhancers see it. A field that they set on it reaches no other call. */
   get ownReq(): TRPCRequest {
     return this.req;
   }
 
-  /** Opens the stream that is its result. The caller must close the feed. */
+  /** Opens the stream that the call returned. The caller must close the feed. */
   open(stream: EventStream, wake: () => void): Feed | Promise<Feed> {
     const feed = stream.open(wake, this.resumeState);
     const interruption = this.httpContext?.interruption;
@@ -46,7 +49,7 @@ export abstract class ClientCall extends CallOrigin implements FailedCall {
     return feed instanceof Promise ? feed.then(guard) : guard(feed);
   }
 
-  /** Runs `task` in the async context of the call's own request, so that a logger can tell whose failure it reports. */
+  /** Runs `task` in the async context of the call's own request, so that a logger can tell which request has failed. */
   inOwnScope(task: () => void): void {
     if (this.httpContext) this.httpContext.scope.runInAsyncScope(runInSpan, undefined, this.span, task);
     else runInSpan(this.span, task);

@@ -7,10 +7,19 @@ import { noteRetryAfter } from './retry-after.js';
 /** Builds `ctx` with the provider of the `context` option. */
 @Injectable()
 export class ContextFactory {
-  /** Set with `asRoutes`. Gives the error to go on with in place of one that the provider has thrown. Never rejects. */
-  rescue: ((thrown: unknown, options: ContextOptions) => Promise<unknown>) | undefined;
-  /** `options` are kept only for `rescue`. */
-  private readonly makers = new WeakMap<object, { provider: TRPCContext; options: ContextOptions | undefined }>();
+  /**
+   * Set with `asRoutes`. Runs the global filters on what the provider threw, and resolves with the error to throw
+   * instead. Never rejects.
+   */
+  filterError: ((thrown: unknown, options: ContextOptions) => Promise<unknown>) | undefined;
+  /**
+   * For each `ctx` that may need `identify()`, the provider instance that built it. `options` are kept only for
+   * `filterError`.
+   */
+  private readonly providersByContext = new WeakMap<
+    object,
+    { provider: TRPCContext; options: ContextOptions | undefined }
+  >();
   private provider: Provided<TRPCContext> | undefined;
 
   constructor(
@@ -23,7 +32,7 @@ export class ContextFactory {
   }
 
   create(options: ContextOptions): Promise<object> {
-    return this.rescued(this.build(options), options);
+    return this.withFilters(this.build(options), options);
   }
 
   /** Like `create()`, but without the global filters. */
@@ -35,7 +44,7 @@ export class ContextFactory {
       );
     }
     const ctx = (await provider?.create(options)) ?? {};
-    if (provider?.identify) this.makers.set(ctx, { provider, options: this.rescue && options });
+    if (provider?.identify) this.providersByContext.set(ctx, { provider, options: this.filterError && options });
     return ctx;
   }
 
@@ -47,17 +56,17 @@ export class ContextFactory {
     return typeof (probe as Partial<TRPCContext> | undefined)?.identify === 'function';
   }
 
-  /** Asks the instance that built `ctx`. */
+  /** Calls `identify()` on the provider instance that built `ctx`. */
   identify({ ctx }: { ctx: object }): Promise<unknown> {
-    const maker = this.makers.get(ctx);
-    const ask = async (): Promise<unknown> => maker?.provider.identify?.(ctx);
-    return this.rescued(ask(), maker?.options);
+    const built = this.providersByContext.get(ctx);
+    const ask = async (): Promise<unknown> => built?.provider.identify?.(ctx);
+    return this.withFilters(ask(), built?.options);
   }
 
-  private rescued<T>(work: Promise<T>, options: ContextOptions | undefined): Promise<T> {
+  private withFilters<T>(work: Promise<T>, options: ContextOptions | undefined): Promise<T> {
     if (!options) return work;
     return work.catch(async (thrown) => {
-      throw noteRetryAfter(this.rescue ? await this.rescue(thrown, options) : thrown, options.res);
+      throw noteRetryAfter(this.filterError ? await this.filterError(thrown, options) : thrown, options.res);
     });
   }
 

@@ -1,6 +1,6 @@
 import type { TRPCProcedureType } from '@trpc/server';
 
-/** What is known of the call that failed. */
+/** What is known about a call that failed. */
 export interface FailedCall {
   type: TRPCProcedureType | 'unknown';
   path: string | undefined;

@@ -3,7 +3,7 @@ import type { TRPCResponse } from '../../options/types.js';
 
 let hasWarnedOfCookie = false;
 
-/** For a header that goes nowhere. Warns of the first that is a cookie. */
+/** Called for a header that cannot reach the client. Logs a warning for the first such cookie. */
 export function warnOfLostCookie(name: string): void {
   if (hasWarnedOfCookie || name.toLowerCase() !== 'set-cookie') return;
   hasWarnedOfCookie = true;
@@ -17,7 +17,10 @@ export function isRetryAfter(name: string): boolean {
   return /^retry-after($|-(?!ms$))/i.test(name);
 }
 
-/** Stands in where there is no HTTP response, so that guards and filters written for one run unchanged. */
+/**
+ * A response that sends nothing. It is used where a call has no HTTP response, so that guards and filters written for
+ * HTTP run unchanged.
+ */
 export class InertResponse implements TRPCResponse {
   statusCode = 200;
   /** What a filter tried to send. */
@@ -26,7 +29,7 @@ export class InertResponse implements TRPCResponse {
   /** The only headers that are kept, since an error carries them to the client. */
   private retryHeaders: Record<string, unknown> | undefined;
 
-  /** Where Fastify's reply has Node's response. */
+  /** Fastify's reply has Node's response under this name. */
   get raw(): this {
     return this;
   }
@@ -72,7 +75,7 @@ export class InertResponse implements TRPCResponse {
     return undefined;
   }
 
-  /** It has no events. */
+  /** This response never emits an event. */
   on(): this {
     return this;
   }

@@ -3,10 +3,10 @@ import type { Parse } from '../../schemas/parser.js';
 import { eventCheck, inputCheck, outputCheck } from '../validation/schemas.js';
 import { namingStreamSchema, takesWholeStream } from '../validation/stream-schema.js';
 
-/** A procedure's schemas, ready to run. */
+/** The compiled schemas of a procedure. */
 export interface Checks {
   input: Parse | undefined;
-  /** Takes the result, which for a subscription is its whole stream. */
+  /** Checks the result. For a subscription, the result is the whole stream. */
   output: Parse | undefined;
   event: Parse | undefined;
 }

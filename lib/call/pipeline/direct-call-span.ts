@@ -2,7 +2,10 @@ import type { TRPCError } from '@trpc/server';
 import { EventStream } from '../../streams/event-stream.js';
 import { endSpan, type Observer } from '../../monitoring/observer.js';
 
-/** Shows a call to `observer` that has no transport to do so. A stream's call lasts until the stream is released. */
+/**
+ * Runs a server-side call in a span. For other calls the transport does this. The span of a stream ends when the stream
+ * is released.
+ */
 export async function observeDirectCall(
   observer: Observer,
   path: string,

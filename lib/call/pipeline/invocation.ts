@@ -17,7 +17,10 @@ import type { Checks } from './checks.js';
 import type { GuardStep } from '../origin/watch-read.js';
 import { routeHeadersOf, setRouteHeaders, type RouteHeader } from '../enhancers/route-decorators.js';
 
-/** A call after its middlewares: guards, input validation, interceptors, pipes, the method, output validation. */
+/**
+ * The part of a call after its middlewares: guards, input validation, interceptors, pipes, the method, output
+ * validation.
+ */
 export class Invocation implements Chain {
   readonly middlewares: Middleware[];
   private readonly isSubscription: boolean;
@@ -41,7 +44,7 @@ export class Invocation implements Chain {
     this.handlesErrors = own.length + global.length > 0 || target.errors.some(({ schema }) => schema);
   }
 
-  // Each await is conditional: a step that is absent or synchronous costs no trip through the microtask queue.
+  // Each await is conditional, so that an absent or synchronous step costs no microtask.
   async finish(call: Call, ctx: object, input: unknown, sent: SentInput): Promise<unknown> {
     const { bindings, checks, isSubscription } = this;
     const view = new CallView(call, ctx, input, sent);
@@ -73,7 +76,8 @@ export class Invocation implements Chain {
       if (result instanceof Promise) result = await result;
 
       if (checks.output) {
-        // The schema's generator would open it only after the client has been told that it started.
+        // The source is opened now. The schema's generator would open it only after the client has been told that the
+        // subscription started.
         if (isSubscription) await (result = toStream(result, call)).listen();
         result = checks.output(result);
         if (result instanceof Promise) result = await result;
@@ -85,8 +89,8 @@ export class Invocation implements Chain {
     }
   }
 
-  // As with a controller's middleware, whose errors only global filters see.
-  rescue(error: unknown, call: Call, view: CallView): Promise<unknown> {
+  // Only global filters see a middleware's error, as with the HTTP middleware of a controller.
+  filterError(error: unknown, call: Call, view: CallView): Promise<unknown> {
     return this.filter(error, call, view, { own: [], global: this.bindings.filters.global });
   }
 
@@ -116,7 +120,10 @@ export class Invocation implements Chain {
     }
   }
 
-  /** better-auth's guard, for one, looks up its refusals by the context's type, and has none for ours. */
+  /**
+   * Some guards crash on an unknown context type. For example, better-auth's guard looks up its exceptions by
+   * `context.getType()`.
+   */
   private warnOfCrash(guardClass: { name: string }): void {
     this.bindings.warnOnce(
       guardClass,
@@ -124,7 +131,7 @@ export class Invocation implements Chain {
     );
   }
 
-  /** Calls the method. Gives its result or a promise of it. */
+  /** Calls the method. Returns its result or a promise of the result. */
   private invoke(call: Call, view: CallView, context: ExecutionContext | undefined): unknown {
     const args: unknown[] = [];
     for (const { index, read } of this.target.params) args[index] = read(view, call, context);
@@ -147,7 +154,8 @@ export class Invocation implements Chain {
   }
 
   private settle(value: unknown, call: Call): unknown {
-    // Boxed here, in the async context of the interceptors, which would take a bare Observable for many results.
+    // The source is wrapped here, in the async context of the interceptors. They would treat a bare Observable as many
+    // results.
     if (this.isSubscription) return toStream(value, call);
     return isObservable(value) ? lastValueFrom(value, { defaultValue: undefined }) : value;
   }

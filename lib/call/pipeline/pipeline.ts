@@ -14,10 +14,10 @@ import type { Target } from '../enhancers/target.js';
 import { ClientCall } from '../origin/client-call.js';
 import { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 
-/** The body of a tRPC procedure. It rejects with a `TRPCError`; a stream comes back as an `EventStream`. */
+/** The body of a tRPC procedure. Rejects with a `TRPCError`, and resolves with an `EventStream` for a stream. */
 export type Pipeline = (options: TRPCCallOptions) => Promise<unknown>;
 
-/** Builds the one way that a call takes, whatever its transport. */
+/** Builds the pipeline of a procedure. Calls from every transport run through the same pipeline. */
 @Injectable()
 export class PipelineFactory {
   constructor(
@@ -28,7 +28,7 @@ export class PipelineFactory {
     private readonly inFlight: InFlightTracker,
   ) {}
 
-  /** Throws, naming class and method, for a target that cannot work. */
+  /** Throws an error that names class and method if `target` cannot work. */
   create(target: Target): Pipeline {
     const { binder, globalFilters, reporter, inFlight } = this;
     const { maxInputDepth } = this.settings;
@@ -51,14 +51,14 @@ export class PipelineFactory {
         let invocation = sharedVersion === version ? shared : undefined;
         if (!invocation) {
           const bindings = await bind(call.origin).catch(async (cause) => {
-            throw await globalFilters.rescue(cause, call);
+            throw await globalFilters.filterError(cause, call);
           });
           invocation = new Invocation(target, checks, bindings);
           if (!bindings.isScoped) [shared, sharedVersion] = [invocation, version];
         }
         const result = await runChain(invocation, 0, call, call.origin.ctx, call.rawInput);
         if (!result.ok) throw result.error;
-        return call.streams || call.type === 'subscription' ? await handOver(result.data, call) : result.data;
+        return call.streams || call.type === 'subscription' ? await prepareResult(result.data, call) : result.data;
       } catch (cause) {
         const error = call.fail(cause);
         if (call.type === 'subscription') call.abort();
@@ -79,14 +79,18 @@ export class PipelineFactory {
   }
 }
 
-/** Readies a result for its transport. A middleware or an interceptor may have put its own stream around the method's. */
-async function handOver(data: unknown, call: Call): Promise<unknown> {
+/**
+ * Prepares a result for the transport. A middleware or an interceptor may have wrapped the method's stream in another
+ * stream.
+ */
+async function prepareResult(data: unknown, call: Call): Promise<unknown> {
   const isStream = call.type === 'subscription' || call.streams?.includes(data as EventStream);
   const outer = isStream ? toStream(data, call) : undefined;
   for (const inner of call.streams ?? []) if (inner !== outer) inner.releaseOnAbort();
   if (!outer) return data;
   if (call.origin instanceof ClientCall) return outer;
-  // An adapter of tRPC's tells its client that it is connected before it reads the stream, and no event may fall in between.
+  // The source is opened now. tRPC's adapters tell the client that it is connected before they read the stream, and an
+  // event in between would be lost.
   if (call.type === 'subscription') await outer.listen();
   else outer.releaseOnAbort();
   return outer;

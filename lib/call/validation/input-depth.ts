@@ -1,6 +1,9 @@
 import { TRPCError } from '@trpc/server';
 
-/** A transformer can build an input whose parts are shared. Past this many, each is walked once for each depth. */
+/**
+ * A transformer can build an input in which many places share one object. After this many objects, the walk remembers
+ * each object, so that it cannot take exponential time.
+ */
 const PARTS_BEFORE_MEMO = 1000;
 
 class DepthWalk {
@@ -27,14 +30,14 @@ function partsOf(value: object): Iterable<unknown> {
   return ArrayBuffer.isView(value) ? [] : Object.values(value);
 }
 
-/** The refusal of an input that is nested too deeply. */
+/** The error for an input that exceeds `maxInputDepth`. */
 export class InputTooDeepError extends TRPCError {
   constructor(maxDepth: number) {
     super({ code: 'BAD_REQUEST', message: `The input is nested more than ${maxDepth} levels deep (maxInputDepth).` });
   }
 }
 
-/** Whether no more than `maxDepth` objects and arrays lie inside each other. */
+/** Whether objects and arrays in `input` nest at most `maxDepth` levels deep. */
 export function fitsDepth(input: unknown, maxDepth: number): boolean {
   return typeof input !== 'object' || input === null || new DepthWalk().fits(input, maxDepth);
 }

@@ -6,11 +6,11 @@ import { internalError, invalidInput } from '../errors/errors.js';
 import { toParse, type Parse } from '../../schemas/parser.js';
 import { resumableParse } from '../../resume/resume-input.js';
 
-/** Runs `parse`, and hands a failure to `otherwise`, whether it is thrown or rejected. */
+/** Runs `parse`, and passes a throw or a rejection to `otherwise`. */
 function attempt(parse: Parse, value: unknown, otherwise: (cause: unknown) => unknown): unknown {
   try {
     const parsed = parse(value);
-    // Promise.resolve() adopts a promise of another realm, which is no instance of this one's.
+    // Promise.resolve() adopts a promise from another realm, for which `instanceof Promise` is false.
     return isThenable(parsed) ? Promise.resolve(parsed).catch(otherwise) : parsed;
   } catch (cause) {
     return otherwise(cause);
@@ -23,7 +23,10 @@ function requireParse(schema: Schema, option: string, where: string): Parse {
   throw new TypeError(`The "${option}" of ${where} is no parser that tRPC accepts. Give it a schema or a function.`);
 }
 
-/** Validates an input. A subscription whose schema knows nothing of `lastEventId` is checked without it. */
+/**
+ * Returns the function that validates an input. A subscription's input is checked without `lastEventId` if the schema
+ * lacks that key.
+ */
 export function inputCheck(schema: Schema, where: string, isSubscription: boolean): Parse {
   const parse = requireParse(schema, 'input', where);
   const listsIssues = '~standard' in schema;
@@ -34,7 +37,7 @@ export function inputCheck(schema: Schema, where: string, isSubscription: boolea
   return (input) => attempt(run, input, refuse);
 }
 
-/** Validates and strips a result. */
+/** Returns the function that validates and strips a result. */
 export function outputCheck(schema: Schema, where: string): Parse {
   const parse = requireParse(schema, 'output', where);
   const refuse = (cause: unknown): never => {
@@ -43,7 +46,7 @@ export function outputCheck(schema: Schema, where: string): Parse {
   return (output) => attempt(parse, output, refuse);
 }
 
-/** Applies `change` to an event, inside `tracked()` too. */
+/** Returns a function that applies `change` to the data of an event. A `tracked()` event keeps its id. */
 export function eventMapping(change: Parse): Parse {
   return (yielded) => {
     const event = resolveTrackable(yielded);
@@ -52,7 +55,7 @@ export function eventMapping(change: Parse): Parse {
   };
 }
 
-/** An {@link eventMapping} that checks an event that many subscribers share only once. */
+/** Like {@link eventMapping}, but an event that many subscribers share is checked only once. */
 export function eventCheck(check: Parse): Parse {
   const checkOwn = eventMapping(check);
   const checkShared = (event: SharedEvent): unknown => {

@@ -34,7 +34,7 @@ export function describeRoutes(
   try {
     document = describe(routes);
   } catch (cause) {
-    throw blame(routes, describe, cause as Error);
+    throw findFailingRoute(routes, describe, cause as Error);
   }
   const details = takeDetailSchemas(document, routes);
   for (const route of routes) {
@@ -64,7 +64,7 @@ export function isEmptyStatus(status: number): boolean {
 }
 
 /** Finds the first route with which `describe` fails. Alone it might not: two schemas can have one id. */
-function blame(routes: RestRoute[], describe: (some: RestRoute[]) => unknown, failure: Error): Error {
+function findFailingRoute(routes: RestRoute[], describe: (some: RestRoute[]) => unknown, failure: Error): Error {
   let [good, bad, cause] = [0, routes.length, failure];
   while (bad - good > 1) {
     const middle = (good + bad) >> 1;
@@ -75,7 +75,7 @@ function blame(routes: RestRoute[], describe: (some: RestRoute[]) => unknown, fa
       [bad, cause] = [middle, error as Error];
     }
   }
-  const culprit = routes[bad - 1];
+  const failing = routes[bad - 1];
   const reason = cause.message.replace(/^\[.+?\] - |\.$/g, '');
-  return culprit ? unfit(culprit.where, `${reason}. Change the schema, or remove meta.openapi.`, cause) : cause;
+  return failing ? unfit(failing.where, `${reason}. Change the schema, or remove meta.openapi.`, cause) : cause;
 }

@@ -22,7 +22,7 @@ export function findRoutes(router: AnyTRPCRouter): RestRoute[] {
     const meta = (procedureInfo(procedure).meta as TRPCOpenApiMeta | undefined)?.openapi;
     if (meta && meta.enabled !== false) routes.push(toRoute(path, procedure, meta));
   }
-  checkRivals(routes);
+  checkConflicts(routes);
   return routes;
 }
 
@@ -80,14 +80,14 @@ function checkInputs(inputs: ZodSchema[], template: PathTemplate, hasBody: boole
   }
 }
 
-function checkRivals(routes: RestRoute[]): void {
+function checkConflicts(routes: RestRoute[]): void {
   const owners = new Map<string, RestRoute>();
   const claim = (key: string, route: RestRoute): RestRoute => owners.get(key) ?? (owners.set(key, route), route);
   for (const route of routes) {
     const { method, template, where } = route;
-    const rival = claim(`${method} ${template.shape}`, route);
-    if (rival !== route) {
-      throw unfit(where, `${rival.where} also claims ${method} ${template.path}. Change the path or method of one.`);
+    const conflict = claim(`${method} ${template.shape}`, route);
+    if (conflict !== route) {
+      throw unfit(where, `${conflict.where} also claims ${method} ${template.path}. Change the path or method of one.`);
     }
     const sibling = claim(template.shape, route);
     if (sibling.template.path !== template.path) {
@@ -95,9 +95,9 @@ function checkRivals(routes: RestRoute[]): void {
       throw unfit(where, `${paths}. OpenAPI needs the same parameter names in both.`);
     }
     const id = route.meta.operationId ?? route.path.replaceAll('.', '-');
-    const namesake = claim(`id ${id}`, route);
-    if (namesake !== route) {
-      throw unfit(where, `${namesake.where} also has the operationId "${id}". Set meta.openapi.operationId on one.`);
+    const sameId = claim(`id ${id}`, route);
+    if (sameId !== route) {
+      throw unfit(where, `${sameId.where} also has the operationId "${id}". Set meta.openapi.operationId on one.`);
     }
   }
 }

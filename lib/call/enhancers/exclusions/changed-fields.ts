@@ -1,14 +1,18 @@
-// A topic stores a field as it is, also one that `@Transform()` masks in a result. That is found by experiment too.
+// A topic stores a field unchanged, even if `@Transform()` masks that field in a query's result. This file finds such
+// fields by serialising a sample, so that `publish` can warn.
 import { types } from 'node:util';
 import type { Serialize } from './hidden-keys.js';
 
-/** Is shown each instance of a class, with those of its own keys that stay in the payload. */
+/** Called for each class instance in a payload, with the keys that are not excluded. */
 export type Inspect = (entity: object, keys: string[]) => void;
 
-/** A key that a client has chosen can end up on an entity. */
+/** Bounds the memory for one class, because an entity can carry keys that a client has chosen. */
 const MAX_FIELDS = 1000;
 
-/** Tries each field of a class once, with its first value, and tells of those that a serializer would not leave alone. */
+/**
+ * Tests each field of a class once, with the first value seen. Calls `onFound` with the fields that a serializer would
+ * change.
+ */
 export function createChangeDetector(serializers: Serialize[], onFound: (fields: string[]) => void): Inspect {
   const triedOf = new WeakMap<object, Set<string>>();
   return (entity, keys) => {
@@ -29,12 +33,15 @@ function changedBy(serialize: Serialize, entity: object, keys: string[]): string
     const result = serialize(sample, {}) as Record<string, unknown>;
     return keys.filter((key) => sample[key] !== undefined && differs(sample[key], result[key]));
   } catch {
-    // A getter or a transform needs more than the sample has.
+    // A getter or a transform needed more data than the sample has.
     return [];
   }
 }
 
-/** A copy that ends at `depth`, as relations may run in circles. It leaves out what a serializer would call or await. */
+/**
+ * Copies `value` down to `depth`, because relations may be circular. Leaves out functions and promises, which a
+ * serializer would call or await.
+ */
 function sampleOf(value: unknown, depth: number): unknown {
   if (typeof value === 'function') return undefined;
   if (typeof value !== 'object' || value === null || types.isDate(value)) return value;
@@ -45,7 +52,7 @@ function sampleOf(value: unknown, depth: number): unknown {
   return Object.setPrototypeOf(Object.fromEntries(fields), Object.getPrototypeOf(value));
 }
 
-/** The fields of an object are tried with its own class. */
+/** Nested objects are not compared here. Their fields are tested with their own class. */
 function differs(given: unknown, got: unknown): boolean {
   if (Array.isArray(given)) return !Array.isArray(got) || differs(given[0], got[0]);
   if (types.isDate(given)) return JSON.stringify(given) !== JSON.stringify(got);

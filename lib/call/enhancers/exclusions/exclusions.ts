@@ -7,27 +7,27 @@ import { createChangeDetector } from './changed-fields.js';
 import { hiddenKeys, type Holder, type Serialize } from './hidden-keys.js';
 import { withoutExcluded, type FindHidden } from './without-excluded.js';
 
-/** Gives a payload without its excluded fields, and their names. */
+/** Returns a payload without its excluded fields, and the names of those fields. */
 export type Strip = (payload: unknown) => ReturnType<typeof withoutExcluded>;
 
-/** A key that a client has chosen can end up on an entity. */
+/** Bounds the cache for one class, because an entity can carry keys that a client has chosen. */
 const MAX_REMEMBERED = 1000;
 
-/** A serializer, or its class if it is request-scoped. */
+/** `candidate` is an instance, or a class if the interceptor is request-scoped. */
 function isClassSerializer(candidate: unknown): candidate is object {
   const instance = typeof candidate === 'function' ? Object.create(candidate.prototype ?? null) : candidate;
   return instance instanceof ClassSerializerInterceptor;
 }
 
 /**
- * Knows which fields the app's `ClassSerializerInterceptor` strips. A topic stores plain data, from which a serializer
- * could no longer tell them, so they are taken out before.
+ * Removes from a topic's payload the fields that the app's `ClassSerializerInterceptor` would exclude. This must happen
+ * before the payload is stored, because stored data has no classes by which a serializer could find those fields.
  */
 @Injectable()
 export class Exclusions {
   private readonly onSubscriptions: (() => unknown)[] = [];
   private known = 0;
-  private lookout: Strip | undefined;
+  private leakDetector: Strip | undefined;
   private strip: Strip | Promise<Strip> | undefined;
 
   constructor(
@@ -35,19 +35,25 @@ export class Exclusions {
     private readonly config: ApplicationConfig,
   ) {}
 
-  /** Notes an interceptor of a subscription or of its router: an instance or a class, asked for late. */
+  /**
+   * Registers an interceptor of a subscription or of its router. The function returns an instance or a class, and is
+   * called once Nest has created its instances.
+   */
   note(interceptor: () => unknown): void {
     this.onSubscriptions.push(interceptor);
   }
 
-  /** Loads class-transformer now, so that `publish` can store a payload before its caller changes it. */
+  /**
+   * Loads class-transformer at start-up, so that `publish` can copy a payload synchronously, before the caller changes
+   * it.
+   */
   async onApplicationBootstrap(): Promise<void> {
-    if (!(await this.current()) && this.settings.broker) this.lookout = await createLookout();
+    if (!(await this.current()) && this.settings.broker) this.leakDetector = await createLeakDetector();
   }
 
-  /** What a payload has to pass, if anything. */
+  /** The function that each payload must pass through, if the app needs one. */
   current(): Strip | Promise<Strip> | undefined {
-    return this.ofSerializers() ?? this.lookout;
+    return this.ofSerializers() ?? this.leakDetector;
   }
 
   private ofSerializers(): Strip | Promise<Strip> | undefined {
@@ -60,7 +66,7 @@ export class Exclusions {
     const serializers = (all as unknown[]).filter(isClassSerializer);
     if (serializers.length === 0) return undefined;
     const loading = Promise.all(serializers.map(load)).then((loaded) => {
-      const findHidden = remembering(loaded);
+      const findHidden = memoized(loaded);
       const inspect = createChangeDetector(loaded, warnOfChanges);
       const strip: Strip = (payload) => withoutExcluded(payload, findHidden, inspect);
       if (this.strip === loading) this.strip = strip;
@@ -77,9 +83,10 @@ function warnOfChanges(fields: string[]): void {
 }
 
 async function load(serializer: object): Promise<Serialize> {
-  // What shapes plain data is still done for each subscriber.
+  // `type` and `excludePrefixes` also change plain data, so they are still applied for each subscriber.
   const { type, excludePrefixes, ...options } = Reflect.get(serializer, 'defaultOptions') ?? {};
-  // One of our own, as a subclass may do more. Nest 12 has its package only after a first interception.
+  // A new instance is used, because the app's subclass may do more. Nest 12 loads class-transformer only in the first
+  // intercept() call.
   const own = new ClassSerializerInterceptor(new Reflector(), options);
   const context = { getHandler: () => load, getClass: () => Exclusions } as unknown as ExecutionContext;
   await own.intercept(context, { handle: () => EMPTY });
@@ -87,13 +94,14 @@ async function load(serializer: object): Promise<Serialize> {
 }
 
 /**
- * For an app that has no serializer, and may share its broker with one that has. It changes no payload, and warns of
- * the first with an excluded field. `undefined` without class-transformer, where no field can be one.
+ * For an app without a serializer, which may share its broker with an app that has one. The returned function changes
+ * no payload, and warns about the first payload with an excluded field. Returns `undefined` if class-transformer is not
+ * installed.
  */
-async function createLookout(): Promise<Strip | undefined> {
+async function createLeakDetector(): Promise<Strip | undefined> {
   let findHidden: FindHidden;
   try {
-    findHidden = remembering([(await import('class-transformer')).instanceToPlain]);
+    findHidden = memoized([(await import('class-transformer')).instanceToPlain]);
   } catch {
     return undefined;
   }
@@ -110,7 +118,7 @@ async function createLookout(): Promise<Strip | undefined> {
   };
 }
 
-function remembering(serializers: Serialize[]): FindHidden {
+function memoized(serializers: Serialize[]): FindHidden {
   const answers = new WeakMap<object, Map<string, string[]>>();
   const ask = (type: object, keys: string[], holder: Holder | undefined): string[] =>
     serializers.flatMap((serialize) => hiddenKeys(serialize, type, keys, holder));

@@ -1,16 +1,16 @@
-// class-transformer does not export its metadata, and a bundle may hold another copy of it than a deep import finds.
-// So it is asked by experiment: it serialises a probe of the class, and the keys that it does not read are hidden.
+// class-transformer does not export its metadata, and a bundle may hold a different copy than a deep import finds. So
+// we let it serialise a probe object of the class. The keys that it does not read are the hidden keys.
 
 /** `classToPlain`, with the options of one of the app's serializers. */
 export type Serialize = (value: object, options: object) => unknown;
 
-/** Where an object lies, if the class of its holder may name its type with `@Type()`. */
+/** The class and key of the field that holds an object. `@Type()` on that field can give a plain object a class. */
 export interface Holder {
   type: object;
   key: string;
 }
 
-/** Those of `keys` that `serialize` leaves out of an object of the class `type`. */
+/** Returns the `keys` that `serialize` leaves out of an object of the class `type`. */
 export function hiddenKeys(serialize: Serialize, type: object, keys: string[], holder?: Holder): string[] {
   const read = new Set<string | symbol>();
   let wasReached = !holder;
@@ -22,13 +22,14 @@ export function hiddenKeys(serialize: Serialize, type: object, keys: string[], h
   );
   const root = holder ? probe(holder.type, [holder.key], (key) => (key === holder.key ? subject : undefined)) : subject;
   try {
-    // That strategy would hide all of an untyped object, and of an instance that its own class speaks for.
+    // With `excludeAll`, every key of an untyped object would look hidden. An instance is probed with its own class
+    // anyway.
     serialize(root, {
       enableCircularCheck: true,
       ...(holder && { strategy: 'exposeAll', excludeExtraneousValues: false }),
     });
   } catch (error) {
-    // The holder's @Transform() or discriminator could make nothing of the probe.
+    // The holder's @Transform() or discriminator threw on the probe.
     if (holder) return [];
     throw error;
   }
@@ -36,18 +37,19 @@ export function hiddenKeys(serialize: Serialize, type: object, keys: string[], h
 }
 
 /**
- * Unless `fieldOf` says otherwise, each field is the probe itself, so that the check for circles keeps `@Transform()`
- * from running. It inherits from an array, as a `@Type()` with a discriminator would look for its class otherwise.
+ * Creates an object that reports which of its keys are read. Each field is the probe itself unless `fieldOf` returns a
+ * value, so class-transformer's circular check keeps `@Transform()` from running. The probe inherits from `Array`,
+ * because a `@Type()` with a discriminator would otherwise look for its class.
  */
 function probe(type: object, keys: string[], fieldOf: (key: string | symbol) => unknown, onReach?: () => void): object {
   const fields = Object.setPrototypeOf(Object.fromEntries(keys.map((key) => [key, true])), Array.prototype);
   let readsLeft = 1000 + 100 * keys.length;
   const self: object = new Proxy(fields, {
     get(_, key) {
-      // A holder's @Transform() may follow a field until it ends, which here it never does.
+      // A holder's @Transform() may follow a chain of fields to its end, and the probe has no end.
       if (--readsLeft < 0) throw new RangeError('The probe has been read too often.');
       if (key === 'constructor') return type;
-      // Asked of each object that is about to be serialised.
+      // class-transformer reads `then` of each object that it is about to serialise.
       if (key === 'then') onReach?.();
       return key === 'then' && !keys.includes(key) ? undefined : (fieldOf(key) ?? self);
     },

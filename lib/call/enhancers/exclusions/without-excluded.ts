@@ -2,26 +2,26 @@ import { types } from 'node:util';
 import type { Inspect } from './changed-fields.js';
 import type { Holder } from './hidden-keys.js';
 
-/** Those of `keys` that the app's serializers leave out of an object of the class `type`. */
+/** Returns the `keys` that the app's serializers leave out of an object of the class `type`. */
 export type FindHidden = (type: object, keys: string[], holder: Holder | undefined) => string[];
 
 interface Part {
   hidden: Set<string>;
   holders: Set<object>;
-  /** Whether it has a class, which may have decorators. */
+  /** Whether the object has a class, which may have decorators. */
   isInstance?: boolean;
 }
 
 /**
- * `value` without the fields that are hidden, at any depth. Only what holds such a field is copied, and a copy keeps
- * its class, so that a schema can still ask for one. Entities may refer to each other in a circle.
+ * Returns `value` without its hidden fields, at any depth. Only objects that contain such a field are copied. A copy
+ * keeps its class, so `z.instanceof()` still accepts it. Circular references are allowed.
  */
 export function withoutExcluded(
   value: unknown,
   findHidden: FindHidden,
   inspect?: Inspect,
 ): { value: unknown; removed: string[] } {
-  const parts = survey(value, findHidden);
+  const parts = collectParts(value, findHidden);
   for (const [part, { hidden, isInstance }] of inspect ? parts : []) {
     if (isInstance)
       inspect!(
@@ -50,7 +50,7 @@ export function withoutExcluded(
 
 type Field = [key: string, value: unknown];
 
-function survey(root: unknown, findHidden: FindHidden): Map<object, Part> {
+function collectParts(root: unknown, findHidden: FindHidden): Map<object, Part> {
   const parts = new Map<object, Part>();
   const visit = (value: unknown, parent?: object, holder?: Holder): void => {
     if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value) || types.isDate(value)) return;
@@ -77,7 +77,7 @@ function survey(root: unknown, findHidden: FindHidden): Map<object, Part> {
   return parts;
 }
 
-/** Whether it is that of a plain object, of whatever realm. */
+/** Whether `prototype` is the prototype of a plain object, in any realm. */
 function isRoot(prototype: object | null): boolean {
   return !prototype || !Object.getPrototypeOf(prototype);
 }
@@ -105,11 +105,11 @@ function fill(copy: object, part: object, hidden: Set<string>, swap: (item: unkn
     const kept = field.enumerable ? { value: swap(Reflect.get(part, key)), enumerable: true, writable: true } : field;
     Object.defineProperty(copy, key, { ...kept, configurable: true });
   }
-  // A getter of the class has to be covered.
+  // An own property must shadow the getter of the class.
   for (const key of hidden) if (key in copy) Object.defineProperty(copy, key, { value: undefined });
 }
 
-/** An ORM's `toJSON()` may read from a store of its own, where the fields still are. */
+/** An ORM's `toJSON()` may read from the entity's internal store, which still has the hidden fields. */
 function checkJson(copy: { toJSON?: unknown }, removed: Field[]): void {
   const { toJSON } = copy;
   if (typeof toJSON !== 'function') return;

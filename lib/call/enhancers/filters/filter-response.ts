@@ -1,6 +1,9 @@
 import { InertResponse } from '../../origin/inert-response.js';
 
-/** What a filter answers to. Never the real response: a body written to that would not be one that a tRPC client reads. */
+/**
+ * The response that an exception filter writes to. A filter never gets the real response, because a tRPC client could
+ * not read the filter's body.
+ */
 export class FilterResponse extends InertResponse {
   readonly locals = {};
 
@@ -37,7 +40,7 @@ export class FilterResponse extends InertResponse {
     return this;
   }
 
-  /** A page is no answer to a call, so the error stays. */
+  /** A call cannot be redirected, so the original error is kept. */
   redirect(): this {
     return this.status(302);
   }
@@ -47,7 +50,7 @@ export class FilterResponse extends InertResponse {
   }
 }
 
-/** Stands in for the platform's adapter where there is none, as in a testing module. */
+/** Replaces the HTTP adapter for `BaseExceptionFilter` where the app has none, as in a testing module. */
 export const FILTER_ADAPTER = {
   isHeadersSent: (): boolean => false,
   reply: (res: FilterResponse, body: unknown, statusCode: number): unknown => res.status(statusCode).send(body),

@@ -12,7 +12,7 @@ import { noteAnswer } from '../../errors/filter-answers.js';
 import { FILTER_ADAPTER, FilterResponse } from './filter-response.js';
 import { noteRetryAfter } from '../../origin/retry-after.js';
 
-/** Each in the order in which they are asked. */
+/** Each list is in the order in which its filters are tried. */
 export interface Filters {
   own: ExceptionFilter[];
   global: ExceptionFilter[];
@@ -23,13 +23,14 @@ export type Failed = Pick<Call, 'req' | 'toError'>;
 
 interface Catch {
   filter: ExceptionFilter;
-  /** What the filter is given. */
+  /** The exception that the filter is called with. */
   exception: unknown;
 }
 
 /**
- * The error to throw in place of `thrown`. The first filter that catches it may throw another, return one, or answer
- * with an error status as it would over HTTP. Whatever else it does, the error stays. Never rejects.
+ * Returns the error to throw in place of `thrown`. The first filter that catches `thrown` can replace it by throwing an
+ * error, by returning one, or by writing a response with an error status. In every other case `thrown` is kept. Never
+ * rejects.
  */
 export async function applyFilters(
   filters: Filters,
@@ -71,8 +72,9 @@ function catches(filter: ExceptionFilter, exception: unknown): boolean {
 }
 
 /**
- * A global filter takes all but an `HttpException` for a crash, and would turn a refused input into a 500. So it gets
- * a `TRPCError` that the app meant as the `HttpException` of its status, unless it asks for that class.
+ * A typical global filter treats everything but an `HttpException` as a crash, and would turn an invalid input into a
+ * 500. So an intended `TRPCError` is converted to the `HttpException` of its status, unless the filter's `@Catch()`
+ * names its class.
  */
 function findGlobal(filters: ExceptionFilter[], original: unknown, error: TRPCError): Catch | undefined {
   if (filters.length === 0 || isCancellation(error)) return undefined;

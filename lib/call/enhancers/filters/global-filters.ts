@@ -17,11 +17,11 @@ export class GlobalFilters {
     contexts: ContextFactory,
   ) {
     if (!settings.asRoutes) return;
-    contexts.rescue = (thrown, { req, info }) =>
-      this.rescue(thrown, { req, toError: (cause) => toTRPCError(cause, info.signal?.aborted) });
+    contexts.filterError = (thrown, { req, info }) =>
+      this.filterError(thrown, { req, toError: (cause) => toTRPCError(cause, info.signal?.aborted) });
   }
 
-  /** Those that run, in the order in which they are asked. */
+  /** The filters that run, in the order in which they are tried. */
   list(): Provided<ExceptionFilter>[] {
     const { config, providers } = this;
     if (!this.settings.asRoutes) return [];
@@ -30,15 +30,15 @@ export class GlobalFilters {
   }
 
   /**
-   * The error to throw in place of one from before a procedure could start. As for an error of the app's middleware,
-   * the filter's host is that of a bare request. Never rejects.
+   * Filters an error that was thrown before a procedure could start, and returns the error to throw instead. The
+   * filter's host holds only a request and a response, as it does for an error of HTTP middleware. Never rejects.
    */
-  async rescue(thrown: unknown, failed: Failed): Promise<unknown> {
+  async filterError(thrown: unknown, failed: Failed): Promise<unknown> {
     const global: ExceptionFilter[] = [];
     try {
       for (const provided of this.list()) global.push(await provided.get(failed));
     } catch {
-      // A scoped filter may depend on the very provider that has failed.
+      // A scoped filter may depend on the provider that has just failed.
       return thrown;
     }
     if (global.length === 0) return thrown;

@@ -5,7 +5,7 @@ import { map, mergeMap, of } from 'rxjs';
 import type { TRPCRequest } from '../../../options/types.js';
 import { createExecutionContext, viewIn } from '../execution-context.js';
 import { CachedResults, MISS } from './cached-result.js';
-import { resultsOf, type Fitting } from './interceptors.js';
+import { resultsOf, type AdapterOptions } from './interceptors.js';
 import { currentCollector } from '../../origin/watch-read.js';
 
 /** By handler, as a request-scoped interceptor is adapted anew for each call. */
@@ -16,15 +16,15 @@ export function isCacheInterceptor(interceptor: object): boolean {
 }
 
 /** Gives each query a cache key of its own, and makes a hit equal the miss. */
-export function caching(cache: NestInterceptor, fitting: Fitting): NestInterceptor['intercept'] {
-  const { transformer } = fitting.settings;
+export function caching(cache: NestInterceptor, options: AdapterOptions): NestInterceptor['intercept'] {
+  const { transformer } = options.settings;
   const inputs = transformer && 'input' in transformer ? transformer.input : transformer;
   return (context, next) => {
     // A live query is read because its data has changed, so a cached result would be stale.
     if (currentCollector()) return next.handle();
     // The client gets the result's JSON, which is what any store returns.
-    if (!transformer && !fitting.isResultInspected) return cache.intercept(withOwnUrl(context, inputs), next);
-    const results = cachedResultsOf(context.getHandler(), fitting);
+    if (!transformer && !options.isResultInspected) return cache.intercept(withOwnUrl(context, inputs), next);
+    const results = cachedResultsOf(context.getHandler(), options);
     const handle = (): ReturnType<typeof next.handle> => next.handle().pipe(map((result) => results.toEntry(result)));
     return resultsOf(cache.intercept(withOwnUrl(context, inputs), { handle })).pipe(
       map((stored) => results.restore(stored)),
@@ -33,7 +33,7 @@ export function caching(cache: NestInterceptor, fitting: Fitting): NestIntercept
   };
 }
 
-function cachedResultsOf(handler: object, { where, warnOnce }: Fitting): CachedResults {
+function cachedResultsOf(handler: object, { where, warnOnce }: AdapterOptions): CachedResults {
   let results = resultsByHandler.get(handler);
   if (results) return results;
   const message = `The result of ${where} is not served from the cache, because it holds an object that cannot be restored from the store: one with a function, a private field or a symbol key. Return plain data, or instances with ordinary fields.`;

@@ -8,14 +8,14 @@ import { eventMapping } from '../../validation/schemas.js';
 import { viewIn } from '../execution-context.js';
 import { resultsOf } from './interceptors.js';
 
-/** Has `interceptor` take the data of one event for a result. */
+/** Returns a function that passes the data of one event through `interceptor`, as if it were a query's result. */
 export function asResult(interceptor: NestInterceptor, context: ExecutionContext): Parse {
   return eventMapping((data) =>
     lastValueFrom(resultsOf(interceptor.intercept(context, { handle: () => of(data) })), { defaultValue: undefined }),
   );
 }
 
-/** A stream whose events have each passed `interceptor` as a query's result would. A tracked event keeps its id. */
+/** Returns a stream whose events have each passed through `interceptor`. A tracked event keeps its id. */
 export async function interceptEvents(
   interceptor: NestInterceptor,
   context: ExecutionContext,
@@ -24,19 +24,22 @@ export async function interceptEvents(
   const call = CallView.callOf(viewIn(context));
   const stream = toStream(source, call);
   const change = asResult(interceptor, context);
-  // The outer stream would open it only after the client has been told that it started.
+  // The source is opened now. The outer stream would open it only after the client has been told that the subscription
+  // started.
   if (call.type === 'subscription') await stream.listen();
-  // Wrapped, so that a transport that can only store a topic refuses it, and does not send it as it is.
+  // The new stream is no longer a bare topic. Lambda, which can only store topics, then refuses the subscription and
+  // cannot send unchanged events.
   return newStream(stream, call).map({ event: (event) => change(forClient(event)) });
 }
 
-/** Runs `interceptor` on each event of a stream, and as it is on any other result. */
+/** Runs `interceptor` on each event if the result is a stream, and on the result itself otherwise. */
 export function forEachEvent(interceptor: NestInterceptor): NestInterceptor['intercept'] {
   return (context, next) => {
     const eachEvent = (stream: unknown): Promise<EventStream> => interceptEvents(interceptor, context, stream);
     if (viewIn(context).type === 'subscription') return next.handle().pipe(mergeMap(eachEvent));
 
-    // That a query streams is known only once the interceptor is waiting for its result. It then gets none.
+    // Whether a query returns a stream is known only after the interceptor has started. The interceptor then gets no
+    // result from that run.
     let stream: unknown;
     const isResult = (result: unknown): boolean => {
       if (isAsyncIterable(result)) stream = result;

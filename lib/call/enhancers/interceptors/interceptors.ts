@@ -9,12 +9,12 @@ import { type Settings } from '../../../options/settings.js';
 /** An interceptor, ready to call. */
 export interface Interceptor extends NestInterceptor {
   name: string;
-  /** Called when it has taken a stream for one result, and has let the events pass unseen. */
+  /** Called when the interceptor has treated a stream as one result, and so has seen none of the events. */
   onUnseenEvents?(): void;
 }
 
 /** What adapting an interceptor needs to know of the procedure. */
-export interface Fitting {
+export interface AdapterOptions {
   where: string;
   settings: Settings;
   /** Whether an `output` schema or a serializer reads the result, and so depends on its types and classes. */
@@ -31,8 +31,8 @@ export function resultsOf(returned: ReturnType<NestInterceptor['intercept']>): O
 }
 
 /**
- * Runs `invoke` inside `interceptors`. They see a subscription's stream as one value, and must pass a stream on.
- * `where` names the method.
+ * Runs `invoke` inside `interceptors`. An interceptor sees a subscription's stream as one value, and must pass a stream
+ * on. `where` names the method in errors.
  */
 export function intercept(
   interceptors: Interceptor[],
@@ -49,7 +49,8 @@ export function intercept(
     let isPassedOn = false;
     const inner = (): Observable<unknown> =>
       use && !isPassedOn ? run(index + 1).pipe(map((value) => use.lend(value))) : run(index + 1);
-    // Bound, because an interceptor calls handle() inside its AsyncLocalStorage scope, and is subscribed to outside it.
+    // The async context is bound, because an interceptor calls handle() inside its AsyncLocalStorage scope and is
+    // subscribed to outside that scope.
     const handle = (): Observable<unknown> => {
       handled = defer(AsyncResource.bind(inner));
       return use ? use.notePipes(handled) : handled;

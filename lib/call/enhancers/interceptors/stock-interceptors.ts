@@ -1,4 +1,4 @@
-// Interceptors take a call for an HTTP request with one result. Here they are fitted to procedures.
+// Well-known interceptors assume an HTTP request with one result. This file adapts them to procedures.
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { map, mergeMap, of } from 'rxjs';
 import { isAsyncIterable, type EventStream } from '../../../streams/event-stream.js';
@@ -6,7 +6,7 @@ import { isFeedSource } from '../../../streams/feed.js';
 import { CallView, newStream, toStream } from '../../call.js';
 import { asResult, forEachEvent, interceptEvents } from './each-event.js';
 import { viewIn } from '../execution-context.js';
-import { resultsOf, SKIP_SUBSCRIPTIONS, type Fitting, type Interceptor } from './interceptors.js';
+import { resultsOf, SKIP_SUBSCRIPTIONS, type AdapterOptions, type Interceptor } from './interceptors.js';
 import { eachEventClassOf } from '../../../decorators/each-event.decorator.js';
 import { caching, isCacheInterceptor } from './cache-interceptor.js';
 import { isUploadInterceptor, refusingUploads } from './upload-interceptors.js';
@@ -24,11 +24,14 @@ interface ZodSerializer extends NestInterceptor {
   getContextResponseSchema(context: ExecutionContext): unknown;
 }
 
-/** The options with which a serializer changes plain data too. */
+/** With any of these options, a serializer changes plain data too. */
 const SHAPING_OPTIONS = ['type', 'schema', 'excludePrefixes', 'targetMaps'];
 
-/** Those of nestjs-cls and nestjs-pino. They leave results alone, and an app can neither edit them nor list them. */
-const BLIND_TO_RESULTS = ['ClsInterceptor', 'LoggerErrorInterceptor'];
+/**
+ * Interceptors of nestjs-cls and nestjs-pino that never change a result. An app cannot edit them, so they get no
+ * warning.
+ */
+const IGNORING_RESULTS = ['ClsInterceptor', 'LoggerErrorInterceptor'];
 
 function isNestSerializer(interceptor: object): interceptor is Serializer {
   return 'transformToPlain' in interceptor && 'getContextOptions' in interceptor;
@@ -39,17 +42,20 @@ export function isSerializer(interceptor: object): boolean {
   return isNestSerializer(interceptor) || 'getContextResponseSchema' in interceptor;
 }
 
-/** Known ones are told by their methods: some are of packages that may be absent, and one is missing from Nest 11. */
-export function fitInterceptor(interceptor: NestInterceptor, fitting: Fitting): Interceptor {
-  const { eventInterceptors } = fitting.settings;
+/**
+ * Well-known interceptors are recognised by their methods. Their classes cannot be imported, because the packages are
+ * optional and one class is missing from Nest 11.
+ */
+export function adaptInterceptor(interceptor: NestInterceptor, options: AdapterOptions): Interceptor {
+  const { eventInterceptors } = options.settings;
   const hasClass = (interceptor.constructor ?? Object) !== Object;
   const name = hasClass ? interceptor.constructor.name : 'without a class';
   if (eachEventClassOf(interceptor) || eventInterceptors?.some((listed) => interceptor instanceof listed)) {
     return { name, intercept: forEachEvent(interceptor) };
   }
-  if (isCacheInterceptor(interceptor)) return { name, intercept: caching(interceptor, fitting) };
-  if (isUploadInterceptor(interceptor)) return { name, intercept: refusingUploads(interceptor, fitting.where) };
-  if (isNestSerializer(interceptor)) return { name, intercept: serializing(interceptor, fitting) };
+  if (isCacheInterceptor(interceptor)) return { name, intercept: caching(interceptor, options) };
+  if (isUploadInterceptor(interceptor)) return { name, intercept: refusingUploads(interceptor, options.where) };
+  if (isNestSerializer(interceptor)) return { name, intercept: serializing(interceptor, options) };
   if ('getContextResponseSchema' in interceptor) {
     const serializer = interceptor as ZodSerializer;
     const serialize = forEachEvent(serializer);
@@ -60,21 +66,24 @@ export function fitInterceptor(interceptor: NestInterceptor, fitting: Fitting): 
     };
   }
   const intercept: Interceptor['intercept'] = (context, next) => interceptor.intercept(context, next);
-  if (BLIND_TO_RESULTS.includes(name)) return { name, intercept };
+  if (IGNORING_RESULTS.includes(name)) return { name, intercept };
   return {
     name,
     intercept,
     onUnseenEvents: () =>
-      fitting.warnOnce(
+      options.warnOnce(
         hasClass ? interceptor.constructor : interceptor,
-        `The interceptor ${name} gets the stream of ${fitting.where} as one value, so it neither sees nor changes the events. ` +
+        `The interceptor ${name} gets the stream of ${options.where} as one value, so it neither sees nor changes the events. ` +
           `To run it on each event, put @EachEvent() on its class, or list its class in "eventInterceptors". To skip subscriptions, begin intercept() with: ${SKIP_SUBSCRIPTIONS}`,
       ),
   };
 }
 
-/** Given a whole stream, a serializer destroys it (Nest 11), or lets its events out with their excluded fields. */
-function serializing(serializer: Serializer, { where, warnOnce }: Fitting): NestInterceptor['intercept'] {
+/**
+ * Applies a serializer to each event. Given a whole stream, the serializer would destroy the stream (Nest 11), or let
+ * the events out with their excluded fields.
+ */
+function serializing(serializer: Serializer, { where, warnOnce }: AdapterOptions): NestInterceptor['intercept'] {
   const serializeEvents = async (stream: EventStream, context: ExecutionContext): Promise<EventStream> => {
     const own = serializer.getContextOptions(context);
     const options = { ...serializer.defaultOptions, ...own };
@@ -87,10 +96,12 @@ function serializing(serializer: Serializer, { where, warnOnce }: Fitting): Nest
         `The events of ${where} are a topic's plain data, from which @SerializeOptions() cannot pick the exposed fields. Give it their class as "type".`,
       );
     }
-    // A topic's events have lost their excluded fields when published. Left alone, they are encoded once for all.
+    // `publish` has already removed the excluded fields of a topic's events. Untouched events are encoded once for all
+    // subscribers.
     const source = stream.source as { load?(): unknown };
     if (!source.load) return stream;
-    // But what follow() loads for a snapshot has never been published. The stream stays a topic, which Lambda can store.
+    // The snapshot of follow() has never been published, so it must be serialised. The stream stays a topic, which
+    // Lambda can store.
     const serialize = asResult(serializer, context);
     const load = async (): Promise<unknown> => serialize(await source.load!());
     return newStream(Object.create(source, { load: { value: load } }), CallView.callOf(viewIn(context)));
