@@ -96,7 +96,7 @@ export class Call implements StreamOwner {
   fail(cause: unknown): TRPCError {
     const error = this.toError(cause);
     const { res, contextRes } = this.origin;
-    if (res !== contextRes || !this.origin.isBatched) noteRetryAfter(error, res);
+    noteRetryAfter(error, res);
     noteSharedRetryAfter(error, contextRes);
     if (this.origin instanceof DirectOrigin) this.report(error);
     return error;

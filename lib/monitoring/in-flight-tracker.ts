@@ -23,6 +23,8 @@ export class InFlightTracker {
     maxPayloadBytes: 0,
     maxBodyBytes: 0,
     maxBatchSize: 0,
+    maxBatchResponseBytes: 0,
+    sendTimeoutMs: 0,
     maxConcurrentCalls: 0,
     maxSubscriptions: 0,
     maxSubscriptionBytes: 0,

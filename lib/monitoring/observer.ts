@@ -13,6 +13,8 @@ export type RefusalReason =
   | 'maxPayloadBytes'
   | 'maxBodyBytes'
   | 'maxBatchSize'
+  | 'maxBatchResponseBytes'
+  | 'sendTimeoutMs'
   | 'maxConcurrentCalls'
   | 'maxSubscriptions'
   | 'maxSubscriptionBytes'

@@ -21,6 +21,13 @@ export interface TRPCHttpOptions {
   maxBodyBytes?: number;
   /** Calls in one request; past it, `BAD_REQUEST`. Default: 1000. */
   maxBatchSize?: number;
+  /**
+   * The results that a batch holds in memory until its last call ends. Past the limit, the batch's remaining calls get
+   * `PAYLOAD_TOO_LARGE`. A streamed batch waits for its client instead. Default: 16 MiB.
+   */
+  maxBatchResponseBytes?: number;
+  /** How long a client may read nothing of a response that is waiting for it. Then it is cut off. Default: 60 000. */
+  sendTimeoutMs?: number;
   /** Lets a query come as a POST, as from a link with `methodOverride: 'POST'`. Default: false. */
   allowMethodOverride?: boolean;
   /** `false` refuses a batch with `BAD_REQUEST`. Default: true. */
@@ -33,6 +40,11 @@ type TRPCConfig = TRPCRuntimeConfigOptions<object, object>;
 export interface TRPCModuleOptions<TContext = Record<string, unknown>> extends FormerOptions {
   /** Where HTTP and the WebSocket are served, on the app's own port. A global prefix is not added. Default: `/trpc`. */
   basePath?: string;
+  /**
+   * What links with the same option write in a URL in place of a path's dots, as in `/trpc/post~byId`. No name of a router
+   * or procedure may contain the character. With `asRoutes`, middleware sees each call's path with dots. Default: `.`.
+   */
+  pathSeparator?: '.' | '_' | '~' | '-';
   /** A provider that implements `TRPCContext`. Without one, `ctx` is `{}`. */
   context?: Type<{ create(options: never): MaybePromise<TContext> | object }>;
   /** Run before the middlewares of a class or method, and for plain `routers` too. */

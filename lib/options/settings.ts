@@ -10,9 +10,15 @@ import { toLiveSettings, type LiveSettings } from './live-options.js';
 export const SETTINGS = Symbol('TRPCModule settings');
 
 const MODULE_LIMITS = { maxInputDepth: 100, drainDelayMs: 0, drainTimeoutMs: 10_000 };
-export const HTTP_LIMITS = { maxBodyBytes: MIB, maxBatchSize: 1000 };
+export const HTTP_LIMITS = {
+  maxBodyBytes: MIB,
+  maxBatchSize: 1000,
+  maxBatchResponseBytes: 16 * MIB,
+  sendTimeoutMs: 60_000,
+};
 const MODULE_KEYS = [
   'basePath',
+  'pathSeparator',
   'context',
   'globalMiddlewares',
   'asRoutes',
@@ -39,6 +45,7 @@ export type Settings = Omit<TRPCModuleOptions, 'http' | 'ws' | 'live'> &
   typeof MODULE_LIMITS & {
     /** Starts with a slash and ends without one, so the root is `''`. */
     basePath: string;
+    pathSeparator: NonNullable<TRPCModuleOptions['pathSeparator']>;
     isDev: boolean;
     /** 0 if SSE sends no pings. */
     ssePingMs: number;
@@ -67,11 +74,15 @@ export function toSettings(options: TRPCModuleOptions): Settings {
   for (const option of ['context', 'onError', 'errorFormatter', 'responseMeta'] as const) {
     checkType(option, options[option], ['function'], 'a class or function');
   }
+  const { pathSeparator = '.' } = options;
+  if (!['.', '_', '~', '-'].includes(pathSeparator))
+    throw invalid('pathSeparator', pathSeparator, '".", "_", "~" or "-"');
   const basePath = toMountPath('basePath', options.basePath ?? '/trpc');
   return {
     ...options,
     ...limits('', options, MODULE_LIMITS, MODULE_KEYS),
     basePath,
+    pathSeparator,
     isDev: options.isDev ?? process.env.NODE_ENV !== 'production',
     ssePingMs: toSsePingMs(options.sse),
     live: toLiveSettings(options.live),

@@ -7,7 +7,7 @@ import { SETTINGS, type Settings } from '../options/settings.js';
 import { mountPlainRouter, type Mounting } from './plain-routers.js';
 import { RouterExplorer } from './router-explorer.js';
 import { RouterTree } from './router-tree.js';
-import { asProcedure, errorFormatterOf, procedureInfo, transformerOf } from '../trpc/internals.js';
+import { asProcedure, errorFormatterOf, pathSeparatorOf, procedureInfo, transformerOf } from '../trpc/internals.js';
 
 const targets = new WeakMap<object, Target>();
 
@@ -27,9 +27,10 @@ export class RouterFactory {
   ) {}
 
   create(): AnyTRPCRouter {
-    const { transformer, isDev, sse, jsonl, routers = {} } = this.settings;
+    const { transformer, pathSeparator, isDev, sse, jsonl, routers = {} } = this.settings;
     const t = initTRPC.meta<object>().create({
       transformer,
+      pathSeparator,
       isDev,
       sse,
       jsonl,
@@ -60,6 +61,11 @@ export class RouterFactory {
     };
     for (const [alias, router] of Object.entries(routers)) {
       mountPlainRouter(tree, alias, router, mounting);
+      if (!['.', pathSeparator].includes(pathSeparatorOf(router))) {
+        new Logger('TRPCModule').warn(
+          `routers["${alias}"] was built with a pathSeparator, but only the module's counts. Set the "pathSeparator" option.`,
+        );
+      }
       if (!transformer && hasTransformer(router)) {
         new Logger('TRPCModule').warn(
           `routers["${alias}"] was built with a transformer, but only the module's counts. Set the "transformer" option.`,

@@ -6,6 +6,12 @@ import { setImmediate } from 'node:timers';
 /** How long streams that never wait may keep the loop from I/O and timers. */
 const TURN_MS = 4;
 
+/**
+ * How many calls one socket or one HTTP batch starts in a turn. Other clients are served in between, and quick calls
+ * fill the client's buffer before more of them start.
+ */
+export const STARTS_PER_TURN = 32;
+
 // Tasks of many callers share one immediate, and none may run in the AsyncLocalStorage stores of another.
 const neutralScope = new AsyncResource('TRPCTurn');
 

@@ -63,6 +63,11 @@ export function transformerOf(router: AnyTRPCRouter): TRPCCombinedDataTransforme
   return router._def._config.transformer;
 }
 
+/** An older tRPC has no such option. */
+export function pathSeparatorOf(router: AnyTRPCRouter): string {
+  return router._def._config.pathSeparator ?? '.';
+}
+
 export function errorFormatterOf(router: AnyTRPCRouter): (options: never) => unknown {
   return router._def._config.errorFormatter;
 }

@@ -29,11 +29,6 @@ export abstract class CallOrigin {
     return undefined;
   }
 
-  /** Whether other calls came in the same HTTP request. */
-  get isBatched(): boolean {
-    return false;
-  }
-
   /** The id that the transport carried beside the input. */
   get lastEventId(): string | undefined {
     return undefined;

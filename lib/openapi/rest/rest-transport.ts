@@ -61,6 +61,8 @@ export class RestTransport {
         const { subpath, rawReq } = exchange;
         if (isDocument(subpath, rawReq.method)) return sendDocument(exchange, document);
         const match = table.find(rawReq.method!, subpath)!;
+        if (this.settings.asRoutes)
+          exchange.setRoute(basePath + match.route.template.path.replace(/\{(.+?)\}/g, ':$1'));
         const inbound = new InboundRequest(exchange, services);
         inbound.serve(serveRest(inbound, match, this.adapterHost.httpAdapter));
       },

@@ -28,11 +28,16 @@ export const JSONL = 'application/jsonl';
 const badRequest = (message: string, cause?: unknown): TRPCError =>
   new TRPCError({ code: 'BAD_REQUEST', message, cause });
 
-export function parseRequestedCalls(head: RequestHead): RequestedCalls {
-  const path = decodePath(head.subpath);
+export function parseRequestedCalls(head: RequestHead, pathSeparator: string): RequestedCalls {
+  const path = withDots(decodePath(head.subpath), pathSeparator);
   const kind = bodyKindOf(head);
   const isBatch = kind === 'application/json' && head.query.get('batch') === '1';
   return { kind, isBatch, paths: isBatch ? path.split(',') : [path] };
+}
+
+/** Turns `post~byId` in a URL into the procedure's path, `post.byId`. As in tRPC, a URL with dots works too. */
+export function withDots(path: string, pathSeparator: string): string {
+  return pathSeparator === '.' ? path : path.replaceAll(pathSeparator, '.');
 }
 
 function decodePath(subpath: string): string {

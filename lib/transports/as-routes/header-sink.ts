@@ -1,3 +1,4 @@
+import type { OutgoingHttpHeader } from 'node:http';
 import { warnOfLostCookie } from '../../call/origin/inert-response.js';
 import type { TRPCRequest } from '../../options/types.js';
 
@@ -5,7 +6,7 @@ import type { TRPCRequest } from '../../options/types.js';
 export interface HeaderSink {
   /** `false` if the sink ignores `header()`, so that the dispatch need not collect the headers. */
   readonly takesHeaders: boolean;
-  header(name: string, value: string | string[]): void;
+  header(name: string, value: OutgoingHttpHeader, isFromMiddleware?: boolean): void;
   cookies(cookies: string[]): void;
 }
 

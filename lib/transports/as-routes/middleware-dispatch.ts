@@ -41,10 +41,15 @@ export interface Task<T> {
 type State = 'inMiddleware' | 'running' | 'abandoned' | 'answering' | 'streaming' | 'ended';
 
 /** The headers of a rejection that the client needs beside its status. */
-const REJECTION_HEADERS = ['retry-after', 'www-authenticate'];
+const REJECTION_HEADERS = ['retry-after', 'www-authenticate', 'cache-control', 'vary'];
 
-/** The synthetic response has an empty body. It is marked no-store so that caching middleware never serves it. */
-const headOf = (status: number): ResponseHead => ({ status, headers: { 'cache-control': 'no-store' } });
+/**
+ * The synthetic response has an empty body. It is marked no-store so that caching middleware never serves it. The second
+ * directive tells this value from a `no-store` that a hook of the app sets while the response is sent.
+ */
+const UNCACHEABLE = 'no-store, no-transform';
+
+const headOf = (status: number): ResponseHead => ({ status, headers: { 'cache-control': UNCACHEABLE } });
 
 const ignore = (): void => {};
 
@@ -140,6 +145,7 @@ export class MiddlewareDispatch<T> implements SyntheticRequestListener, CallHttp
       case 'running':
         return this.onEndedWhileRunning();
       case 'answering':
+        this.passLateCacheControl();
         return this.settle!();
       case 'streaming':
         return this.interruption.interrupt(this.endedByApp());
@@ -243,16 +249,22 @@ export class MiddlewareDispatch<T> implements SyntheticRequestListener, CallHttp
     return this.platformResponse.getHeaders();
   }
 
-  /** Passes on the headers that the call has set. The middleware has set its own on the parent's response too. */
+  /** Passes on every header but the cookies, which session middleware sets only when the response ends. */
   private passHeaders(): void {
     const { middlewareHeaders } = this;
     if (!middlewareHeaders) return;
     const { headers } = this;
     for (const name in headers) {
       const value = headers[name];
-      if (name === 'set-cookie' || value === undefined || value === middlewareHeaders[name]) continue;
-      this.sink.header(name, Array.isArray(value) ? value : String(value));
+      if (name === 'set-cookie' || value === undefined) continue;
+      this.sink.header(name, value, value === middlewareHeaders[name]);
     }
+  }
+
+  /** Fastify's `onSend` hooks and middleware built on on-headers set a header only after the call has answered. */
+  private passLateCacheControl(): void {
+    const value = this.sink.takesHeaders ? this.platformResponse.getHeader('cache-control') : undefined;
+    if (value !== undefined && value !== UNCACHEABLE) this.sink.header('cache-control', value);
   }
 
   private passCookies(): void {

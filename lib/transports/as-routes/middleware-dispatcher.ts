@@ -55,6 +55,7 @@ export class MiddlewareDispatcher {
     call: ClientCall,
     execute: () => Promise<unknown>,
     finish: (data: unknown) => T | Promise<T>,
+    sink = this.sink,
   ): Promise<T> {
     const { routing } = this;
     const method = methodOf(call.type);
@@ -63,7 +64,7 @@ export class MiddlewareDispatcher {
     // Metrics are labelled by route, so a path that a client has made up must not become one.
     const task = new CallTask(call, routing.isProcedure(call.path) ? path : undefined, execute, finish);
     const session = new SessionUse(this.session, method === 'POST');
-    return new MiddlewareDispatch(routing.server, spec, call.cancellation, this.sink, session, task).start();
+    return new MiddlewareDispatch(routing.server, spec, call.cancellation, sink, session, task).start();
   }
 }
 

@@ -9,6 +9,7 @@ import { readResume, type Resume } from '../../resume/resume-input.js';
 import type { TRPCRequest, TRPCResponse } from '../../options/types.js';
 import { deferredIn, discard, type Deferred } from '../../streams/deferred.js';
 import type { Backlog } from '../../streams/observable-feed.js';
+import { responseView } from './batch/response-view.js';
 import type { InboundRequest } from './inbound-request.js';
 import { procedureType } from '../../trpc/internals.js';
 
@@ -30,6 +31,7 @@ export class HttpCall extends ClientCall {
   refusal: TRPCError | undefined;
   /** A subscription's, once its input has been read. */
   resume: Resume | undefined;
+  private view: TRPCResponse | undefined;
   private reading: Promise<unknown> | undefined;
 
   constructor(
@@ -52,15 +54,15 @@ export class HttpCall extends ClientCall {
   }
 
   get res(): TRPCResponse {
-    return (this.httpContext ?? this.inbound).res;
+    const { httpContext, inbound } = this;
+    if (httpContext) return httpContext.res;
+    return inbound.batchHeaders
+      ? (this.view ??= responseView(inbound.batchHeaders.calls[this.batchIndex]!))
+      : inbound.res;
   }
 
   override get contextRes(): TRPCResponse {
     return this.inbound.res;
-  }
-
-  override get isBatched(): boolean {
-    return (this.inbound.info?.calls.length ?? 0) > 1;
   }
 
   override get ownReq(): TRPCRequest {
@@ -110,7 +112,7 @@ export class HttpCall extends ClientCall {
       const reading = getRawInput();
       if (this.input === undefined) await reading.catch(() => {});
     }
-    return inbound.dispatcher.dispatchCall(this, () => run(options), finish);
+    return inbound.dispatcher.dispatchCall(this, () => run(options), finish, inbound.batchHeaders!.calls[batchIndex]);
   }
 
   /** Maps and reports what went wrong. */

@@ -7,7 +7,7 @@ import { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 import { ConnectionRegistry } from '../../connections/registry.js';
 import { HTTP_LIMITS, SETTINGS, type Settings } from '../../options/settings.js';
 import { Envelopes } from '../../protocol/http/envelopes.js';
-import { asksToWatch, wantsEventStream } from '../../protocol/http/request.js';
+import { asksToWatch, wantsEventStream, withDots } from '../../protocol/http/request.js';
 import { ResumeWarnings } from '../../resume/resume-warnings.js';
 import { AppRouterHost } from '../../routing/app-router.host.js';
 import { DispatcherFactory } from '../as-routes/middleware-dispatcher.js';
@@ -48,6 +48,7 @@ export class HttpTransport {
     return (this.shared ??= {
       settings,
       maxBodyBytes: (settings.http ?? HTTP_LIMITS).maxBodyBytes,
+      sendTimeoutMs: (settings.http ?? HTTP_LIMITS).sendTimeoutMs,
       envelopes: new Envelopes(this.routerHost.appRouter, reporter),
       warnings: new ResumeWarnings(),
       dispatchers: this.dispatchers,
@@ -59,7 +60,7 @@ export class HttpTransport {
   }
 
   onModuleInit(): void {
-    const { http, basePath, asRoutes } = this.settings;
+    const { http, basePath, asRoutes, pathSeparator } = this.settings;
     if (!http) return;
     const { services, routerHost } = this;
     const needsEntry = asRoutes || this.contexts.identifies || this.inFlight.observer;
@@ -70,7 +71,8 @@ export class HttpTransport {
       maxBodyBytes: http.maxBodyBytes,
       // At the root, and for the other methods, everything that is no procedure belongs to the app.
       claims: (subpath, method) =>
-        (basePath !== '' && METHODS.includes(method)) || namesProcedure(routerHost.appRouter, subpath),
+        (basePath !== '' && METHODS.includes(method)) ||
+        namesProcedure(routerHost.appRouter, withDots(subpath, pathSeparator)),
       takesBodyFirst: asRoutes,
       onEnter: needsEntry ? (req, res, subpath) => this.onEnter(req, res, subpath) : undefined,
       checksOnEnter: this.contexts.identifies,
@@ -116,7 +118,9 @@ export class HttpTransport {
   private awaitCalls(req: IncomingMessage, res: ServerResponse, subpath: string): void {
     const { observer } = this.inFlight;
     if (!observer || req.method === 'HEAD') return;
-    awaitCalls(observer, req, res, () => pathsIn(req, subpath, (this.settings.http || HTTP_LIMITS).maxBatchSize));
+    awaitCalls(observer, req, res, () =>
+      pathsIn(req, withDots(subpath, this.settings.pathSeparator), (this.settings.http || HTTP_LIMITS).maxBatchSize),
+    );
   }
 }
 

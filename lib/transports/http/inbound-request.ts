@@ -2,6 +2,7 @@ import type { TRPCError } from '@trpc/server';
 import type { TRPCRequestInfo } from '@trpc/server/http';
 import { toTRPCError } from '../../call/errors/errors.js';
 import { runInSpan } from '../../monitoring/observer.js';
+import { noteBatch } from '../../call/origin/batch.js';
 import type { ClientCall } from '../../call/origin/client-call.js';
 import { NO_CALL, type FailedCall } from '../../call/origin/failed-call.js';
 import { CallOrigin } from '../../call/origin/origin.js';
@@ -14,7 +15,7 @@ import type { MiddlewareDispatcher } from '../as-routes/middleware-dispatcher.js
 import type { Exchange } from '../platform/exchange.js';
 import { onResponseEnd } from '../platform/response-end.js';
 import { failAwaitedCalls, startCallSpans } from './awaited-calls.js';
-import { batchSink } from './batch-sink.js';
+import { BatchHeaders } from './batch/batch-headers.js';
 import { Body, tooLarge, type BodyLimit } from './body.js';
 import { earlyRevocationOf } from './early-revocation.js';
 import { Responder } from './responder.js';
@@ -40,6 +41,8 @@ export class InboundRequest extends CallOrigin implements Drainable {
   private revocation: RevocationHandle | undefined;
   /** Set if each of its calls needs a request of its own. */
   dispatcher: MiddlewareDispatcher | undefined;
+  /** Set if calls do not write their headers to this request's response directly. */
+  batchHeaders: BatchHeaders | undefined;
   private body: Body | undefined;
   private calls: readonly ClientCall[] = [];
   private isSharedErrorReported = false;
@@ -55,7 +58,7 @@ export class InboundRequest extends CallOrigin implements Drainable {
     const { inFlight } = services;
     this.req = exchange.req;
     this.res = exchange.res;
-    this.response = new Responder(this, inFlight);
+    this.response = new Responder(this, services);
     inFlight.clients.add(this);
     if (inFlight.isDraining) {
       inFlight.countRefusal('shutdown');
@@ -102,9 +105,11 @@ export class InboundRequest extends CallOrigin implements Drainable {
     return this.body;
   }
 
-  /** With `asRoutes`, has each call pass the app's middleware by itself. */
-  dispatchCallsSeparately(): void {
-    this.dispatcher = this.services.dispatchers.create(this.exchange.rawReq, batchSink(this.exchange));
+  /** Gives each call response headers of its own. With `asRoutes`, each call also passes the app's middleware by itself. */
+  separateCalls(callCount: number): void {
+    this.batchHeaders = new BatchHeaders(this.exchange, callCount);
+    this.dispatcher = this.services.dispatchers.create(this.exchange.rawReq, this.batchHeaders.calls[0]!);
+    if (!this.dispatcher) noteBatch(this);
   }
 
   /** From here on the calls count as running. Gives a promise only if there is something to wait for. See `contextError`. */

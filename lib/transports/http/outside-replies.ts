@@ -8,7 +8,7 @@ import { CallOrigin } from '../../call/origin/origin.js';
 import { errorEnvelope, type SerializedError } from '../../protocol/http/envelopes.js';
 import { errorLine, headLine } from '../../protocol/http/jsonl.js';
 import { queryOf } from '../../protocol/http/query.js';
-import { acceptOf, JSONL, wantsEventStream } from '../../protocol/http/request.js';
+import { acceptOf, JSONL, wantsEventStream, withDots } from '../../protocol/http/request.js';
 import { SSE_HEADERS, sseConnected, sseError } from '../../protocol/http/sse.js';
 import { shuttingDown } from '../../protocol/shutdown-error.js';
 import type { Reword } from '../as-routes/rejection-rewriter.js';
@@ -40,7 +40,11 @@ function batchSize(req: IncomingMessage, subpath: string): number | undefined {
 function report(error: TRPCError, req: IncomingMessage, subpath: string, services: HttpServices): SerializedError {
   const origin = new UnservedRequest(req, services);
   const isBatch = (batchSize(req, subpath) ?? 1) > 1;
-  const call = { type: 'unknown', path: isBatch ? undefined : subpath, input: undefined } as const;
+  const call = {
+    type: 'unknown',
+    path: isBatch ? undefined : withDots(subpath, services.settings.pathSeparator),
+    input: undefined,
+  } as const;
   failAwaitedCalls(req, error);
   services.reporter.report(error, origin, call);
   return services.envelopes.error(error, origin, call);

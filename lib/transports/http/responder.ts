@@ -1,12 +1,14 @@
 import type { Http2ServerRequest } from 'node:http2';
+import type { Socket } from 'node:net';
 import type { StreamableFile } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { TRPCRequestInfo } from '@trpc/server/http';
-import type { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 import type { MiddlewareDispatcher } from '../as-routes/middleware-dispatcher.js';
 import { SessionCopy } from '../as-routes/session-copy.js';
 import type { Exchange, ResponseWriter, ResponseHead } from '../platform/exchange.js';
 import { stateOf } from '../platform/request-state.js';
+import type { BatchHeaders } from './batch/batch-headers.js';
+import type { HttpServices } from './services.js';
 
 /** A reply that goes on after its head has left. */
 export interface StreamedReply {
@@ -21,7 +23,12 @@ interface Answered {
   readonly exchange: Exchange;
   readonly info: TRPCRequestInfo | undefined;
   readonly dispatcher: MiddlewareDispatcher | undefined;
+  readonly batchHeaders: BatchHeaders | undefined;
+  terminate(): void;
 }
+
+/** The operating system takes a body of this length at once, whether or not the client reads. */
+const SMALL_BODY_LENGTH = 16 * 1024;
 
 const NOWHERE: ResponseWriter = { write: () => true, end() {} };
 
@@ -32,11 +39,12 @@ export class Responder {
   isAnswered = false;
   /** Whether the response has left, or the client has. */
   hasEnded = false;
+  private hasSendTimeout = false;
   private session: SessionCopy | undefined;
 
   constructor(
     private readonly request: Answered,
-    private readonly inFlight: InFlightTracker,
+    private readonly services: HttpServices,
   ) {}
 
   private get http2Stream(): Http2ServerRequest['stream'] | undefined {
@@ -49,7 +57,10 @@ export class Responder {
   }
 
   send(head: ResponseHead, body: string): void {
-    if (this.begin(head)) this.request.exchange.send(head, body);
+    if (this.begin(head)) {
+      if (body.length > SMALL_BODY_LENGTH) this.startSendTimeout();
+      this.request.exchange.send(head, body);
+    }
     this.isAnswered = true;
   }
 
@@ -59,12 +70,14 @@ export class Responder {
     // Nest 10 and 11 leave the source open when the client leaves.
     this.stream = { cancel: () => file.getStream().destroy() };
     if (!this.begin(head)) return this.stream.cancel();
+    this.startSendTimeout();
     exchange.begin(head);
     adapter.reply(exchange.res, file);
   }
 
-  open(head: ResponseHead, onDrain: () => void): ResponseWriter {
-    if (!this.begin(head)) return NOWHERE;
+  /** `isComplete` is `false` if a call that could still set a header is running. */
+  open(head: ResponseHead, onDrain: () => void, isComplete = true): ResponseWriter {
+    if (!this.begin(head, isComplete)) return NOWHERE;
     const writer = this.request.exchange.open(head, onDrain);
     if (!this.request.dispatcher) this.session?.saveEarly();
     return writer;
@@ -89,12 +102,34 @@ export class Responder {
     this.stream.drain();
   }
 
-  private begin(head: ResponseHead): boolean {
-    const { exchange, dispatcher } = this.request;
+  /**
+   * From now on, cuts off a client that reads nothing for `http.sendTimeoutMs`. This uses the socket's own timeout,
+   * because only that sees progress within one large write. A timeout that the app has set on the socket stays.
+   */
+  startSendTimeout(): void {
+    if (this.hasSendTimeout) return;
+    this.hasSendTimeout = true;
+    const { rawRes } = this.request.exchange;
+    const socket = this.http2Stream ? undefined : (rawRes.socket as (Socket & { server?: unknown }) | null);
+    // A serverless adapter makes up a socket, which has no server.
+    if (this.hasEnded || (!this.http2Stream && (!socket?.server || socket.timeout))) return;
+    rawRes.setTimeout(this.services.sendTimeoutMs, () => {
+      if (rawRes.writableLength === 0) return;
+      this.services.inFlight.countRefusal('sendTimeoutMs');
+      this.request.terminate();
+    });
+    // This must run before Node's own listener (resOnFinish in _http_server.js), which starts the keep-alive timeout.
+    if (socket) rawRes.prependOnceListener('finish', () => socket.setTimeout(0));
+  }
+
+  private begin(head: ResponseHead, isComplete = true): boolean {
+    const { exchange, dispatcher, batchHeaders } = this.request;
     if (this.hasEnded || exchange.rawRes.headersSent) return false;
+    if (batchHeaders) batchHeaders.applyTo(head, isComplete);
+    else if (!isComplete) head.headers['cache-control'] ??= 'no-store';
     stateOf(exchange.rawReq)?.rewriter?.stopRewriting();
     if (dispatcher?.session.isContested()) this.session?.holdBack();
-    if (!this.inFlight.isDraining) return true;
+    if (!this.services.inFlight.isDraining) return true;
     if (this.http2Stream) this.http2Stream.session?.close();
     else head.headers.connection = 'close';
     return true;

@@ -1,5 +1,4 @@
 import { TRPCError, type AnyTRPCProcedure, type AnyTRPCRouter } from '@trpc/server';
-import { noteBatch } from '../../call/origin/batch.js';
 import type { HttpSettings } from '../../options/settings.js';
 import { Query } from '../../protocol/http/query.js';
 import {
@@ -28,13 +27,14 @@ const badRequest = (message: string): TRPCError => new TRPCError({ code: 'BAD_RE
 /** Reads the calls out of a request, builds their context, and picks the reply. Its checks come in tRPC's order. */
 export async function serveRequest(inbound: InboundRequest, router: AnyTRPCRouter, http: HttpSettings): Promise<void> {
   const { rawReq, subpath } = inbound.exchange;
+  const { settings } = inbound.services;
   const method = rawReq.method!;
   // It lets a monitor, or a serverless platform's warm-up, ask without calling anything.
   if (method === 'HEAD') return inbound.response.send({ status: 204, headers: {} }, '');
   const headers: ResponseHead['headers'] = { vary: 'trpc-accept, accept' };
   try {
     const head: RequestHead = { method, subpath, query: new Query(rawReq.url!), headers: rawReq.headers };
-    const requested = parseRequestedCalls(head);
+    const requested = parseRequestedCalls(head, settings.pathSeparator);
     const { isBatch, paths } = requested;
     if (paths.length > http.maxBatchSize) {
       inbound.services.inFlight.countRefusal('maxBatchSize');
@@ -57,23 +57,23 @@ export async function serveRequest(inbound: InboundRequest, router: AnyTRPCRoute
     if (isBatch && !http.allowBatching) throw badRequest('Batching is not enabled on the server');
     if (accept === JSONL && !isBatch) throw badRequest('Streaming requests must be batched (you can do a batch of 1)');
     for (const call of calls) call.refusal = refusalOf(call, method, isBatch, http, headers);
-    if (inbound.services.settings.asRoutes && !isOwnRequest(calls, head)) inbound.dispatchCallsSeparately();
-    else if (calls.length > 1) noteBatch(inbound);
+    if (calls.length > 1 || (settings.asRoutes && !isOwnRequest(calls[0]!, head))) inbound.separateCalls(calls.length);
 
     const creating = inbound.createContext(info, calls);
     if (creating) await creating;
+    inbound.batchHeaders?.start();
     if (info.type === 'subscription' && !isBatch) await new SseReply(calls[0]!, headers).start();
     else if (!isBatch) await replyToCall(calls[0]!, headers);
     else if (accept === JSONL) await new JsonlReply(inbound, calls, headers).start();
-    else await replyToBatch(inbound, calls, headers);
+    else await replyToBatch(inbound, calls, headers, http.maxBatchResponseBytes);
   } catch (cause) {
     replyWithError(inbound, cause, headers);
   }
 }
 
 /** Whether the middleware has seen this request as it would the call's own. An escaped path may have slipped past it. */
-function isOwnRequest([call, other]: HttpCall[], { method, subpath }: RequestHead): boolean {
-  return !other && method === methodOf(call!.type) && subpath === urlPathOf(call!.path);
+function isOwnRequest(call: HttpCall, { method, subpath }: RequestHead): boolean {
+  return method === methodOf(call.type) && subpath === urlPathOf(call.path);
 }
 
 function refusalOf(

@@ -11,6 +11,7 @@ import type { DispatcherFactory } from '../as-routes/middleware-dispatcher.js';
 export interface HttpServices {
   readonly settings: Settings;
   readonly maxBodyBytes: number;
+  readonly sendTimeoutMs: number;
   readonly envelopes: Envelopes;
   readonly warnings: ResumeWarnings;
   readonly dispatchers: DispatcherFactory;

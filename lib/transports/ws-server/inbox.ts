@@ -1,11 +1,9 @@
 import { Queue } from '../../scheduling/queue.js';
-import { afterTurn, currentTurn, inEmptyAsyncContext } from '../../scheduling/turn.js';
+import { afterTurn, currentTurn, inEmptyAsyncContext, STARTS_PER_TURN } from '../../scheduling/turn.js';
 import type { Job, Operations } from '../socket-calls/operations.js';
 import type { SocketCall } from '../socket-calls/socket-call.js';
 import type { SocketTransport } from '../socket-calls/socket-transport.js';
 
-/** Quick calls then fill the socket before the rest of their batch starts, and other sockets get their turn. */
-const STARTS_PER_TURN = 32;
 /** What a message costs to keep, however short it is. */
 const MIN_MESSAGE_BYTES = 256;
 

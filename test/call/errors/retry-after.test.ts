@@ -122,9 +122,7 @@ describe.each(PLATFORMS)('on %s', (platform) => {
         if (asRoutes) expect(await delayOf(api.gated.query())).toBe(7000);
 
         const together = [api.unnamed.query(), api.named.query(), api.missing.query()];
-        // Without asRoutes the calls of a batch share one response, and the longest delay holds for each of them.
-        const shortest = asRoutes || transport === 'ws' ? 60_000 : 3_600_000;
-        expect(await Promise.all(together.map(delayOf))).toEqual([about(shortest), about(3_600_000), undefined]);
+        expect(await Promise.all(together.map(delayOf))).toEqual([about(60_000), about(3_600_000), undefined]);
         expect(await delayOf(client(transport, { headers: { 'x-flood': '1' } }).missing.query())).toBe(4000);
       }
     },

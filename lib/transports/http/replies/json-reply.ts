@@ -1,9 +1,10 @@
 // The replies of httpLink and httpBatchLink, which leave in one piece.
-import type { TRPCError, TRPCErrorShape } from '@trpc/server';
+import { TRPCError, type TRPCErrorShape } from '@trpc/server';
 import { toTRPCError } from '../../../call/errors/errors.js';
 import { NO_CALL } from '../../../call/origin/failed-call.js';
 import { errorEnvelope, statusOf, type SerializedError } from '../../../protocol/http/envelopes.js';
 import type { ResponseHead } from '../../platform/exchange.js';
+import { startCalls } from '../batch/start-calls.js';
 import type { InboundRequest } from '../inbound-request.js';
 import type { HttpCall } from '../http-call.js';
 import { withResponseMeta, type Outcomes } from './response-meta.js';
@@ -28,12 +29,27 @@ export async function replyToCall(call: HttpCall, headers: ResponseHead['headers
   send(call.inbound, { status: outcome.status, headers }, [outcome], outcome.text);
 }
 
+/**
+ * The results wait in memory until the last call has ended. Once they pass `maxBytes`, no more calls start, and the result
+ * of a running query is dropped. The result of a running mutation is kept, because an error would hide that it ran.
+ */
 export async function replyToBatch(
   inbound: InboundRequest,
   calls: HttpCall[],
   headers: ResponseHead['headers'],
+  maxBytes: number,
 ): Promise<void> {
-  const outcomes = await Promise.all(calls.map(settle));
+  let bytes = 0;
+  const finish = (call: HttpCall, data: unknown): Outcome => {
+    const outcome = succeeded(call, data);
+    if (bytes > maxBytes && call.type === 'query') throw (inbound.refusal ??= responseTooLarge(inbound, maxBytes));
+    bytes += Buffer.byteLength(outcome.text);
+    return outcome;
+  };
+  const outcomes = await startCalls(calls, (call) => {
+    if (bytes > maxBytes) inbound.refusal ??= responseTooLarge(inbound, maxBytes);
+    return settle(call, finish);
+  });
   const { status } = outcomes[0]!;
   const head = { status: outcomes.every((outcome) => outcome.status === status) ? status : MIXED_STATUS, headers };
   send(inbound, head, outcomes, `[${outcomes.map(({ text }) => text).join(',')}]`);
@@ -54,8 +70,16 @@ export function replyWithError(inbound: InboundRequest, cause: unknown, headers:
   }
 }
 
-function settle(call: HttpCall): Promise<Outcome> {
-  const outcome = call.execute((data) => succeeded(call, data)).catch((cause) => failedCall(call, cause));
+function responseTooLarge({ services }: InboundRequest, maxBytes: number): TRPCError {
+  services.inFlight.countRefusal('maxBatchResponseBytes');
+  const message =
+    `The other results of this batch are larger than ${maxBytes} bytes (http.maxBatchResponseBytes). ` +
+    'Send fewer calls in one batch, or use httpBatchStreamLink.';
+  return new TRPCError({ code: 'PAYLOAD_TOO_LARGE', message });
+}
+
+function settle(call: HttpCall, finish: (call: HttpCall, data: unknown) => Outcome): Promise<Outcome> {
+  const outcome = call.execute((data) => finish(call, data)).catch((cause) => failedCall(call, cause));
   const { span } = call;
   return span ? outcome.finally(() => span.stopClock()) : outcome;
 }

@@ -8,6 +8,7 @@ import { ENDED, WAITING, type Feed } from '../../../streams/feed.js';
 import { IteratorFeed } from '../../../streams/iterator-feed.js';
 import { resolveTrackable, toTRPCEvent } from '../../../streams/shared-event.js';
 import type { ResponseHead } from '../../platform/exchange.js';
+import { startCalls } from '../batch/start-calls.js';
 import type { InboundRequest } from '../inbound-request.js';
 import type { HttpCall } from '../http-call.js';
 import type { StreamedReply } from '../responder.js';
@@ -26,6 +27,7 @@ export class JsonlReply implements StreamedReply {
   private readonly writer: JsonlWriter;
   private nextId: number;
   private openHoles: number;
+  private resultCount = 0;
   /** Those of each call that an observer watches, beside its result. */
   private holesOf: Map<HttpCall, number> | undefined;
   private isOver = false;
@@ -50,7 +52,11 @@ export class JsonlReply implements StreamedReply {
 
   /** Resolves once each call has given its result, also if the client has left. */
   async start(): Promise<void> {
-    await Promise.all(this.calls.map((call) => this.run(call)));
+    await startCalls(
+      this.calls,
+      (call) => this.run(call),
+      () => this.waitForClient(),
+    );
   }
 
   cancel(): void {
@@ -60,12 +66,23 @@ export class JsonlReply implements StreamedReply {
   }
 
   private async run(call: HttpCall): Promise<void> {
+    let text: string;
     try {
-      this.writer.add(await call.execute((data) => this.wordResult(call, data)));
+      text = await call.execute((data) => this.wordResult(call, data));
     } catch (cause) {
-      this.sendError(call, cause, (shape) => errorLine(call.batchIndex, shape));
+      text = this.errorText(call, cause, (shape) => errorLine(call.batchIndex, shape));
     }
+    this.writer.hasAllResults = ++this.resultCount === this.calls.length;
+    this.writer.add(text);
     this.closeHole(call);
+  }
+
+  private async waitForClient(): Promise<void> {
+    while (this.writer.isFull && !this.isOver) {
+      let wake!: () => void;
+      await new Promise<void>((resolve) => this.sleepers.add((wake = resolve)));
+      this.sleepers.delete(wake);
+    }
   }
 
   /** The holes in the result are started here, in the async context of the call. */
@@ -97,7 +114,9 @@ export class JsonlReply implements StreamedReply {
     for (const [id, source] of holes) {
       const isOne = isPromise(source);
       (isOne ? this.fillOnce(call, id, source) : this.fillMany(call, id, source))
-        .catch((cause) => this.sendError(call, cause, (shape) => [id, isOne ? Step.rejected : Step.threw, shape]))
+        .catch((cause) =>
+          this.writer.add(this.errorText(call, cause, (shape) => [id, isOne ? Step.rejected : Step.threw, shape])),
+        )
         .finally(() => this.closeHole(call));
     }
   }
@@ -136,8 +155,9 @@ export class JsonlReply implements StreamedReply {
     }
   }
 
-  private sendError(call: HttpCall, cause: unknown, toLine: (shape: TRPCErrorShape) => unknown): void {
-    this.writer.add(`${this.envelopes.error(call.fail(cause), call, call, toLine).text}\n`);
+  /** Reports the failure, and returns its line. */
+  private errorText(call: HttpCall, cause: unknown, toLine: (shape: TRPCErrorShape) => unknown): string {
+    return `${this.envelopes.error(call.fail(cause), call, call, toLine).text}\n`;
   }
 
   private countHoles(call: HttpCall, change: number): number {

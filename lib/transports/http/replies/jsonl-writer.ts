@@ -10,6 +10,8 @@ const FLUSH_AT_LENGTH = 16 * 1024;
 /** Sends the lines of a streamed batch, those of one turn of the event loop in one write. */
 export class JsonlWriter {
   isFull = false;
+  /** Whether every call has given its result, and so has set its headers. */
+  hasAllResults = false;
   private writer: ResponseWriter | undefined;
   private isOver = false;
   private flushing: NodeJS.Immediate | undefined;
@@ -58,8 +60,9 @@ export class JsonlWriter {
     this.text = '';
     if (text === '') return;
     try {
-      this.writer ??= inbound.response.open(this.head, () => afterTurn(this.resume));
+      this.writer ??= inbound.response.open(this.head, () => afterTurn(this.resume), this.hasAllResults);
       this.isFull = !this.writer.write(text);
+      if (this.isFull) inbound.response.startSendTimeout();
       this.pingTimer?.refresh();
     } catch (cause) {
       // The app's own hooks run as the head leaves, and here nobody else would catch what they throw.

@@ -161,6 +161,7 @@ export class SseReply implements StreamedReply, Sink {
 
   private write(chunk: string | Buffer): void {
     this.isFull = !this.writer!.write(chunk);
+    if (this.isFull) this.call.inbound.response.startSendTimeout();
     this.pingTimer?.refresh();
   }
 

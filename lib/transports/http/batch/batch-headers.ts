@@ -1,0 +1,122 @@
+import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { warnOfLostCookie } from '../../../call/origin/inert-response.js';
+import { isHeld, type HeaderSink } from '../../as-routes/header-sink.js';
+import type { Exchange, ResponseHead } from '../../platform/exchange.js';
+import { stateOf } from '../../platform/request-state.js';
+import { ruleFor } from './header-rules.js';
+
+type SetHeader = (name: string, value: OutgoingHttpHeader) => unknown;
+
+function toText(value: OutgoingHttpHeader | undefined): string | undefined {
+  return Array.isArray(value) ? value.join(', ') : value?.toString();
+}
+
+/** The response headers of one call of a batch. With `asRoutes` the call's dispatch fills them, else `responseView()`. */
+export class CallHeaders implements HeaderSink {
+  readonly takesHeaders = true;
+  /** The headers that the call has set, by name in lower case. */
+  own: Map<string, OutgoingHttpHeader> | undefined;
+  /** The headers that the middleware on the call's path has set, where they differ from the batch's. */
+  ofMiddleware: Map<string, OutgoingHttpHeader> | undefined;
+
+  constructor(readonly batch: BatchHeaders) {}
+
+  header(name: string, value: OutgoingHttpHeader, isFromMiddleware = false): void {
+    if (this.batch.exchange.rawRes.headersSent) warnOfLostCookie(name);
+    if (!isFromMiddleware) (this.own ??= new Map()).set(name, value);
+    else if (value !== this.batch.parent[name]) (this.ofMiddleware ??= new Map()).set(name, value);
+  }
+
+  cookies(cookies: string[]): void {
+    const { req, rawReq, rawRes } = this.batch.exchange;
+    // A call that only renews the cookie that it came with must not undo a login or a logout beside it.
+    const changed = cookies.filter((cookie) => !isHeld(req, cookie));
+    if (changed.length === 0) return;
+    const rewriter = stateOf(rawReq)?.rewriter;
+    if (rawRes.headersSent) warnOfLostCookie('set-cookie');
+    else if (rewriter) rewriter.cookies.push(...changed);
+    else rawRes.appendHeader('set-cookie', changed);
+  }
+}
+
+/** Keeps the response headers of a batch's calls apart, and combines them when the batch's head leaves. */
+export class BatchHeaders {
+  readonly calls: CallHeaders[];
+  /** The headers that middleware and the context provider have set on the batch's response. */
+  parent: OutgoingHttpHeaders = {};
+  /** Each value that calls have set on the batch's response itself, by name. */
+  private shared: Map<string, string[]> | undefined;
+  private isRecording = false;
+
+  constructor(
+    readonly exchange: Exchange,
+    callCount: number,
+  ) {
+    this.calls = Array.from({ length: callCount }, () => new CallHeaders(this));
+  }
+
+  /** Fastify's reply has the methods of Node's response that are used here, and keeps headers of its own. */
+  private get response(): ServerResponse {
+    return this.exchange.res as unknown as ServerResponse;
+  }
+
+  /** Call this after the context has been created, and before the first call starts. */
+  start(): void {
+    const { res, rawRes } = this.exchange;
+    this.parent = this.response.getHeaders();
+    this.isRecording = true;
+    const setHeader = this.recording(rawRes.setHeader.bind(rawRes));
+    const setKeepingCookies: SetHeader = (name, value) => {
+      const earlier = this.isRecording && name.toLowerCase() === 'set-cookie' && rawRes.getHeader(name);
+      return setHeader(name, earlier ? [...new Set([earlier, value].flat().map(String))] : value);
+    };
+    rawRes.setHeader = setKeepingCookies as ServerResponse['setHeader'];
+    if ((res as object) !== rawRes) res.header = this.recording(res.header.bind(res) as SetHeader);
+  }
+
+  /** Adds the combined headers to `head`. `isComplete` is `false` if a call is still running. */
+  applyTo(head: ResponseHead, isComplete: boolean): void {
+    const { calls, parent, shared } = this;
+    this.isRecording = false;
+    const names = new Set(shared?.keys());
+    for (const { own, ofMiddleware } of calls) {
+      own?.forEach((_, name) => names.add(name));
+      ofMiddleware?.forEach((_, name) => names.add(name));
+    }
+    if (!isComplete) for (const name of ['cache-control', ...Object.keys(parent)]) names.add(name);
+
+    if (names.delete('set-cookie')) {
+      const cookies = calls.flatMap(({ own }) => own?.get('set-cookie') ?? []).map(String);
+      if (cookies.length > 0) head.headers['set-cookie'] = cookies.concat(head.headers['set-cookie'] ?? []);
+    }
+    for (const name of names) {
+      const value = ruleFor(
+        name,
+        calls.length,
+      )({
+        calls: calls.map(({ own, ofMiddleware }) => toText(own?.get(name) ?? ofMiddleware?.get(name))),
+        own: calls.flatMap(({ own }) => toText(own?.get(name)) ?? []),
+        parent: toText(parent[name]),
+        shared: shared?.get(name) ?? [],
+        final: toText(head.headers[name]),
+        isComplete,
+      });
+      // `Exchange.begin()` would add to a Vary that is there, and the combined value holds that Vary already.
+      if (value === undefined || name === 'vary') this.response.removeHeader(name);
+      if (value !== undefined) head.headers[name] = value;
+    }
+  }
+
+  /** Wraps a setter of the batch's response, which calls reach through `ctx.res` and `req.res`. */
+  private recording(set: SetHeader): SetHeader {
+    const recordAndSet: SetHeader = (name, value) => {
+      const result = set(name, value);
+      if (!this.isRecording) return result;
+      const key = name.toLowerCase();
+      this.shared ??= new Map();
+      this.shared.set(key, [...(this.shared.get(key) ?? []), toText(value) ?? '']);
+      return result;
+    };
+    return recordAndSet;
+  }
+}

@@ -1,0 +1,139 @@
+// How the response headers of a batch's calls combine. The table in docs/reference/http.md follows this file.
+
+/** What the parts of one request have said about one header. */
+export interface HeaderValues {
+  /** For each call, the value that the call set, or else the value that the middleware on the call's path set. */
+  calls: (string | undefined)[];
+  /** The values in `calls` that a call set itself. */
+  own: string[];
+  /** The value on the batch's response before any call ran, from middleware or the context provider. */
+  parent: string | undefined;
+  /** The values that calls set on the batch's response through `ctx.res` or `req.res`, where no call can be told apart. */
+  shared: string[];
+  /** The value from `responseMeta`, or from the transport. */
+  final: string | undefined;
+  /** `false` for a streamed batch whose head leaves while a call is still running. */
+  isComplete: boolean;
+}
+
+/** Returns the batch's value, or `undefined` if the batch must not have the header. */
+export type HeaderRule = (values: HeaderValues) => string | undefined;
+
+const isSet = (value: string | undefined): value is string => value !== undefined;
+
+/** The items of a comma-separated header. A comma inside quotes or angle brackets separates nothing. */
+function itemsOf(value: string): string[] {
+  return (value.match(/(?:"[^"]*"|<[^>]*>|[^,])+/g) ?? []).map((item) => item.trim()).filter(Boolean);
+}
+
+function everyValue({ calls, parent, shared, final }: HeaderValues): string[] {
+  return [parent, ...calls, ...shared, final].filter(isSet);
+}
+
+/** The values that must all hold for the batch. `undefined` stands for a call that says nothing. */
+function constraints({ calls, own, parent, shared, final }: HeaderValues): (string | undefined)[] {
+  const all = [...calls.map((value) => value ?? final ?? parent), ...shared];
+  if (isSet(final)) return [...all, final];
+  // For a call that comes alone, the context provider would have replaced what the middleware on the call's path set.
+  return isSet(parent) && own.length < calls.length ? [...all, parent] : all;
+}
+
+/** A rule for a header that lets caches keep a response. `never` is the value that forbids caching. */
+function caching(never: string, strictest: (values: string[]) => string, silence = never): HeaderRule {
+  return (values) => {
+    const all = constraints(values);
+    if (!values.isComplete && !isSet(values.final)) all.push(never);
+    return all.every((value) => value === all[0]) ? all[0] : strictest(all.map((value) => value ?? silence));
+  };
+}
+
+/** Directives that forbid something hold if any call has them. Any other directive needs every call. */
+const RESTRICTIONS = ['private', 'no-cache', 'no-transform', 'must-revalidate', 'proxy-revalidate'];
+
+function strictestCacheControl(values: string[]): string {
+  const all = values.map((value) => {
+    const pairs = itemsOf(value.toLowerCase()).map((item) => item.split('=').map((part) => part.trim()));
+    return new Map(pairs.map(([name, argument]) => [name!, argument?.replaceAll('"', '')]));
+  });
+  const anyHas = (name: string): boolean => all.some((directives) => directives.has(name));
+  if (anyHas('no-store')) return ['private', 'no-store', 'no-transform'].filter(anyHas).join(', ');
+
+  const result = RESTRICTIONS.filter(anyHas);
+  for (const name of new Set(all.flatMap((directives) => [...directives.keys()]))) {
+    if (RESTRICTIONS.includes(name) || (anyHas('private') && (name === 'public' || name === 's-maxage'))) continue;
+    if (name === 'max-age' || name === 's-maxage') {
+      // A shared cache uses max-age where s-maxage is missing. A call with no lifetime is stale at once.
+      const seconds = all.map((directives) => Number(directives.get(name) ?? directives.get('max-age')) || 0);
+      result.push(`${name}=${Math.min(...seconds)}`);
+    } else if (all.every((directives) => directives.has(name))) {
+      const seconds = Math.min(...all.map((directives) => Number(directives.get(name))));
+      result.push(Number.isNaN(seconds) ? name : `${name}=${seconds}`);
+    }
+  }
+  return result.join(', ') || 'no-cache';
+}
+
+function lowestBy(measure: (value: string) => number): (values: string[]) => string {
+  return (values) => values.reduce((lowest, value) => (measure(value) < measure(lowest) ? value : lowest));
+}
+
+/** The time that a header names, as a date or in seconds from now. A value that is neither has long passed. */
+function timeOf(value: string): number {
+  return /^\d+$/.test(value) ? Date.now() + Number(value) * 1000 : Date.parse(value) || 0;
+}
+
+function pick(choose: (values: string[]) => string): HeaderRule {
+  return (values) => {
+    const all = everyValue(values);
+    return values.final ?? (all.length > 0 ? choose(all) : undefined);
+  };
+}
+
+/** A permission for other origins holds only if every call grants the same one. */
+const unanimous: HeaderRule = (values) => {
+  const [first, ...others] = constraints(values);
+  return values.final ?? (others.every((value) => value === first) ? first : values.parent);
+};
+
+const parentOnly: HeaderRule = ({ final, parent }) => final ?? parent;
+
+/** Middleware has run for the batch too, so its value for one call, such as a request id, replaces nothing. */
+const lastCall: HeaderRule = ({ calls, own, parent, shared, final }) =>
+  final ?? own.at(-1) ?? shared.at(-1) ?? parent ?? calls.filter(isSet).at(-1);
+
+/** Headers that describe one call's result. They still apply if the call is the only one. */
+const OF_ONE_RESULT = /^(etag|last-modified|age|location|content-(disposition|location|range))$/;
+
+const RULES: [names: RegExp, rule: HeaderRule][] = [
+  [/^cache-control$/, caching('no-store', strictestCacheControl, 'private, no-cache')],
+  [/-cache-control$|^surrogate-control$/, caching('no-store', strictestCacheControl)],
+  [
+    /^expires$/,
+    caching(
+      '0',
+      lowestBy((value) => (value === '0' ? -1 : timeOf(value))),
+    ),
+  ],
+  [
+    /^x-accel-expires$/,
+    caching(
+      '0',
+      lowestBy((value) => Number(value) || 0),
+    ),
+  ],
+  [
+    /^(vary|link|server-timing|www-authenticate|clear-site-data|cache-tag|x-robots-tag)$/,
+    (values) => [...new Set(everyValue(values).flatMap(itemsOf))].join(', ') || undefined,
+  ],
+  [/^surrogate-key$/, pick((all) => [...new Set(all.flatMap((keys) => keys.split(/\s+/)))].join(' '))],
+  [/^retry-after/, pick(lowestBy((value) => -timeOf(value)))],
+  [/ratelimit-remaining/, pick(lowestBy(Number))],
+  [/^(access-control-|timing-allow-origin$|cross-origin-resource-policy$)/, unanimous],
+  [/^(content-(length|encoding|type)|transfer-encoding)$/, parentOnly],
+];
+
+/** `name` is in lower case, and is not Set-Cookie. */
+export function ruleFor(name: string, callCount: number): HeaderRule {
+  if (callCount > 1 && OF_ONE_RESULT.test(name)) return parentOnly;
+  return RULES.find(([names]) => names.test(name))?.[1] ?? lastCall;
+}
