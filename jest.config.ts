@@ -25,7 +25,7 @@ const shared: Config = {
 };
 
 /** They need heavy packages or several servers, so each has a script of its own. */
-const SUITES = ['package', 'faults', 'explorer', 'oracle', 'addons', 'telemetry'];
+const SUITES = ['package', 'faults', 'live-faults', 'explorer', 'oracle', 'addons', 'telemetry'];
 /** These start processes, Redis, a stand-in for AWS or a browser, and are together the project `servers`. */
 const SERVERS = ['aws', 'editor', 'redis', 'sample', 'stress'];
 

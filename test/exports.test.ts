@@ -24,7 +24,9 @@ const PUBLIC = {
     Middlewares Parser SSEOptions SubscriptionController SubscriptionHelperOptions SubscriptionStats TRPCAppRouter
     TRPCJSONLOptions TRPCSSEOptions`,
   './aws': 'createWebSocketHandler dynamoBroker DynamoBrokerOptions WebSocketEvent WebSocketHandler',
-  './client': 'resumeLink sharedSubscriptionLink',
+  './client': `
+    liveQueries resumeLink sharedSubscriptionLink watchQuery
+    MakeLive ResumeLinkOptions WatchQueryOptions WatchStatus`,
   './generator': `
     diff generate
     ApiChange ApiChangeCode DiffOptions DiffResult GeneratedFile GenerateOptions GenerateResult GeneratorProblem`,

@@ -4,7 +4,7 @@
 export const LIVE = '~live';
 export const LIVE_VERSION = 1;
 
-/** A whole value, or a patch for the value whose revision is `base`. */
+/** The first message of a watch has the whole value. Each later message patches the value whose revision is `base`. */
 export type LiveMessage = { [LIVE]: 1; revision: string } & ({ value: unknown } | { base: string; patch: Patch });
 
 /** A new value, the changed fields of an object with its new list of keys, or the pieces of a new array. */

@@ -1,16 +1,30 @@
 import type { Operation, TRPCLink } from '@trpc/client';
 import type { AnyTRPCRouter } from '@trpc/server';
 import { observable, type Observable, type Observer, type Unsubscribable } from '@trpc/server/observable';
+import { guarded } from './guarded.js';
 import { valueKey } from './value-key.js';
 
 interface Envelope {
-  result: { type?: string };
+  result: { type?: string; state?: string; replay?: string };
+  context?: { eventSource?: unknown };
 }
 
 /**
  * Lets subscriptions with an equal path, input and context share one subscription on the server, until the last
- * listener leaves. Put it before the link that sends. A call opts out with `{ context: { shared: false } }`.
- * A listener that joins later gets the events from then on; after a snapshot of `follow()`, it gets a subscription of its own.
+ * listener leaves. Put this link first. A call opts out with `{ context: { shared: false } }`.
+ *
+ * A listener that joins later gets the events from then on. For a live query or a presence list, the listener first
+ * gets the current value. After a snapshot of `follow()`, the listener gets a subscription of its own. All listeners
+ * get the same event object, so do not change it.
+ *
+ * @example
+ * ```ts
+ * import { createTRPCClient, createWSClient, wsLink } from '@trpc/client';
+ * import { sharedSubscriptionLink } from 'nestjs-trpc-gateway/client';
+ *
+ * const socket = createWSClient({ url: 'ws://localhost:3000/trpc' });
+ * export const client = createTRPCClient({ links: [sharedSubscriptionLink(), wsLink({ client: socket })] });
+ * ```
  */
 export function sharedSubscriptionLink<TRouter extends AnyTRPCRouter = AnyTRPCRouter>(): TRPCLink<TRouter> {
   return () => {
@@ -36,7 +50,7 @@ export function sharedSubscriptionLink<TRouter extends AnyTRPCRouter = AnyTRPCRo
         return () => {
           op.signal?.removeEventListener('abort', onAbort);
           leave();
-          // As tRPC's own links do on unsubscribe.
+          // tRPC's own links also call `onComplete` on unsubscribe.
           observer.complete();
         };
       });
@@ -48,7 +62,7 @@ function namesStart({ input }: Operation): boolean {
   return Boolean((input as { lastEventId?: unknown } | null | undefined)?.lastEventId);
 }
 
-/** Whether it is from `follow()`, whose later events mean nothing without it. */
+/** Whether the event is a snapshot of `follow()`. The later events are of no use without the snapshot. */
 function isSnapshot({ result }: Envelope): boolean {
   return (result as { data?: { data?: { type?: unknown } | null } | null }).data?.data?.type === 'snapshot';
 }
@@ -60,6 +74,9 @@ class Share<TEnvelope extends Envelope, TError> {
   private readonly observers = new Set<Observer<TEnvelope, TError>>();
   /** The latest `state` and `started` messages, oldest first, for listeners that join later. */
   private readonly status = new Map<string, TEnvelope>();
+  /** Whether the server has said that each event replaces the one before, as for a live query or a presence list. */
+  private replaysLatest = false;
+  private latest: TEnvelope | undefined;
   private upstream: Unsubscribable | undefined;
 
   constructor(private readonly forget: () => void) {}
@@ -68,12 +85,16 @@ class Share<TEnvelope extends Envelope, TError> {
     const isFirst = this.observers.size === 0;
     this.observers.add(observer);
     if (isFirst) this.start(open);
-    else for (const envelope of [...this.status.values()]) guarded(() => observer.next(envelope));
+    else for (const envelope of this.replay()) guarded(() => observer.next(envelope));
     return () => {
       if (!this.observers.delete(observer) || this.observers.size > 0) return;
       this.forget();
       this.upstream?.unsubscribe();
     };
+  }
+
+  private replay(): TEnvelope[] {
+    return [...this.status.values(), ...(this.latest ? [this.latest] : [])];
   }
 
   private start(open: () => Observable<TEnvelope, TError>): void {
@@ -91,10 +112,15 @@ class Share<TEnvelope extends Envelope, TError> {
 
   private pass(envelope: TEnvelope): void {
     const { type = 'data' } = envelope.result;
+    // `httpSubscriptionLink` drops the data of a `connected` event, so over SSE the server repeats that event instead.
+    const isRepeatedStart = type === 'started' && envelope.context?.eventSource && this.status.has('started');
+    if (isRepeatedStart || envelope.result.replay === 'latest') this.replaysLatest = true;
+    if (isRepeatedStart) return;
+    if (type === 'data' && this.replaysLatest) this.latest = envelope;
     if (type === 'data') this.hasHadData = true;
     if (type === 'data' && isSnapshot(envelope)) this.hasHadSnapshot = true;
     if (type === 'stopped') this.forget();
-    if (type === 'state' && (envelope.result as { state?: string }).state === 'connecting') this.status.clear();
+    if (type === 'state' && envelope.result.state === 'connecting') this.status.clear();
     if (type === 'state' || type === 'started') {
       this.status.delete(type);
       this.status.set(type, envelope);
@@ -105,19 +131,8 @@ class Share<TEnvelope extends Envelope, TError> {
   }
 
   private end(tell: (observer: Observer<TEnvelope, TError>) => void): void {
-    // First, so that a listener that subscribes again from its callback gets a new subscription.
+    // Forget the share first, so that a listener that subscribes again from its callback gets a new subscription.
     this.forget();
     for (const observer of [...this.observers]) guarded(() => tell(observer));
-  }
-}
-
-/** One listener's throw must not keep a message from the others. It is reported as an uncaught error. */
-function guarded(call: () => void): void {
-  try {
-    call();
-  } catch (error) {
-    setTimeout(() => {
-      throw error;
-    });
   }
 }

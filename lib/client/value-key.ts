@@ -2,8 +2,8 @@ const identities = new WeakMap<object, number>();
 let identityCount = 0;
 
 /**
- * Text that is the same only for equal values, whatever the order of their keys. An instance of a class that is not
- * known here may hide its state, so it equals only itself. `undefined` for a value with a cycle or a symbol.
+ * Returns text that is the same only for equal values, whatever the order of their keys. An instance of an unknown
+ * class equals only itself, because it may hide its state. Returns `undefined` for a value with a cycle or a symbol.
  */
 export function valueKey(value: unknown): string | undefined {
   try {

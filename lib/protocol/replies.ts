@@ -16,6 +16,8 @@ export interface SharedTail {
 }
 
 export const STARTED = ',"result":{"type":"started"}}';
+/** For a feed with `replaysLatest`. `wsLink` passes the extra field on to the links before it. */
+export const STARTED_WITH_REPLAY = ',"result":{"type":"started","replay":"latest"}}';
 export const STOPPED = ',"result":{"type":"stopped"}}';
 
 /** How a reply begins. A whole one is a head and a tail, so that an event is serialised once for all subscribers. */

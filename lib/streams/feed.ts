@@ -17,6 +17,8 @@ export interface Feed {
   close(): Promise<unknown> | void;
   /** What a generator returned, once the feed has ended. */
   readonly returned?: unknown;
+  /** Whether each event is a whole state. `sharedSubscriptionLink` then gives a late listener the latest event. */
+  readonly replaysLatest?: boolean;
 }
 
 /** What a source may know of the call that it serves. */

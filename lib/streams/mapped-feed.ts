@@ -32,6 +32,10 @@ export class MappedFeed implements Feed {
     return this.feed.returned;
   }
 
+  get replaysLatest(): boolean | undefined {
+    return this.feed.replaysLatest;
+  }
+
   poll(): unknown {
     if (this.isBusy) return WAITING;
     const { outcome } = this;

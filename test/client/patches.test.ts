@@ -22,7 +22,7 @@ function change(before, after, transformer) {
   freeze([first.value, second.value]);
   const held = freeze(send(first.messageAfter(undefined), transformer).received.value);
   const { text, received } = send(second.messageAfter(first), transformer);
-  return { held, bytes: text.length, now: received.patch ? applyPatch(held, received.patch) : received.value };
+  return { held, bytes: text.length, now: applyPatch(held, received.patch) };
 }
 
 const rows = Array.from({ length: 300 }, (_, id) => ({
@@ -123,13 +123,13 @@ it('sends a value with a cycle whole', () => {
     return Object.assign(node, { self: node, name });
   };
   const message: any = new Revision(cycle('b'), superjson).messageAfter(new Revision(cycle('a'), superjson));
-  expect(message.value.self.self.name).toBe('b');
+  expect(message.patch.set.self.self.name).toBe('b');
 });
 
 it('sends whole values if the transformer cannot read its output on the server', () => {
   const oneWay = { serialize: superjson.serialize, deserialize: (value) => value };
   const message = new Revision(rows.slice(1), oneWay).messageAfter(new Revision(rows, oneWay));
-  expect(message).toMatchObject({ value: rows.slice(1) });
+  expect(message).toMatchObject({ patch: { set: rows.slice(1) } });
 });
 
 it('unwraps the input of a client that asks for patches, also of a later version', () => {

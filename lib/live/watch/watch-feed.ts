@@ -22,6 +22,10 @@ export class WatchFeed implements Feed {
     readonly close: () => Promise<void> | undefined,
   ) {}
 
+  get replaysLatest(): boolean {
+    return this.format === 'values';
+  }
+
   push(revision: Revision, result?: unknown): void {
     this.next = revision.id === this.sent?.id ? undefined : revision;
     if (this.format === 'results') this.nextResult = result;

@@ -3,7 +3,7 @@
 /** The key of a watch's input envelope and of its messages. Its value is the version of the format. */
 export const LIVE = '~live';
 
-/** A whole value, or a patch for the value whose revision is `base`. */
+/** The first message of a watch has the whole value. Each later message patches the value whose revision is `base`. */
 export type LiveMessage = { [LIVE]: 1; revision: string } & ({ value: unknown } | { base: string; patch: Patch });
 
 /** A new value, the changed fields of an object with its new list of keys, or the pieces of a new array. */

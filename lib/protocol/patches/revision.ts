@@ -39,9 +39,8 @@ export class Revision {
   messageAfter(previous: Revision | undefined): LiveMessage {
     let message = this.messages.get(previous?.id);
     if (!message) {
-      const patch = previous && this.patchFrom(previous);
-      message = patch
-        ? { [LIVE]: 1, revision: this.id, base: previous.id, patch }
+      message = previous
+        ? { [LIVE]: 1, revision: this.id, base: previous.id, patch: this.patchFrom(previous) ?? { set: this.value } }
         : { [LIVE]: 1, revision: this.id, value: this.value };
       this.messages.set(previous?.id, message);
     }

@@ -5,7 +5,7 @@ import type { Backlog } from '../../streams/observable-feed.js';
 import { Pump, type Sink } from '../../streams/pump.js';
 import { SharedEvent, SharedValue, trackedParts } from '../../streams/shared-event.js';
 import type { CallMessage } from '../../protocol/frames.js';
-import { STARTED, STOPPED } from '../../protocol/replies.js';
+import { STARTED, STARTED_WITH_REPLAY, STOPPED } from '../../protocol/replies.js';
 import { positionEvent } from '../../resume/resume-warnings.js';
 import type { SocketContext } from './socket-context.js';
 import type { SocketServices } from './services.js';
@@ -160,7 +160,7 @@ export class SocketSubscription extends SocketCall implements Sink {
       if (this.isOver) return stream.release();
       this.pump.feed = await this.open(stream, this.pump.run);
       if (this.isOver) return this.closeFeed();
-      operations.socketTransport.send(this.head + STARTED);
+      operations.socketTransport.send(this.head + (this.pump.feed.replaysLatest ? STARTED_WITH_REPLAY : STARTED));
       this.onWaiting();
       this.pump.run();
     } catch (cause) {

@@ -110,7 +110,8 @@ export class SseReply implements StreamedReply, Sink {
     const { inbound } = this.call;
     const head = withResponseMeta({ status: 200, headers: { ...this.headers, ...SSE_HEADERS } }, inbound);
     this.writer = inbound.response.open(head, () => afterTurn(this.resume));
-    this.write(sseConnected(inbound.services.settings.sse?.client));
+    // `httpSubscriptionLink` drops the data of this event, so a repeat is what tells `sharedSubscriptionLink` to replay.
+    this.write(sseConnected(inbound.services.settings.sse?.client).repeat(this.pump.feed?.replaysLatest ? 2 : 1));
   }
 
   private readonly resume = (): void => {
