@@ -11,7 +11,7 @@ const PUBLIC = {
     Subscription TRPCConnections TRPCContextHost TRPCExecutionContext TRPCGateway TRPCModule TRPCPubSub TRPCStats Type UseMiddlewares
     createEventSubscription defineError defineTopic memoryBroker
 
-    TRPCLive defineTag LiveQueryOptions QueryDefinition Tag TRPCLiveOptions
+    TRPCLive defineTag snapshotAt FollowOptions SnapshotAt LiveQueryOptions QueryDefinition Tag TRPCLiveOptions
 
     DeclaredError DeclaredErrorClass DeclaredErrorOptions ErrorDefinition
     ContextOptions ErrorShape EventSubscription EventSubscriptionController EventSubscriptionOptions
@@ -36,7 +36,7 @@ const PUBLIC = {
   './otel': 'TRPCTelemetryModule',
   './redis': 'redisBroker RedisBrokerOptions',
   './testing':
-    'assertMatchesGenerated createMockEventEmitter createSubscriptionTester createTestCaller SubscriptionTester TestCallerOptions',
+    'assertMatchesGenerated createMockEventEmitter createSubscriptionTester createTestCaller createWatchTester SubscriptionTester TestCallerOptions',
 };
 
 it('the package has these entry points', () => {

@@ -80,6 +80,10 @@ export class Call implements StreamOwner {
     return this.origin.resumeState;
   }
 
+  get caller(): unknown {
+    return this.origin.caller;
+  }
+
   get backlog(): Backlog {
     return this.origin.backlog;
   }

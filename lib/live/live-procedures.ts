@@ -4,6 +4,7 @@ import { TRPCError } from '@trpc/server';
 import { Call, newStream, type TRPCCallOptions } from '../call/call.js';
 import type { Target } from '../call/enhancers/target.js';
 import { ErrorReporter } from '../call/errors/error-reporter.js';
+import { ClientCall } from '../call/origin/client-call.js';
 import { collectorStorage, currentCollector } from '../call/origin/watch-read.js';
 import { PipelineFactory, type Pipeline } from '../call/pipeline/pipeline.js';
 import { fitsDepth, InputTooDeepError } from '../call/validation/input-depth.js';
@@ -70,6 +71,7 @@ export class LiveProcedures {
     cls: ClsService | undefined,
   ): Promise<EventStream> {
     const call = new Call(options, query.target.meta, this.reporter);
+    if (call.origin instanceof ClientCall) call.origin.span?.markAsWatch();
     await this.readInput(call, options);
     await this.services.tags.listener.start();
     const watch = new Watch(query, pipeline, call, cls);
@@ -116,8 +118,15 @@ function sharing(query: LiveQuery): Target {
   checkShareable(target);
   const sharedReads = new Map<string, SharedRead>();
   const sharedReadFor = (key: string, path: string, method: () => Promise<unknown>): SharedRead => {
-    let shared = sharedReads.get(key);
-    if (!shared) sharedReads.set(key, (shared = new SharedRead(query, path, method, () => sharedReads.delete(key))));
+    const existing = sharedReads.get(key);
+    if (existing) return existing;
+    const shared = new SharedRead(
+      query,
+      path,
+      method,
+      () => sharedReads.get(key) === shared && sharedReads.delete(key),
+    );
+    sharedReads.set(key, shared);
     return shared;
   };
   const invoke: Target['invoke'] = (instance, args, view, call) => {

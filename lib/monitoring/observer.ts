@@ -41,6 +41,8 @@ export interface CallSpan extends ObservedSpan {
   onEvent(): void;
   /** Stops the clock of a call whose reply waits for others, and may still fail. */
   stopClock(): void;
+  /** The call is a watch of a live query. It counts as a subscription, because it lasts until the client leaves. */
+  markAsWatch(): void;
 }
 
 /** What an observer is told of a call. It never learns of an input. */

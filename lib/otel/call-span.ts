@@ -38,7 +38,7 @@ export class OtelCallSpan extends OtelSpan implements CallSpan {
     span: Span,
     parent: Context,
     private readonly call: ObservedCall,
-    private readonly typeAtStart: TRPCProcedureType | undefined,
+    private typeAtStart: TRPCProcedureType | undefined,
     private readonly host: CallHost,
   ) {
     super(span, parent);
@@ -48,6 +48,10 @@ export class OtelCallSpan extends OtelSpan implements CallSpan {
   onEvent(): void {
     this.events++;
     this.host.onDelivered(this.call.path!);
+  }
+
+  markAsWatch(): void {
+    this.typeAtStart = 'subscription';
   }
 
   stopClock(): void {

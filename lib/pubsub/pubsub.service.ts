@@ -13,11 +13,13 @@ import { toStoredPayload } from './topics/payload.js';
 import { toEventId } from '../broker/position.js';
 import type { StreamEnd } from '../broker/stream-store.js';
 import type { TopicEvent } from './topics/topic-event.js';
-import { FollowSource, type FollowEvent } from './delivery/follow-source.js';
+import { FollowSource, type FollowEvent, type FollowOptions } from './delivery/follow-source.js';
 import type { SubscribeOptions } from './delivery/topic-source.js';
 import { TopicSubscription } from './delivery/topic-subscription.js';
 import { whenReady } from '../scheduling/when-ready.js';
 import { checkSize, toTopicKey, type Topic, type TopicParams } from './topics/topic.js';
+import type { SnapshotValue } from './delivery/snapshot-at.js';
+import { SnapshotLoads } from './delivery/snapshot-loads.js';
 
 /** The options of `TRPCPubSub.publish()`. */
 export interface PublishOptions {
@@ -39,6 +41,7 @@ export class TRPCPubSub implements OnApplicationShutdown {
   constructor(
     @Inject(TopicManager) private readonly topics: TopicManager,
     private readonly exclusions: Exclusions,
+    private readonly loads: SnapshotLoads,
     private readonly reporter: ErrorReporter,
   ) {}
 
@@ -161,13 +164,35 @@ export class TRPCPubSub implements OnApplicationShutdown {
    * A snapshot from `load`, then the key's events. A client that resumes gets only what it missed, and where
    * `subscribe()` would end with `PRECONDITION_FAILED`, a new snapshot. A change that is made while `load` runs may be
    * in the snapshot and in an event too. If `load` throws, the subscription ends with that error.
+   *
+   * `load` must read afresh. A cache, or a promise that several calls share, can miss a change that is then in neither
+   * the snapshot nor the events: use `shared: true` instead. A node runs `live.maxConcurrentReads` loaders at once.
+   *
+   * @example
+   * ```ts
+   * import { defineTopic, Router, Subscription, TRPCPubSub } from 'nestjs-trpc-gateway';
+   * import { z } from 'zod';
+   *
+   * declare function readRecentLines(): Promise<string[]>;
+   * const logged = defineTopic('log', z.string());
+   *
+   * @Router('log')
+   * export class LogRouter {
+   *   constructor(private readonly pubsub: TRPCPubSub) {}
+   *
+   *   @Subscription()
+   *   lines() {
+   *     return this.pubsub.follow(logged, {}, () => readRecentLines(), { shared: true });
+   *   }
+   * }
+   * ```
    */
   follow<TPattern extends string, TData, TSnapshot>(
     topic: Topic<TPattern, unknown, TData>,
     params: TopicParams<TPattern>,
     load: () => TSnapshot,
-    options: Omit<SubscribeOptions<NoInfer<TData>>, 'from' | 'startTimeoutMs'> = {},
-  ): AsyncIterable<TopicEvent<FollowEvent<Awaited<TSnapshot>, TData>>> {
+    options: FollowOptions<NoInfer<TData>> = {},
+  ): AsyncIterable<TopicEvent<FollowEvent<SnapshotValue<Awaited<TSnapshot>>, TData>>> {
     const topicKey = toTopicKey(topic, params);
     if ((options as SubscribeOptions<TData>).from === 'start') {
       throw new TypeError(
@@ -179,7 +204,7 @@ export class TRPCPubSub implements OnApplicationShutdown {
         `follow() of the topic "${topic.pattern}" needs a function that loads the snapshot, but got ${inspect(load, { depth: -1 })}.`,
       );
     }
-    return new FollowSource<Awaited<TSnapshot>, TData>(this.topics, topicKey, load, options);
+    return new FollowSource<SnapshotValue<Awaited<TSnapshot>>, TData>(this.loads, topicKey, load, options);
   }
 
   /** The id to subscribe from in order to get every event that is published after this call. */
@@ -208,5 +233,6 @@ function createTopicManager(
 
 export const PUBSUB_PROVIDERS: Provider[] = [
   { provide: TopicManager, useFactory: createTopicManager, inject: [SETTINGS, ModuleRef, InFlightTracker] },
+  SnapshotLoads,
   TRPCPubSub,
 ];

@@ -25,6 +25,8 @@ export class ReadSlot {
   readonly granted: Promise<boolean>;
   settle!: (isGranted: boolean) => void;
   timer: NodeJS.Timeout | undefined;
+  /** Called if the read runs for so long that it loses its slot. */
+  onSlow: (() => void) | undefined;
 
   constructor(
     private readonly queue: ReadQueue,
@@ -135,6 +137,7 @@ export class ReadQueue {
 
   private onSlow(slot: ReadSlot): void {
     slot.release();
+    slot.onSlow?.();
     if (this.warnedOf.has(slot.label)) return;
     this.warnedOf.add(slot.label);
     new Logger('TRPCLive').warn(

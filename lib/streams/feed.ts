@@ -24,6 +24,9 @@ export interface Feed {
 /** What a source may know of the call that it serves. */
 export interface Subscriber {
   readonly type: TRPCProcedureType;
+  readonly path: string;
+  /** The same for all calls of one connection. */
+  readonly caller: unknown;
   readonly lastEventId: string | undefined;
   /** Made on first use, so do not touch it where `Feed.close()` is enough. */
   readonly signal: AbortSignal;
@@ -44,4 +47,16 @@ export interface FeedSource {
 
 export function isFeedSource(value: unknown): value is FeedSource {
   return typeof value === 'object' && value !== null && OPEN_FEED in value;
+}
+
+export const MAP_SNAPSHOTS = Symbol.for('nestjs-trpc-gateway:map-snapshots');
+
+/** A feed source that also gives snapshots, which the app loads and has never published. */
+export interface SnapshotSource extends FeedSource {
+  /** A source of the same class whose snapshots pass `change` first. `change` may be async. */
+  [MAP_SNAPSHOTS](change: (value: unknown) => unknown): SnapshotSource;
+}
+
+export function isSnapshotSource(source: object): source is SnapshotSource {
+  return MAP_SNAPSHOTS in source;
 }

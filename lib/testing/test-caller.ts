@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { INestApplicationContext } from '@nestjs/common';
-import { createTRPCRecursiveProxy, type AnyTRPCRouter, type TRPCError } from '@trpc/server';
+import { createTRPCRecursiveProxy, type AnyTRPCRouter, TRPCError } from '@trpc/server';
 import type { TRPCRequestInfo } from '@trpc/server/http';
 import { ContextFactory } from '../call/origin/context-factory.js';
 import { ErrorReporter } from '../call/errors/error-reporter.js';
@@ -10,6 +10,10 @@ import { AppRouterHost } from '../routing/app-router.host.js';
 import { EventStream } from '../streams/event-stream.js';
 import { trackedParts } from '../streams/shared-event.js';
 import { procedureAt, procedureType } from '../trpc/internals.js';
+import type { Pipeline } from '../call/pipeline/pipeline.js';
+
+/** As a second argument, it makes a procedure of the test caller start a watch. */
+export const WATCH = Symbol('watch');
 
 /** The options of {@link createTestCaller}. */
 export interface TestCallerOptions {
@@ -55,7 +59,7 @@ export function createTestCaller<TRouter extends AnyTRPCRouter>(
     }
   };
 
-  return createTRPCRecursiveProxy(async ({ path, args: [input] }) => {
+  return createTRPCRecursiveProxy(async ({ path, args: [input, mode] }) => {
     let origin: DirectOrigin | undefined;
     const rejectWithData = (error: TRPCError): never => {
       const dotted = path.join('.');
@@ -67,11 +71,33 @@ export function createTestCaller<TRouter extends AnyTRPCRouter>(
       }
       throw error;
     };
+    if (mode === WATCH) {
+      const stream = await startWatch(router, path.join('.'), input, (origin = await createOrigin()), signal).catch(
+        rejectWithData,
+      );
+      return asClientsSeeIt(stream, rejectWithData);
+    }
     const caller: unknown = router.createCaller(async () => (origin = await createOrigin()), { signal });
     const procedure = path.reduce((proxy, key) => (proxy as Record<string, unknown>)[key], caller);
     const result = await (procedure as (input: unknown) => Promise<unknown>)(input).catch(rejectWithData);
     return result instanceof EventStream ? asClientsSeeIt(result, rejectWithData) : result;
   });
+}
+
+/** Calls the procedure as a subscription, which tRPC's own caller cannot do with a query. */
+async function startWatch(
+  router: AnyTRPCRouter,
+  path: string,
+  input: unknown,
+  ctx: DirectOrigin,
+  signal: AbortSignal | undefined,
+): Promise<EventStream> {
+  const procedure = procedureAt(router, path);
+  if (procedureType(procedure) !== 'query') {
+    throw new TRPCError({ code: 'NOT_FOUND', message: `Only a live query can be watched, and "${path}" is no query.` });
+  }
+  const options = { ctx, path, type: 'subscription', signal, batchIndex: 0, getRawInput: async () => input } as const;
+  return (await (procedure as unknown as Pipeline)(options)) as EventStream;
 }
 
 /** tRPC's own caller types a tracked event as `{ id, data }`, but gives its envelope. */

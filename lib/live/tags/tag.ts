@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { inspect } from 'node:util';
-import { defineTopic, toTopicKey, type Topic } from '../../pubsub/topics/topic.js';
+import { checkPattern, keyOf } from '../../pubsub/topics/topic.js';
 
 /** A name for data that live queries read, with one key for each value of its params. Made by {@link defineTag}. */
 export interface Tag<TPattern extends string = string> {
@@ -26,7 +26,7 @@ let isAnyDefined = false;
  * ```
  */
 export function defineTag<const TPattern extends string>(pattern: TPattern): Tag<TPattern> {
-  defineTopic(pattern, String);
+  checkPattern(pattern, 'tag');
   useTags();
   return Object.freeze({ kind: 'tag', pattern });
 }
@@ -45,6 +45,6 @@ export function toTagKey(tag: Tag, params: unknown): string {
   if (tag?.kind !== 'tag') {
     throw new TypeError(`Expected a tag from defineTag(), but got ${inspect(tag, { depth: 0 })}.`);
   }
-  const { key } = toTopicKey({ pattern: tag.pattern, history: {} } as Topic, params);
+  const key = keyOf(tag.pattern, params, 'tag');
   return key.length <= MAX_KEY_LENGTH ? key : `#${createHash('sha256').update(key).digest('base64url')}`;
 }

@@ -46,7 +46,8 @@ export class SharedRead {
     private readonly query: LiveQuery,
     private readonly path: string,
     private readonly callMethod: () => Promise<unknown>,
-    private readonly onEmpty: () => void,
+    /** After this call, new watchers start a new shared read. */
+    private readonly stopAdmitting: () => void,
   ) {
     this.loop = new ReadLoop(query, this);
     this.dependencies = new Dependencies(query.services.tags.index, () => this.onRefreshDue());
@@ -60,7 +61,7 @@ export class SharedRead {
     this.waiters.get(member)?.resolve(undefined);
     this.waiters.delete(member);
     if (!this.members.delete(member) || this.members.size > 0) return;
-    this.onEmpty();
+    this.stopAdmitting();
     this.loop.stop();
     this.slot?.cancel();
     this.dependencies.clear();
@@ -97,6 +98,8 @@ export class SharedRead {
   async read(): Promise<void> {
     const { query } = this;
     const slot = (this.slot = query.services.reads.request(this, query.target.where));
+    // A run that hangs must not keep every later watcher from its first value.
+    slot.onSlow = this.stopAdmitting;
     if (!(await slot.granted) || this.members.size === 0) return slot.release();
     const wasStale = this.isStale;
     this.isStale = false;

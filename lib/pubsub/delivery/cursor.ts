@@ -17,6 +17,8 @@ export class Cursor implements Feed, Reader {
   private failure: { error: unknown } | undefined;
   /** The event that an async filter is deciding on. */
   private held: { event: StoredEvent; passed: boolean } | undefined;
+  /** Consecutive events that the history may no longer have. */
+  private recorded: readonly StoredEvent[] | undefined;
   private cleanup: (() => void) | undefined;
 
   constructor(
@@ -36,10 +38,17 @@ export class Cursor implements Feed, Reader {
     return !this.fanout;
   }
 
-  startAt({ offset, stamp }: Position, shouldWake = true): void {
+  /** Like `startAt()`, but reads `recorded` before the fan-out, and does not wake the reader. */
+  replayFrom({ offset, stamp }: Position, recorded: readonly StoredEvent[] | undefined): void {
     this.offset = offset;
     this.stamp = stamp;
-    if (shouldWake) this.notify();
+    if (recorded?.length) this.recorded = recorded;
+  }
+
+  startAt({ offset, stamp }: Position): void {
+    this.offset = offset;
+    this.stamp = stamp;
+    this.notify();
   }
 
   endOn(signal: AbortSignal): void {
@@ -65,7 +74,7 @@ export class Cursor implements Feed, Reader {
         this.held = undefined;
         return this.give(event);
       }
-      const event = this.held || !this.hasStarted ? WAITING : this.fanout.after(this);
+      const event = this.held || !this.hasStarted ? WAITING : (this.nextRecorded() ?? this.fanout.after(this));
       if (event === WAITING) {
         if (!this.held && this.closeAtEnd(this.fanout)) break;
         this.waiting = true;
@@ -96,7 +105,7 @@ export class Cursor implements Feed, Reader {
     this.cleanup?.();
     this.checkpoints?.stop();
     this.fanout?.leave(this);
-    this.fanout = this.held = this.cleanup = undefined;
+    this.fanout = this.held = this.recorded = this.cleanup = undefined;
   }
 
   /** Closes this cursor if it has read the last event of a key that has ended. */
@@ -106,6 +115,15 @@ export class Cursor implements Feed, Reader {
     this.failure = error && { error: new TRPCError(error) };
     this.close();
     return true;
+  }
+
+  private nextRecorded(): StoredEvent | undefined {
+    const { recorded } = this;
+    if (!recorded) return undefined;
+    const index = this.offset + 1 - recorded[0]!.entry.offset;
+    if (index >= recorded.length - 1) this.recorded = undefined;
+    const event = recorded[index];
+    return event?.entry.previous === this.stamp ? event : undefined;
   }
 
   private give(event: StoredEvent): StoredEvent {

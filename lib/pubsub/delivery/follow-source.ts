@@ -1,145 +1,106 @@
 import { AsyncResource } from 'node:async_hooks';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { TopicKey } from '../../broker/broker.js';
-import { EventsMissedError, parseEventId, toEventId, type Position, TOPIC_EVENT_ID } from '../../broker/position.js';
+import type { Position } from '../../broker/position.js';
+import { enclosingSlot, type ReadSlot } from '../../scheduling/read-queue.js';
+import { inEmptyAsyncContext } from '../../scheduling/turn.js';
+import { copyValue } from '../../streams/copy-value.js';
+import { currentSubscriber } from '../../streams/current-subscriber.js';
 import { FeedIterator } from '../../streams/feed-iterator.js';
-import { ENDED, OPEN_FEED, WAITING, type Feed, type FeedSource, type Subscriber } from '../../streams/feed.js';
-import { StoredEvent, toOwnEvent, toTopicEvent, type TopicEvent } from '../topics/topic-event.js';
-import type { Cursor } from './cursor.js';
-import type { TopicManager } from './topic-manager.js';
-import type { CheckpointEmitter } from '../../resume/checkpoint-emitter.js';
+import { MAP_SNAPSHOTS, OPEN_FEED, type Feed, type SnapshotSource, type Subscriber } from '../../streams/feed.js';
+import { StoredEvent, toTopicEvent, type TopicEvent } from '../topics/topic-event.js';
+import { FollowFeed, type Follower, type Polled } from './follow-feed.js';
+import type { Load, SnapshotLoads } from './snapshot-loads.js';
 import { TopicSource, type Inherited, type SubscribeOptions } from './topic-source.js';
 
 /** The `data` of an event from `TRPCPubSub.follow()`. A snapshot replaces all that came before it. */
 export type FollowEvent<TSnapshot, TData> = { type: 'snapshot'; value: TSnapshot } | { type: 'event'; value: TData };
 
-const RETRY_MS = 250;
-
-interface Snapshot {
-  readonly position: Position;
-  readonly value: unknown;
+/** The options of `TRPCPubSub.follow()`. */
+export interface FollowOptions<TData> extends Omit<SubscribeOptions<TData>, 'from' | 'startTimeoutMs'> {
+  /**
+   * The snapshot depends on the topic's key alone, so followers of one key in one procedure share a load. The loader
+   * runs in no caller's async context. It must not use the caller or any input that is not in the key, because one
+   * follower's loader runs for all. Default: false.
+   */
+  shared?: boolean;
 }
 
-type Polled = StoredEvent | TopicEvent<unknown>;
+type SnapshotChange = (value: unknown) => unknown;
 
 /** What `follow()` returns. */
 export class FollowSource<TSnapshot, TData>
   extends TopicSource<TData>
-  implements AsyncIterable<TopicEvent<FollowEvent<TSnapshot, TData>>>, FeedSource
+  implements AsyncIterable<TopicEvent<FollowEvent<TSnapshot, TData>>>, SnapshotSource
 {
-  readonly load: () => unknown;
+  /** A publisher causes later loads, which must still run as this subscriber. */
+  private readonly scope = new AsyncResource('TRPCFollow');
+  private readonly parentSlot = enclosingSlot();
+  private readonly isShared: boolean;
+  private readonly changes: readonly SnapshotChange[] = [];
 
-  constructor(topics: TopicManager, topicKey: TopicKey, load: () => unknown, options: SubscribeOptions<TData>) {
-    super(topics, topicKey, options);
-    // A later snapshot is caused by a publisher, and must still be loaded as this subscriber.
-    this.load = AsyncResource.bind(load);
+  constructor(
+    private readonly loads: SnapshotLoads,
+    topicKey: TopicKey,
+    private readonly load: () => unknown,
+    options: FollowOptions<TData>,
+  ) {
+    super(loads.topics, topicKey, options);
+    this.isShared = options.shared === true;
   }
 
   [OPEN_FEED](wake: () => void, subscriber: Subscriber): Feed {
-    return this.open(wake, this.inheritFrom(subscriber));
+    return this.open(wake, this.inheritFrom(subscriber), subscriber);
+  }
+
+  [MAP_SNAPSHOTS](change: SnapshotChange): this {
+    return Object.create(this, { changes: { value: [...this.changes, change] } });
   }
 
   [Symbol.asyncIterator](): AsyncIterator<TopicEvent<FollowEvent<TSnapshot, TData>>> {
     return new FeedIterator<Polled, TopicEvent<never>>(
-      (wake) => this.open(wake, this.inheritFromScope()),
+      (wake) => this.open(wake, this.inheritFromScope(), currentSubscriber()),
       (event) => (event instanceof StoredEvent ? toTopicEvent(event) : (event as TopicEvent<never>)),
     );
   }
 
-  private open(wake: () => void, inherited: Inherited): FollowFeed {
-    const snapshot = async (cursor: Cursor, isFirst: boolean): Promise<Snapshot | undefined> => {
-      const position = await (isFirst ? this.topics.head(this.topicKey) : this.headOnceBack(cursor));
-      if (!position || cursor.isClosed) return undefined;
-      return { position, value: await this.load() };
-    };
+  /** Loads one snapshot without the queue, for AWS Lambda. `head` is the key's position from before this call. */
+  async loadOnce(head: Position): Promise<{ position: Position; value: unknown }> {
+    const { position, value } = await this.loads.locate(this.topicKey, await this.callLoader(), head);
+    return { position, value: await this.ownValue(value) };
+  }
+
+  private open(wake: () => void, inherited: Inherited, subscriber: Subscriber | undefined): FollowFeed {
     if (inherited.lastEventId) this.topics.note('onResume', this.topicKey);
-    const id = this.startId(inherited.lastEventId);
-    return new FollowFeed(() => this.newCursor(wake, inherited), snapshot, wake, inherited.checkpoints, id);
+    const follower: Follower = {
+      checkpoints: inherited.checkpoints,
+      wake,
+      newCursor: () => this.newCursor(wake, inherited),
+      startLoad: () => this.startLoad(subscriber),
+      ownValue: (value) => this.ownValue(value),
+      onOutdated: () => this.loads.warnOfOutdated(this.topicKey),
+    };
+    return new FollowFeed(follower, this.startId(inherited.lastEventId));
   }
 
-  /** A gap often comes of a failover, after which the broker may still be unsteady. A running subscriber waits that out. */
-  private async headOnceBack(cursor: Cursor): Promise<Position | undefined> {
-    while (!cursor.isClosed) {
-      try {
-        return await this.topics.head(this.topicKey);
-      } catch (error) {
-        if ((error as { code?: unknown } | undefined)?.code !== 'SERVICE_UNAVAILABLE') throw error;
-        await sleep(RETRY_MS);
-      }
-    }
-    return undefined;
-  }
-}
-
-/** A cursor that is replaced, after a new snapshot, whenever it has missed events. */
-class FollowFeed implements Feed {
-  private cursor: Cursor;
-  private needsSnapshot = true;
-  private hasHadGap = false;
-  private loading: Promise<void> | undefined;
-  private loaded: Snapshot | undefined;
-
-  constructor(
-    private readonly newCursor: () => Cursor,
-    /** Loads one, unless the cursor has been closed. */
-    private readonly snapshot: (cursor: Cursor, isFirst: boolean) => Promise<Snapshot | undefined>,
-    private readonly wake: () => void,
-    private readonly checkpoints: CheckpointEmitter | undefined,
-    lastEventId: string | undefined,
-  ) {
-    this.cursor = newCursor();
-    if (!lastEventId || !TOPIC_EVENT_ID.test(lastEventId)) return;
-    this.needsSnapshot = false;
-    this.cursor.startAt(parseEventId(lastEventId));
+  private startLoad(subscriber: Subscriber | undefined): Load {
+    const { topicKey, parentSlot, loads } = this;
+    const load = (slot: ReadSlot): unknown => this.callLoader(slot);
+    const request = { topicKey, parentSlot, load, caller: subscriber?.caller ?? this };
+    if (!this.isShared) return loads.start(request);
+    // Two procedures, or two branches of one, may follow the same key with loaders that show different data.
+    return loads.share(`${topicKey.key} ${subscriber?.path} ${String(this.load)}`, request);
   }
 
-  poll(): Polled | typeof WAITING | typeof ENDED {
-    const { cursor, loaded } = this;
-    if (this.needsSnapshot) this.load();
-    if (loaded && !cursor.isClosed) {
-      this.loaded = undefined;
-      const id = toEventId(loaded.position);
-      this.checkpoints?.gave(id);
-      cursor.startAt(loaded.position, false);
-      return toOwnEvent(id, { type: 'snapshot', value: loaded.value });
-    }
-    try {
-      const event = cursor.poll();
-      return event instanceof StoredEvent ? event.once(FollowFeed, () => asChange(event)) : event;
-    } catch (error) {
-      // One that the loader throws is no gap of this key, and would come again.
-      if (!(error instanceof EventsMissedError) || !cursor.hasStarted) throw error;
-      this.cursor = this.newCursor();
-      this.needsSnapshot = this.hasHadGap = true;
-      return this.poll();
-    }
+  private callLoader(slot?: ReadSlot): unknown {
+    const { load, loads } = this;
+    const run = (): unknown => (slot ? slot.run(load) : load());
+    if (!this.isShared) return this.scope.runInAsyncScope(run);
+    return inEmptyAsyncContext(() => loads.settings.live.aroundRead(async () => run()));
   }
 
-  /** A snapshot that is being loaded counts as the subscription's cleanup. */
-  close(): Promise<void> | undefined {
-    this.cursor.close();
-    this.loaded = undefined;
-    return this.loading;
+  private async ownValue(loaded: unknown): Promise<unknown> {
+    let value = this.isShared ? copyValue(loaded) : loaded;
+    for (const change of this.changes) value = await this.scope.runInAsyncScope(change, undefined, value);
+    return value;
   }
-
-  private load(): void {
-    const { cursor } = this;
-    this.needsSnapshot = false;
-    this.loading = this.snapshot(cursor, !this.hasHadGap).then(
-      (snapshot) => {
-        this.loading = undefined;
-        this.loaded = snapshot;
-        this.wake();
-      },
-      (error: unknown) => {
-        this.loading = undefined;
-        cursor.end({ error });
-      },
-    );
-  }
-}
-
-/** The stored form of `{ type: 'event', value }` is that of the value with this around it. All followers share it. */
-export function asChange({ entry }: StoredEvent): StoredEvent {
-  return new StoredEvent({ ...entry, payload: `{"type":"event","value":${entry.payload}}` });
 }

@@ -53,11 +53,7 @@ export function defineTopic<const TPattern extends string, TSchema extends Schem
   schema: TSchema,
   options: TopicOptions = {},
 ): Topic<TPattern, SchemaType<TSchema, 'input'>, SchemaType<TSchema, 'output'>> {
-  if (typeof pattern !== 'string' || !pattern.split('/').every((segment) => SEGMENT.test(segment))) {
-    throw new TypeError(
-      `The pattern of a topic is names and ":params" joined by "/", such as "rooms/:roomId", but got ${inspect(pattern)}.`,
-    );
-  }
+  checkPattern(pattern, 'topic');
   if (!toParse(schema)) {
     throw new TypeError(
       `The topic "${pattern}" needs a schema, but got ${inspect(schema, { depth: 0 })}. Is there a circular import?`,
@@ -98,18 +94,31 @@ export function toTopicKey(topic: Topic, params: unknown): TopicKey {
   if (typeof topic?.pattern !== 'string' || !topic.history) {
     throw new TypeError(`Expected a topic from defineTopic(), but got ${inspect(topic, { depth: 0 })}.`);
   }
-  const segments = topic.pattern.split('/').map((segment) => {
+  return { key: keyOf(topic.pattern, params, 'topic'), history: topic.history };
+}
+
+/** Fills `params` into the pattern of a topic or tag. Throws for a param that is missing. */
+export function keyOf(pattern: string, params: unknown, kind: 'topic' | 'tag'): string {
+  const segments = pattern.split('/').map((segment) => {
     if (!segment.startsWith(':')) return escapeText(segment);
     const name = segment.slice(1);
     const value = (params as Record<string, unknown> | undefined)?.[name];
     if (typeof value !== 'string' && typeof value !== 'bigint' && !Number.isFinite(value)) {
       throw new TypeError(
-        `The param "${name}" of the topic "${topic.pattern}" must be a string or a number, but got ${inspect(value, { depth: 0 })}.`,
+        `The param "${name}" of the ${kind} "${pattern}" must be a string or a number, but got ${inspect(value, { depth: 0 })}.`,
       );
     }
     return `${escapeText(name)}=${escapeText(String(value))}`;
   });
-  return { key: segments.join('/'), history: topic.history };
+  return segments.join('/');
+}
+
+export function checkPattern(pattern: unknown, kind: 'topic' | 'tag'): void {
+  if (typeof pattern !== 'string' || !pattern.split('/').every((segment) => SEGMENT.test(segment))) {
+    throw new TypeError(
+      `The pattern of a ${kind} is names and ":params" joined by "/", such as "rooms/:roomId", but got ${inspect(pattern)}.`,
+    );
+  }
 }
 
 /** The pattern that `key` was made from. Unset for a key of the package's own, which no pattern can give. */

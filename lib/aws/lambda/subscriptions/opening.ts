@@ -47,18 +47,23 @@ export async function openingOf(
 
 async function follow(
   { topics, log, renderer }: Backend,
-  { topicKey, load }: FollowSource<unknown, unknown>,
+  source: FollowSource<unknown, unknown>,
   id: string | undefined,
   mapping: FeedMapping | undefined,
 ): Promise<Opening> {
+  const { topicKey } = source;
   const resumed = id !== undefined && TOPIC_EVENT_ID.test(id) && parseEventId(id);
   if (resumed && (await log.read(topicKey, resumed))) return { position: resumed, hasPosition: true };
   if (resumed) topics.note('onGap', topicKey);
 
-  const position = await log.head(topicKey);
+  let position: Position = await log.head(topicKey);
   let snapshot: unknown;
   try {
-    snapshot = tracked(toEventId(position), { type: 'snapshot', value: await load() });
+    const loaded = await source.loadOnce(position);
+    // An id from snapshotAt() may be older than the history.
+    if (loaded.position !== position && !(await log.read(topicKey, loaded.position))) throw eventsMissed();
+    position = loaded.position;
+    snapshot = tracked(toEventId(position), { type: 'snapshot', value: loaded.value });
     if (mapping?.event) snapshot = await mapping.event(snapshot);
   } catch (cause) {
     throw mapping?.error ? await mapping.error(cause) : cause;

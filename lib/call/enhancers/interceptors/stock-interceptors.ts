@@ -2,7 +2,7 @@
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import { map, mergeMap, of } from 'rxjs';
 import { isAsyncIterable, type EventStream } from '../../../streams/event-stream.js';
-import { isFeedSource } from '../../../streams/feed.js';
+import { isFeedSource, isSnapshotSource, MAP_SNAPSHOTS } from '../../../streams/feed.js';
 import { CallView, newStream, toStream } from '../../call.js';
 import { asResult, forEachEvent, interceptEvents } from './each-event.js';
 import { viewIn } from '../execution-context.js';
@@ -98,13 +98,11 @@ function serializing(serializer: Serializer, { where, warnOnce }: AdapterOptions
     }
     // `publish` has already removed the excluded fields of a topic's events. Untouched events are encoded once for all
     // subscribers.
-    const source = stream.source as { load?(): unknown };
-    if (!source.load) return stream;
+    const { source } = stream;
+    if (!isSnapshotSource(source)) return stream;
     // The snapshot of follow() has never been published, so it must be serialised. The stream stays a topic, which
     // Lambda can store.
-    const serialize = asResult(serializer, context);
-    const load = async (): Promise<unknown> => serialize(await source.load!());
-    return newStream(Object.create(source, { load: { value: load } }), CallView.callOf(viewIn(context)));
+    return newStream(source[MAP_SNAPSHOTS](asResult(serializer, context)), CallView.callOf(viewIn(context)));
   };
   return (context, next) => {
     let stream: EventStream | undefined;
