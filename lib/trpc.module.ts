@@ -29,7 +29,7 @@ import { LIVE_PROVIDERS } from './live/providers.js';
 import { TRPCContextHost } from './routing/context.host.js';
 
 const PUBLIC = [AppRouterHost, TRPCContextHost, TRPCConnections, TRPCStats, TRPCGateway];
-/** For the package's other modules. */
+/** Exported for the OpenAPI, telemetry and testing entry points. */
 const SHARED = [
   ContextFactory,
   MiddlewareCheck,
@@ -50,7 +50,9 @@ const PRIVATE = [
   RouterFactory,
 ];
 
-/** Serves all `@Router` providers of the app as one tRPC router. Import it once, anywhere: it is global. */
+/**
+ * Serves all `@Router` providers of the app as one tRPC router. The module is global: import it once, in any module.
+ */
 @Module({})
 export class TRPCModule {
   /** @internal */
@@ -63,10 +65,58 @@ export class TRPCModule {
     }
   }
 
+  /**
+   * Serves HTTP, SSE and a WebSocket at `basePath`, on the app's own port.
+   *
+   * - Set `asRoutes: true` unless you have a reason not to. Otherwise the app's HTTP middleware does not run for each
+   *   call.
+   * - Clients see stacks and the messages of unexpected errors unless `NODE_ENV` is `production`. See `isDev`.
+   * - Call `app.enableShutdownHooks()`, so that a deployment waits for running calls.
+   *
+   * @example
+   * ```ts
+   * import { Module } from '@nestjs/common';
+   * import { TRPCModule } from 'nestjs-trpc-gateway';
+   *
+   * @Module({ imports: [TRPCModule.forRoot({ asRoutes: true })] })
+   * export class AppModule {}
+   * ```
+   */
   static forRoot<TContext = Record<string, unknown>>(options: TRPCModuleOptions<TContext> = {}): DynamicModule {
     return TRPCModule.forRootAsync({ useFactory: () => options });
   }
 
+  /**
+   * Like {@link TRPCModule.forRoot}, with options that depend on other providers.
+   *
+   * The generator runs no code. Write `context`, `transformer`, `routers` and `errorFormatter` so that it can read them
+   * from the source.
+   *
+   * @example
+   * ```ts
+   * import { Injectable, Module } from '@nestjs/common';
+   * import { TRPCModule } from 'nestjs-trpc-gateway';
+   *
+   * @Injectable()
+   * class Config {
+   *   readonly origins = ['https://app.example.com'];
+   * }
+   *
+   * @Module({ providers: [Config], exports: [Config] })
+   * class ConfigModule {}
+   *
+   * @Module({
+   *   imports: [
+   *     TRPCModule.forRootAsync({
+   *       imports: [ConfigModule],
+   *       inject: [Config],
+   *       useFactory: (config: Config) => ({ asRoutes: true, ws: { allowedOrigins: config.origins } }),
+   *     }),
+   *   ],
+   * })
+   * export class AppModule {}
+   * ```
+   */
   static forRootAsync<TContext = Record<string, unknown>>(options: TRPCModuleAsyncOptions<TContext>): DynamicModule {
     return {
       module: TRPCModule,

@@ -22,14 +22,17 @@ export interface TRPCCallOptions {
   getRawInput(): Promise<unknown>;
 }
 
-/** What stays the same throughout one call. */
+/** The state of one call that does not change from step to step. */
 export class Call implements StreamOwner {
   readonly origin: ClientCall | DirectOrigin;
   readonly path: string;
   readonly type: TRPCProcedureType;
   readonly batchIndex: number;
   rawInput: unknown;
-  /** Why the input cannot be used. It is thrown after the guards, so that a refused caller learns nothing from it. */
+  /**
+   * Why the input cannot be used. This error is thrown after the guards, so that a refused caller learns nothing from
+   * it.
+   */
   inputError: TRPCError | undefined;
   /** The streams that were made for this call, innermost first. */
   streams: EventStream[] | undefined;
@@ -44,7 +47,7 @@ export class Call implements StreamOwner {
     this.origin = ctx instanceof ClientCall || ctx instanceof DirectOrigin ? ctx : new DirectOrigin(ctx as object);
     this.path = path;
     this.type = type;
-    // tRPC has it from 11.10 on. Before that, any call of its adapters may be one of a batch.
+    // tRPC passes `batchIndex` from 11.10 on. With older versions, any call from its adapters may belong to a batch.
     this.batchIndex = batchIndex ?? 0;
     if (this.origin instanceof ClientCall) {
       this.cancellation = this.origin.cancellation;
@@ -59,7 +62,7 @@ export class Call implements StreamOwner {
     return this.cancellation.signal;
   }
 
-  /** For enhancers and `@Req()`. */
+  /** The request that enhancers and `@Req()` get. */
   get req(): TRPCRequest {
     const { origin } = this;
     return (this.request ??= origin instanceof ClientCall ? origin.ownReq : requestOfCall(origin.ctx, origin.req));
@@ -68,7 +71,7 @@ export class Call implements StreamOwner {
   /** Shows `input` to enhancers as `req.body`. */
   setBody(input: unknown): void {
     if (this.origin.transport !== 'direct') return void Object.assign(this.req, { body: input });
-    // The request may be that of a controller, or of another call, which goes on with its own body.
+    // The request may belong to a controller or to another call, which must keep its own body.
     this.request = new Proxy(this.req, { get: (req, key) => (key === 'body' ? input : Reflect.get(req, key)) });
   }
 
@@ -96,7 +99,7 @@ export class Call implements StreamOwner {
     if (cleanup) this.origin.delayShutdownUntil(cleanup.catch((cause) => this.report(toTRPCError(cause, true))));
   }
 
-  /** Maps what was thrown, and reports it unless the transport will. */
+  /** Converts what was thrown to a `TRPCError`. Reports the error of a direct call, which has no transport to do so. */
   fail(cause: unknown): TRPCError {
     const error = this.toError(cause);
     const { res, contextRes } = this.origin;
@@ -119,7 +122,7 @@ export class Call implements StreamOwner {
   }
 }
 
-/** Makes a stream of what a subscription gave, or throws. */
+/** Wraps what a subscription returned in an `EventStream`. Throws if the value is not a stream. */
 export function toStream(value: unknown, call: Call): EventStream {
   if (value instanceof EventStream && call.streams?.includes(value)) return value;
   if (!isStreamSource(value))
@@ -137,7 +140,7 @@ export function newStream(source: object, call: Call): EventStream {
 /** The input as it was sent, or as a middleware's `getRawInput` has replaced it. */
 export type SentInput = Pick<Call, 'rawInput' | 'inputError'>;
 
-/** The call at one point of its way, with the context and input that hold there. */
+/** The call as one step sees it, with the context and input that earlier middlewares have passed on. */
 export class CallView implements ProcedureOptions<object> {
   readonly path: string;
   readonly type: TRPCProcedureType;
@@ -172,7 +175,7 @@ export class CallView implements ProcedureOptions<object> {
     return this.#sent.rawInput;
   }
 
-  // A getter, so that it can be destructured and costs nothing until then.
+  // This is a getter, so that the function can be destructured and is created only when needed.
   get getRawInput(): () => Promise<unknown> {
     const { rawInput, inputError } = this.#sent;
     return () => (inputError ? Promise.reject(inputError) : Promise.resolve(rawInput));

@@ -2,15 +2,15 @@ import 'reflect-metadata';
 import type { PipeTransform, Type } from '@nestjs/common';
 import type { TRPC_ERROR_CODE_KEY, TRPCProcedureType } from '@trpc/server';
 
-// Strings, not symbols: a router compiled against the ESM build is still found by the CommonJS one.
+// The keys are strings, not symbols, so that the CommonJS build finds a router that was decorated by the ESM build.
 export const ROUTER_METADATA = 'nestjs-trpc-gateway:router';
 export const PROCEDURE_METADATA = 'nestjs-trpc-gateway:procedure';
 export const MIDDLEWARES_METADATA = 'nestjs-trpc-gateway:middlewares';
 export const EACH_EVENT_METADATA = 'nestjs-trpc-gateway:each-event';
 
 /**
- * Any parser that tRPC accepts. It is the smallest shape that tells one from a mistake, because checking each schema
- * against a library's full type makes `tsc` several times slower on a large app.
+ * Any parser that tRPC accepts. The type is as small as possible, because checking each schema against a library's full
+ * type makes `tsc` several times slower on a large app.
  */
 export type Schema =
   | { readonly '~standard': unknown }
@@ -21,13 +21,13 @@ export type Schema =
   | { assert: unknown }
   | ((value: unknown) => unknown);
 
-/** The schema inside a DTO class of nestjs-zod. Anything else is given back. */
+/** Returns the schema inside a DTO class of nestjs-zod. Returns any other value unchanged. */
 export function schemaOf<T>(schemaOrDto: T): T {
   const dto = schemaOrDto as { isZodDto?: boolean; schema: T } | undefined;
   return dto?.isZodDto === true ? dto.schema : schemaOrDto;
 }
 
-/** Any class from `defineError()`, or a subclass of one. */
+/** A class from `defineError()`, or a subclass of such a class. */
 export interface AnyErrorClass {
   new (...args: never): Error;
   readonly reason: string;
@@ -37,7 +37,7 @@ export interface AnyErrorClass {
 
 export interface RouterMetadata {
   alias: string | undefined;
-  /** With those of its base classes. */
+  /** The declared errors of the router and of its base classes. */
   errors: readonly AnyErrorClass[];
 }
 
@@ -62,7 +62,10 @@ export interface ProcedureMetadata {
   output?: Schema;
   meta?: object;
   errors?: readonly AnyErrorClass[];
-  /** The method as written, and as the procedure decorator saw it. Other decorators may have wrapped either. */
+  /**
+   * The method as written, and as the procedure decorator received it. Other decorators may have wrapped either
+   * version.
+   */
   versions: object[];
 }
 
@@ -70,7 +73,7 @@ export type ParamSource = 'input' | 'ctx' | 'signal' | 'lastEventId' | 'rawInput
 
 export type Pipe = PipeTransform | Type<PipeTransform>;
 
-/** An entry of Nest's route arguments: one of ours has `source`, one from `createParamDecorator` has `factory`. */
+/** An entry in Nest's route arguments. Our decorators set `source`, and `createParamDecorator` sets `factory`. */
 export interface ParamMetadata {
   index: number;
   data?: unknown;
@@ -80,7 +83,7 @@ export interface ParamMetadata {
   factory?: (data: unknown, context: unknown) => unknown;
 }
 
-/** `ChatRouter.send`, or `ChatRouter`, for the target of a decorator. */
+/** Names the target of a decorator: `ChatRouter.send`, or `ChatRouter`. */
 export function describeTarget(target: object, key?: string | symbol): string {
   const { name } = typeof target === 'function' ? target : target.constructor;
   return key === undefined ? name : `${name}.${String(key)}`;

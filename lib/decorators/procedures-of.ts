@@ -16,7 +16,7 @@ export interface DecoratedMethod extends ProcedureMetadata {
 
 const ENHANCER_LISTS: unknown[] = [GUARDS_METADATA, INTERCEPTORS_METADATA, PIPES_METADATA, EXCEPTION_FILTERS_METADATA];
 
-/** The decorated methods of a class, inherited ones too. An override counts only if it is decorated itself. */
+/** Lists the decorated methods of a class and its base classes. An override counts only if it is decorated itself. */
 export function proceduresOf(routerClass: { prototype?: object }): DecoratedMethod[] {
   const found: DecoratedMethod[] = [];
   const seen = new Set<string>();
@@ -34,7 +34,10 @@ export function proceduresOf(routerClass: { prototype?: object }): DecoratedMeth
   return found;
 }
 
-/** Nest keeps guards and roles on the function itself, so a decorator that wraps a method would silently drop them. */
+/**
+ * Copies metadata onto a method that another decorator has wrapped. Nest keeps guards and roles on the function itself,
+ * so the wrapper would silently lose them.
+ */
 export function restoreMetadata({ method, versions }: DecoratedMethod): void {
   for (const version of versions) {
     if (version === method) continue;

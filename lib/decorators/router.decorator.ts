@@ -3,7 +3,7 @@ import { INJECTABLE_WATERMARK } from '../nest/internals.js';
 import { checkErrors, ROUTER_METADATA, type AnyErrorClass, type RouterMetadata } from './metadata.js';
 import { proceduresOf, restoreMetadata } from './procedures-of.js';
 
-/** The options of `@Router()`. `scope` and `durable` are those of `@Injectable()`. */
+/** The options of `@Router()`. `scope` and `durable` work as in `@Injectable()`. */
 export interface RouterOptions extends ScopeOptions {
   /** The router's path, kept as written. Dots nest, and `''` is the root. Default: the class name in camel case. */
   alias?: string;
@@ -13,7 +13,30 @@ export interface RouterOptions extends ScopeOptions {
   path?: string;
 }
 
-/** Makes a class injectable and serves its procedures. List it in a module's `providers`. Classes with one alias merge. */
+/**
+ * Makes a class injectable, and serves its decorated methods as procedures. Classes with the same alias are merged.
+ *
+ * - List the class in the `providers` of one module, not in `controllers`.
+ * - Without an alias, the path is the class name in camel case, so renaming the class changes the API. `@Router('')`
+ *   mounts the procedures at the root.
+ *
+ * @example
+ * ```ts
+ * import { Module } from '@nestjs/common';
+ * import { Query, Router } from 'nestjs-trpc-gateway';
+ *
+ * @Router('admin.users')
+ * export class UsersRouter {
+ *   @Query() // client.admin.users.count.query()
+ *   count() {
+ *     return 42;
+ *   }
+ * }
+ *
+ * @Module({ providers: [UsersRouter] })
+ * export class UsersModule {}
+ * ```
+ */
 export function Router(aliasOrOptions: string | RouterOptions = {}): ClassDecorator {
   const {
     alias,
@@ -29,9 +52,9 @@ export function Router(aliasOrOptions: string | RouterOptions = {}): ClassDecora
     const base: RouterMetadata | undefined = Reflect.getMetadata(ROUTER_METADATA, target);
     const metadata: RouterMetadata = { alias, errors: [...(base?.errors ?? []), ...errors] };
     Reflect.defineMetadata(ROUTER_METADATA, metadata, target);
-    // Now, so that Nest's scanner finds the guards of wrapped methods and makes them injectable.
+    // This must happen before Nest scans the class, so that the scanner finds the guards of wrapped methods.
     proceduresOf(target).forEach(restoreMetadata);
-    // A second Injectable() would erase the scope that the class's own has set.
+    // Injectable() without options would erase a scope that the class's own @Injectable() has set.
     if (Object.keys(scope).length > 0) Injectable(scope)(target);
     else Reflect.defineMetadata(INJECTABLE_WATERMARK, true, target);
   };

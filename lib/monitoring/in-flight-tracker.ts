@@ -1,16 +1,16 @@
 import { Injectable } from '@nestjs/common';
 import type { Observer, RefusalReason } from './observer.js';
 
-/** A socket or an HTTP request that shutdown has to see off. */
+/** A socket or an HTTP request that shutdown must close. */
 export interface Drainable {
   readonly bufferedBytes: number;
-  /** Asks it to finish what it has begun and leave. */
+  /** Lets the client finish the calls that it has begun, and then closes it. */
   drain(): void;
-  /** Cuts it off. */
+  /** Closes the client at once. */
   terminate(): void;
 }
 
-/** Everything that is going on, for `TRPCStats` to show and for shutdown to wait for. */
+/** Counts the work in flight. `TRPCStats` shows the counts, and shutdown waits until they are zero. */
 @Injectable()
 export class InFlightTracker {
   readonly clients = new Set<Drainable>();
@@ -36,11 +36,11 @@ export class InFlightTracker {
   };
   openSockets = 0;
   subscriptions = 0;
-  /** Also those whose client has left: they may still be using the app's providers. */
+  /** Includes calls whose client has left, because they may still be using the app's providers. */
   runningCalls = 0;
   cleanups = 0;
   isDraining = false;
-  /** Set before any `onModuleInit()`, or never. */
+  /** Set before any `onModuleInit()` if the app has `TRPCTelemetryModule`. */
   observer: Observer | undefined;
 
   get isIdle(): boolean {

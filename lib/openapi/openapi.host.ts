@@ -7,7 +7,22 @@ import { GENERATE, type Generate } from './document/load-generator.js';
 import { findRoutes } from './routes/routes.js';
 import type { TRPCOpenApiDocument } from './types.js';
 
-/** Gives out the OpenAPI document. Use it in `main.ts`, or from `onModuleInit` on. */
+/**
+ * Provides the OpenAPI document. Use it in `main.ts`, or from `onModuleInit` on.
+ *
+ * @example
+ * ```ts
+ * import type { INestApplication } from '@nestjs/common';
+ * import { DocumentBuilder, SwaggerModule } from '@nestjs/swagger';
+ * import { TRPCOpenApiHost } from 'nestjs-trpc-gateway/openapi';
+ *
+ * export function setUpSwagger(app: INestApplication) {
+ *   const config = new DocumentBuilder().setOpenAPIVersion('3.1.0').build();
+ *   const document = app.get(TRPCOpenApiHost).mergeInto(SwaggerModule.createDocument(app, config));
+ *   SwaggerModule.setup('docs', app, document);
+ * }
+ * ```
+ */
 @Injectable()
 export class TRPCOpenApiHost {
   private described: TRPCOpenApiDocument | undefined;
@@ -16,7 +31,7 @@ export class TRPCOpenApiHost {
   constructor(
     @Inject(OPENAPI_SETTINGS) private readonly settings: OpenApiSettings,
     @Inject(GENERATE) private readonly generate: Generate,
-    // Optional only so that, without TRPCModule, the module's own error comes before Nest's.
+    // Optional, so that an app without TRPCModule gets this module's error and not Nest's.
     @Optional() private readonly routerHost: AppRouterHost,
   ) {}
 
@@ -27,8 +42,9 @@ export class TRPCOpenApiHost {
   }
 
   /**
-   * A new document with all of `appDocument`, such as that of `@nestjs/swagger`, and the REST routes at their full
-   * paths. Throws unless `appDocument` is OpenAPI 3.1 or later, or if both give one name to different things.
+   * Returns a copy of `appDocument`, such as the document of `@nestjs/swagger`, with the REST routes added at their
+   * full paths. Throws unless `appDocument` is OpenAPI 3.1 or later, or if the documents use one name for different
+   * things.
    */
   mergeInto<TDocument extends { openapi: string }>(appDocument: TDocument): TDocument {
     return mergeDocuments(appDocument, this.document, this.settings.basePath);

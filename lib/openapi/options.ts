@@ -31,7 +31,7 @@ export const DOCUMENT_NAME = 'openapi.json';
 
 export type OpenApiSettings = TRPCOpenApiOptions & { basePath: string; baseUrl: string; serveDocument: boolean };
 
-/** Throws, naming the option, for a value that cannot work. */
+/** Throws an error that names the option if a value cannot work. */
 export function toOpenApiSettings(options: TRPCOpenApiOptions): OpenApiSettings {
   for (const option of ['title', 'version'] as const) {
     if (typeof options?.[option] !== 'string' || options[option] === '') {

@@ -21,7 +21,10 @@ export interface TRPCOpenApiMeta {
     tags?: string[];
     deprecated?: boolean;
     successDescription?: string;
-    /** The failures to list, as statuses or as descriptions by status. Default: those that the route suggests. */
+    /**
+     * The failures to list, as statuses or as descriptions by status. Default: 400 with an input, 401 and 403 with
+     * `protect`, and 404 with a path parameter.
+     */
     errorResponses?: number[] | Record<number, string>;
     /** A zod object of headers, for the document only. */
     requestHeaders?: object;
@@ -42,7 +45,7 @@ export interface TRPCOpenApiDocument {
 
 export type RouteMeta = NonNullable<TRPCOpenApiMeta['openapi']>;
 
-/** A procedure that has opted in. */
+/** A procedure that is served as a REST route. */
 export interface RestRoute {
   method: RouteMeta['method'];
   template: PathTemplate;

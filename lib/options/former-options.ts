@@ -1,7 +1,7 @@
-// The options of nestjs-trpc, nestjs-trpc-v2 and @nexica/nestjs-trpc that are not ours.
+// The options of nestjs-trpc, nestjs-trpc-v2 and @nexica/nestjs-trpc that have no effect here.
 import type { TRPCRuntimeConfigOptions } from '@trpc/server';
 
-/** They compile, so that the editor and the warning at start-up can name what replaces them. */
+/** These options compile, so that the editor and a warning at start-up can name their replacements. */
 export interface FormerOptions {
   /** @deprecated No effect. Run `npx nestjs-trpc-gateway generate --out <file>`. */
   autoSchemaFile?: string;
@@ -26,7 +26,7 @@ export type JSONLOptions = NonNullable<TRPCRuntimeConfigOptions<object, object>[
 
 const USE_CLI = 'the server writes no files. Run "npx nestjs-trpc-gateway generate --out <file>" instead.';
 
-/** Why each has no effect, and what to do. */
+/** For each option, why it has no effect and what to do instead. */
 export const FORMER_OPTIONS: Record<keyof FormerOptions, string> = {
   autoSchemaFile: USE_CLI,
   outputPath: USE_CLI,
@@ -39,7 +39,7 @@ export const FORMER_OPTIONS: Record<keyof FormerOptions, string> = {
   driver: "the app's platform is detected. Remove it.",
 };
 
-/** What to write in place of a transformer in one of their forms. */
+/** Advice for a `transformer` that is written as one of those packages expects it. */
 export function transformerAdvice(transformer: unknown): string {
   if (typeof transformer === 'string') return ' (import it, and give it in place of its name)';
   return 'runtime' in Object(transformer) ? ' (write "transformer: superjson", without { runtime })' : '';

@@ -17,9 +17,9 @@ import type { TRPCLiveOptions } from './live-options.js';
 
 /** Options of the HTTP transport, which also carries SSE. */
 export interface TRPCHttpOptions {
-  /** The largest request body; past it, `PAYLOAD_TOO_LARGE`. Default: 1 MiB. */
+  /** The largest request body. A larger body gets `PAYLOAD_TOO_LARGE`. Default: 1 MiB. */
   maxBodyBytes?: number;
-  /** Calls in one request; past it, `BAD_REQUEST`. Default: 1000. */
+  /** The most calls in one request. A larger batch gets `BAD_REQUEST`. Default: 1000. */
   maxBatchSize?: number;
   /**
    * The results that a batch holds in memory until its last call ends. Past the limit, the batch's remaining calls get
@@ -47,18 +47,25 @@ export interface TRPCModuleOptions<TContext = Record<string, unknown>> extends F
   pathSeparator?: '.' | '_' | '~' | '-';
   /** A provider that implements `TRPCContext`. Without one, `ctx` is `{}`. */
   context?: Type<{ create(options: never): MaybePromise<TContext> | object }>;
-  /** Run before the middlewares of a class or method, and for plain `routers` too. */
+  /** Middlewares for every procedure, also in plain `routers`. They run before the middlewares of a class or method. */
   globalMiddlewares?: readonly AnyMiddleware[];
   /**
-   * Sends each call through the app as a request of its own: HTTP middleware and global filters run for it, also in a
-   * batch and on a socket, and enhancers see the type `'http'`. Unset, start-up warns of what is skipped; `false` is silent.
+   * Whether each call passes through the app as an HTTP request of its own, also in a batch and on a socket.
+   *
+   * - `true`: HTTP middleware and global filters run for every call, and enhancers see the context type `'http'`.
+   * - `false`: HTTP middleware runs once for a batch and never for a socket. Global filters do not run, and enhancers
+   *   see the type `'trpc'`.
+   * - Unset: as `false`, but start-up warns about each middleware and global filter that calls skip.
    */
   asRoutes?: boolean;
-  /** Interceptor classes that, where they apply to a subscription, run on each event as they do on a query's result. */
+  /**
+   * Interceptor classes that run on each event of a stream, as if they had `@EachEvent()`. Use this for classes of
+   * other packages. The list does not attach an interceptor.
+   */
   eventInterceptors?: readonly Type<NestInterceptor>[];
-  /** What the `meta` of each decorated procedure is merged into. */
+  /** Default values for the `meta` of each decorated procedure. */
   defaultMeta?: object;
-  /** Such as superjson. Clients need the same one. */
+  /** A data transformer, such as superjson. Every client link needs the same transformer. */
   transformer?: TRPCCombinedDataTransformer['input'] | TRPCCombinedDataTransformer;
   /** Shapes what a client gets for an error. If it throws, the client gets a plain "Internal server error". */
   errorFormatter?(options: Omit<OnErrorOptions<TContext>, 'req' | 'transport'> & { shape: ErrorShape }): TRPCErrorShape;
@@ -72,15 +79,18 @@ export interface TRPCModuleOptions<TContext = Record<string, unknown>> extends F
     errors: TRPCError[];
     eagerGeneration: boolean;
   }): ResponseMeta;
-  /** tRPC's options for subscriptions over HTTP. Without `ping`, an idle stream gets one every 15 s. */
+  /** tRPC's options for subscriptions over HTTP. Without `ping`, an idle stream is pinged every 15 s. */
   sse?: TRPCConfig['sse'];
   /** tRPC's options for streamed batches. */
   jsonl?: TRPCConfig['jsonl'];
   /** Whether clients see stacks and the messages of unexpected errors. Default: `NODE_ENV` is not `production`. */
   isDev?: boolean;
-  /** Hears of each failure once, on every transport: a `TRPCErrorHandler` provider, or a function. */
+  /** Called once for each failure, on every transport. Give a `TRPCErrorHandler` provider, or a function. */
   onError?: Type<TRPCErrorHandler> | ((options: OnErrorOptions<TContext>) => unknown);
-  /** Plain tRPC routers, by alias. Global middlewares and global guards cover them too. */
+  /**
+   * Plain tRPC routers, by alias. Global middlewares and global guards cover them too. Their own `transformer` and
+   * `errorFormatter` are replaced by the module's.
+   */
   routers?: Record<string, AnyTRPCRouter>;
   /** Where topics keep their events, such as `redisBroker({ url })`. Default: the memory of this process. */
   broker?: TRPCBroker;
@@ -90,7 +100,7 @@ export interface TRPCModuleOptions<TContext = Record<string, unknown>> extends F
   http?: boolean | TRPCHttpOptions;
   /** `false` turns the gateway off. */
   ws?: boolean | TRPCWebSocketOptions<TContext>;
-  /** How deeply an input may nest; deeper gets `BAD_REQUEST`. Default: 100. */
+  /** How many levels deep an input may nest. A deeper input gets `BAD_REQUEST`. Default: 100. */
   maxInputDepth?: number;
   /** How long shutdown goes on serving before it drains, for a load balancer to notice. Default: 0. */
   drainDelayMs?: number;

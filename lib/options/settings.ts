@@ -54,10 +54,10 @@ export type Settings = Omit<TRPCModuleOptions, 'http' | 'ws' | 'live'> &
     ws: WebSocketSettings | undefined;
   };
 
-/** Throws, naming the option, for a value that cannot work. */
+/** Throws an error that names the option if a value cannot work. */
 export function toSettings(options: TRPCModuleOptions): Settings {
   if (typeof options !== 'object' || options === null) throw invalid('options', options, 'an object');
-  // From the environment, "false" would count as true, and show clients the app's errors.
+  // The string "false" from an environment variable is truthy, and would show clients the app's errors.
   checkType('isDev', options.isDev, ['boolean'], 'true or false');
   for (const option of ['http', 'ws'] as const)
     checkType(option, options[option], ['boolean', 'object'], 'false or an object');

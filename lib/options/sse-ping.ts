@@ -1,9 +1,9 @@
 import { Logger } from '@nestjs/common';
 import type { TRPCModuleOptions } from './options.js';
 
-/** Well within the minute of silence that most proxies allow. */
+/** Most proxies close a connection after a minute of silence. */
 const DEFAULT_MS = 15_000;
-/** tRPC's, for pings that are turned on with no interval. */
+/** tRPC's default for pings that are enabled without an interval. */
 const ENABLED_MS = 1000;
 
 /** How long an SSE stream is silent before it gets a ping, or 0 for never. */

@@ -17,8 +17,8 @@ export interface TRPCRequest {
 }
 
 /**
- * What a response has on every transport. Over HTTP it is the response of Express or the reply of Fastify; elsewhere
- * there is nothing to carry a header, and setting one has no effect.
+ * What a response has on every transport. Over HTTP it is the response of Express or the reply of Fastify. A socket
+ * cannot carry headers, so only `Retry-After` has an effect there, as `data.retryAfterMs` of an error.
  */
 export interface TRPCResponse {
   header(name: string, value: string | string[]): unknown;
@@ -34,18 +34,40 @@ export interface ContextOptions<TRequest = TRPCRequest, TResponse = TRPCResponse
   transport: TRPCTransport;
 }
 
-/** Who is at the other end of a socket or an SSE stream, as {@link TRPCContext.identify} gives it. */
+/** Who is connected to a socket or an SSE stream, as {@link TRPCContext.identify} returns it. */
 export interface TRPCIdentity {
   /** `TRPCConnections.close()` with any of these ends the connection. */
   keys?: readonly string[];
-  /** The connection ends at this time: a `Date`, or milliseconds since 1970. One that has passed refuses it. */
+  /** When the connection ends: a `Date`, or milliseconds since 1970. A time in the past refuses the connection. */
   expiresAt?: Date | number | null;
 }
 
-/** A provider that builds `ctx`, once for an HTTP request and once for a socket. A throw refuses the caller. */
+/**
+ * A provider that builds `ctx`, once for an HTTP request and once for a socket. If it throws, every call of that
+ * request or socket fails.
+ *
+ * A socket keeps its `ctx` until it closes. Implement `identify()`, so that a logout or an expired token can end the
+ * socket.
+ *
+ * @example
+ * ```ts
+ * import { Injectable } from '@nestjs/common';
+ * import type { ContextOptions, TRPCContext } from 'nestjs-trpc-gateway';
+ *
+ * @Injectable()
+ * export class AppContext implements TRPCContext {
+ *   create({ req }: ContextOptions) {
+ *     return { locale: req.headers['accept-language'] ?? 'en' };
+ *   }
+ * }
+ * ```
+ */
 export interface TRPCContext<TContext extends object = object> {
   create(options: ContextOptions): MaybePromise<TContext>;
-  /** Runs after `create()` for each socket and SSE stream. Give nothing for an anonymous one. A throw refuses it. */
+  /**
+   * Runs after `create()` for each socket and SSE stream. Return nothing for an anonymous client. A throw refuses the
+   * client.
+   */
   identify?(ctx: TContext): MaybePromise<TRPCIdentity | false | '' | null | undefined>;
 }
 
@@ -85,8 +107,8 @@ export interface MiddlewareOptions<
   /** The call's place in its batch, from 0. */
   batchIndex: number;
   /**
-   * Runs the rest of the call. `ctx` is merged into the context, and `input` replaces what is validated. So does what
-   * `getRawInput` gives, which is also the raw input from here on.
+   * Runs the rest of the call. `ctx` is merged into the context. `input` replaces the value that is validated. The
+   * result of `getRawInput` replaces both that value and the raw input.
    */
   next<TAdded extends TReturnContext = TReturnContext>(changes?: {
     ctx?: TAdded;
@@ -95,7 +117,22 @@ export interface MiddlewareOptions<
   }): Promise<MiddlewareResponse<TAdded>>;
 }
 
-/** A middleware with injection. List the class in a module's `providers`. */
+/**
+ * A middleware class, which can inject providers. List it in a module's `providers`.
+ *
+ * @example
+ * ```ts
+ * import { Injectable } from '@nestjs/common';
+ * import type { MiddlewareOptions, TRPCMiddleware } from 'nestjs-trpc-gateway';
+ *
+ * @Injectable()
+ * export class Stamp implements TRPCMiddleware {
+ *   use({ next }: MiddlewareOptions<object>) {
+ *     return next({ ctx: { startedAt: new Date() } });
+ *   }
+ * }
+ * ```
+ */
 export interface TRPCMiddleware<TMeta = unknown> {
   use(options: MiddlewareOptions<object, object, TMeta>): MaybePromise<MiddlewareResponse>;
 }
@@ -111,7 +148,8 @@ export type MiddlewareFn<
 export type AnyMiddleware =
   | Type<{ use(options: never): MaybePromise<MiddlewareResponse> }>
   | { readonly _middlewares: readonly unknown[] }
-  // A method, since it takes a function that asks for more, and still gives an inline one the type of its argument.
+  // A method type is bivariant, so it accepts a function that needs a richer context. It also gives an inline function
+  // the type of its argument.
   | TRPCMiddleware['use'];
 
 /** One thing that is wrong with an input. */
@@ -144,7 +182,23 @@ export interface OnErrorOptions<TContext = Record<string, unknown>> {
   transport: TRPCTransport;
 }
 
-/** A provider that hears of each failure once. If it throws, that is logged and the client still gets its reply. */
+/**
+ * A provider for the `onError` option, which is called once for each failure. If it throws, the error is logged and the
+ * client still gets its reply.
+ *
+ * @example
+ * ```ts
+ * import { Injectable, Logger } from '@nestjs/common';
+ * import type { OnErrorOptions, TRPCErrorHandler } from 'nestjs-trpc-gateway';
+ *
+ * @Injectable()
+ * export class AuditErrors implements TRPCErrorHandler {
+ *   onError({ error, path }: OnErrorOptions) {
+ *     if (error.code === 'FORBIDDEN') new Logger('Audit').warn(`${path} was refused`);
+ *   }
+ * }
+ * ```
+ */
 export interface TRPCErrorHandler {
   onError(options: OnErrorOptions<object>): unknown;
 }

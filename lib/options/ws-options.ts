@@ -21,9 +21,25 @@ export interface TRPCConnectionCall {
   input: unknown;
 }
 
-/** Watches sockets. A hook that throws is logged and changes nothing: to refuse a client, call `connection.close()`. */
+/**
+ * Callbacks for the life of a socket. If a hook throws, the error is logged and nothing else changes. To refuse a
+ * client, call `connection.close()`.
+ *
+ * @example
+ * ```ts
+ * import { Injectable, Logger } from '@nestjs/common';
+ * import type { TRPCConnection, TRPCGatewayHooks } from 'nestjs-trpc-gateway';
+ *
+ * @Injectable()
+ * export class SocketLog implements TRPCGatewayHooks {
+ *   onDisconnect({ id }: TRPCConnection, { code }: { code: number }) {
+ *     new Logger('Sockets').log(`${id} closed with ${code}`);
+ *   }
+ * }
+ * ```
+ */
 export interface TRPCGatewayHooks<TContext = Record<string, unknown>> {
-  /** Fires once the context is built. The socket's calls wait for it. */
+  /** Fires once the context is built. The socket's calls wait until this hook has finished. */
   onConnect?(connection: TRPCConnection<TContext>): unknown;
   /** Fires when a socket that got as far as `onConnect` has closed. */
   onDisconnect?(connection: TRPCConnection<TContext>, close: { code: number; reason: string }): unknown;
@@ -38,32 +54,53 @@ export interface TRPCGatewayHooks<TContext = Record<string, unknown>> {
 
 /** Options of the WebSocket gateway. */
 export interface TRPCWebSocketOptions<TContext = Record<string, unknown>> {
-  /** Default: `basePath`. Upgrades to other paths are left to their owners. */
+  /** Default: `basePath`. Upgrades to other paths are left to other gateways. */
   path?: string;
   /**
    * The origins whose pages may connect, such as `'https://app.example.com'`, or `'*'` for all. Others get 403.
    * Default: pages from the request's own host. A client that sends no `Origin` header is always allowed.
    */
   allowedOrigins?: readonly string[] | ((origin: string, req: IncomingMessage) => MaybePromise<boolean>);
-  /** Runs before the upgrade. Unless it gives `true`, the client gets 401. */
+  /** Runs before the upgrade. Unless it returns `true`, the client gets 401. */
   verifyConnection?(req: IncomingMessage): MaybePromise<boolean>;
-  /** Open sockets of this process; one more gets 503, and the stock client tries again later. Default: no limit. */
+  /**
+   * The most open sockets in this process. A further client gets 503, and tRPC's client tries again later. Default: no
+   * limit.
+   */
   maxConnections?: number;
-  /** Pings a socket after `pingMs` (30 000) of silence, and ends it unless it answers in `pongWaitMs` (5 000). */
+  /**
+   * Pings a socket after `pingMs` (default: 30 000) of silence, and closes it unless it answers within `pongWaitMs`
+   * (default: 5 000).
+   */
   keepAlive?: { enabled?: boolean; pingMs?: number; pongWaitMs?: number };
-  /** How long a client that announced `connectionParams` has to send them; then close 1008. Default: 10 000. */
+  /**
+   * How long a client that announced `connectionParams` may take to send them. The socket then closes with 1008.
+   * Default: 10 000.
+   */
   handshakeTimeoutMs?: number;
-  /** The largest message; past it, close 1009. One that holds only subscriptions has this limit for each. Default: 1 MiB. */
+  /**
+   * The largest message. A larger message closes the socket with 1009. In a message that holds only subscriptions, the
+   * limit applies to each subscription. Default: 1 MiB.
+   */
   maxPayloadBytes?: number;
-  /** Calls in one message; past it, each gets `BAD_REQUEST`. Subscriptions alone may be `maxSubscriptions`. Default: 1000. */
+  /**
+   * The most calls in one message. In a larger message each call gets `BAD_REQUEST`. A message of only subscriptions
+   * may hold `maxSubscriptions`. Default: 1000.
+   */
   maxBatchSize?: number;
-  /** Running queries and mutations of one socket; one more gets `TOO_MANY_REQUESTS`. Default: 1000. */
+  /** The most running queries and mutations of one socket. A further call gets `TOO_MANY_REQUESTS`. Default: 1000. */
   maxConcurrentCalls?: number;
-  /** Open subscriptions of one socket; one more gets `TOO_MANY_REQUESTS`. Default: 1000. */
+  /** The most open subscriptions of one socket. A further subscription gets `TOO_MANY_REQUESTS`. Default: 1000. */
   maxSubscriptions?: number;
-  /** The requests of one socket's subscriptions together, which stay in memory; past it, `TOO_MANY_REQUESTS`. Default: 8 MiB. */
+  /**
+   * The total size of one socket's subscription requests, which stay in memory. A subscription that exceeds it gets
+   * `TOO_MANY_REQUESTS`. Default: 8 MiB.
+   */
   maxSubscriptionBytes?: number;
-  /** Unsent bytes of one socket; past it, no event is pulled and no call starts until they drain. Default: 1 MiB. */
+  /**
+   * The most unsent bytes of one socket. Above this, no event is read and no call starts until the buffer drains.
+   * Default: 1 MiB.
+   */
   maxBufferedBytes?: number;
   /** A provider class, or a plain object. */
   hooks?: Type<TRPCGatewayHooks<never>> | TRPCGatewayHooks<TContext>;

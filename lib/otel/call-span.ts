@@ -3,22 +3,22 @@ import { SpanKind, type Attributes, type Context, type Span } from '@opentelemet
 import type { TRPCProcedureType } from '@trpc/server';
 import type { CallSpan, ObservedCall } from '../monitoring/observer.js';
 import type { Instruments } from './instruments.js';
-import { lineageOf } from './parents.js';
+import { parentOf } from './parents.js';
 import { SYSTEM } from './sdk.js';
 import { isServerFault, OtelSpan, startSpan } from './otel-span.js';
 
-/** An unknown path is a client's own text, and may be as long as a message. */
+/** An unknown path is text from a client, and could be as long as a whole message. */
 const MAX_UNKNOWN_PATH = 128;
 
-/** What all calls share. */
+/** What the spans of all calls share. */
 export interface CallHost {
   readonly instruments: Instruments;
-  /** Unset if no procedure has this path. */
+  /** Returns `undefined` if no procedure has this path. */
   typeOf(path: string | undefined): TRPCProcedureType | undefined;
   onDelivered(path: string): void;
 }
 
-/** The span of one call, and its entry in the histogram. */
+/** The span of one call. When it ends, it also records the call's duration in the histogram. */
 export class OtelCallSpan extends OtelSpan implements CallSpan {
   private readonly startedAt: number;
   private settledAt: number | undefined;
@@ -26,8 +26,8 @@ export class OtelCallSpan extends OtelSpan implements CallSpan {
 
   static start(call: ObservedCall, host: CallHost): OtelCallSpan {
     const type = host.typeOf(call.path);
-    const { parent, root, links } = lineageOf(call);
-    // A server-side call has crossed no network, and is mostly a part of another call.
+    const { parent, root, links } = parentOf(call);
+    // A server-side call crosses no network, and is usually part of another call.
     const kind = call.transport === 'direct' ? SpanKind.INTERNAL : SpanKind.SERVER;
     const startTime = call.startedAt && Date.now() - (performance.now() - call.startedAt);
     const options = { kind, root, links, startTime, attributes: labelsOf(call, type) };
@@ -63,13 +63,14 @@ export class OtelCallSpan extends OtelSpan implements CallSpan {
     // A lazy router may have been loaded for this call.
     const type = this.typeAtStart ?? this.host.typeOf(call.path);
     const labels = labelsOf(call, type);
-    // Leaving is how a client ends a subscription.
+    // A cancelled subscription counts as OK, because cancelling is how a client ends a subscription.
     const hasLeft = type !== 'subscription' && call.cancellation?.aborted;
     labels['rpc.status_code'] = error?.code ?? (hasLeft ? 'CLIENT_CLOSED_REQUEST' : 'OK');
     if (error && isServerFault(error)) labels['error.type'] = error.code;
     const seconds = ((this.settledAt ?? performance.now()) - this.startedAt) / 1000;
     this.host.instruments.duration.record(seconds, labels, this.context);
 
+    if (!span.isRecording()) return span.end();
     span.setAttributes(labels);
     if (type === 'subscription' || this.events > 0) span.setAttribute('trpc.events', this.events);
     if (!type) span.setAttribute('rpc.method_original', call.path?.slice(0, MAX_UNKNOWN_PATH) ?? '');
@@ -78,7 +79,7 @@ export class OtelCallSpan extends OtelSpan implements CallSpan {
   }
 }
 
-/** Each has a bounded number of values. */
+/** Each label has a bounded number of values. */
 function labelsOf({ path, transport }: ObservedCall, type: TRPCProcedureType | undefined): Attributes {
   return {
     'rpc.system.name': SYSTEM,

@@ -2,7 +2,7 @@ import type { BatchObservableCallback, Counter, Histogram, Meter, MeterProvider 
 import type { TRPCStats } from '../transports/stats.js';
 import { guarded, SCOPE } from './sdk.js';
 
-/** In seconds, as the RPC conventions advise. The SDK's own are meant for milliseconds. */
+/** In seconds, as the RPC conventions advise. The SDK's default buckets are meant for milliseconds. */
 const BUCKETS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10];
 
 const LEVELS = [
@@ -12,7 +12,7 @@ const LEVELS = [
   ['bufferedBytes', 'trpc.server.buffered_bytes', 'By', 'Bytes that wait for clients to read them'],
 ] as const;
 
-/** Our metrics, on one provider. */
+/** Our instruments on one meter provider. */
 export class Instruments {
   readonly duration: Histogram;
   readonly published: Counter;
@@ -22,7 +22,10 @@ export class Instruments {
   private readonly meter: Meter;
   private readonly delivered: Counter;
   private readonly refusals: Counter;
-  /** By path. One event goes to thousands in one loop, and the SDK hashes the labels anew for each `add()`. */
+  /**
+   * Deliveries that have not been added to the counter yet, by path. One event can go to thousands of subscribers in
+   * one loop, and the SDK hashes the labels again for each `add()`.
+   */
   private readonly deliveries = new Map<string, number>();
 
   constructor(readonly provider: MeterProvider) {
@@ -51,7 +54,7 @@ export class Instruments {
       LEVELS.forEach(([figure], index) => result.observe(levels[index]!, stats[figure]));
     meter.addBatchObservableCallback(read, levels);
     this.stopObserving = () => meter.removeBatchObservableCallback(read, levels);
-    // Prometheus sees no increase in a series that begins at 1.
+    // Each series starts at 0, because Prometheus sees no increase in a series that starts at 1.
     for (const reason of Object.keys(stats.refusals)) this.countRefusals(reason, 0);
   }
 

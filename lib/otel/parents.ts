@@ -1,32 +1,65 @@
-// Which trace a call belongs to.
+// Decides which trace a call belongs to.
 import type { IncomingHttpHeaders } from 'node:http';
-import { context, isSpanContextValid, propagation, trace, type Context, type Link } from '@opentelemetry/api';
+import {
+  context,
+  isSpanContextValid,
+  propagation,
+  trace,
+  type Baggage,
+  type Context,
+  type Link,
+} from '@opentelemetry/api';
 import type { ObservedCall } from '../monitoring/observer.js';
 import { guarded } from './sdk.js';
 import { OtelSpan } from './otel-span.js';
 
-export interface Lineage {
+export interface SpanParent {
   parent: Context;
   root?: boolean;
   links?: Link[];
 }
 
-/** `base`, with the trace and the baggage that a client has sent. */
+/** Returns `base` with the trace and the baggage from a client's headers. */
 export function sentContext(base: Context, headers: IncomingHttpHeaders = {}): Context {
   return guarded(() => propagation.extract(base, headers)) ?? base;
 }
 
-export function lineageOf({ transport, headers, handshake }: ObservedCall): Lineage {
+export function parentOf({ transport, headers, handshake }: ObservedCall): SpanParent {
   const active = context.active();
   if (transport === 'direct') return { parent: active };
   if (transport === 'http') return { parent: linkTo(active) ? active : sentContext(active, headers) };
 
-  // A socket lives for hours, and one trace of all its calls would be sampled as one and too large to read.
-  const opening = handshake instanceof OtelSpan ? handshake.context : sentContext(trace.deleteSpan(active), headers);
-  const baggage = propagation.getBaggage(opening);
-  // On Lambda, the active span is that of the invocation.
-  const links = [linkTo(opening), linkTo(active)].filter((link) => link !== undefined);
-  return { parent: baggage ? propagation.setBaggage(active, baggage) : active, root: true, links };
+  // Each call on a socket starts its own trace. A socket lives for hours, and a single trace of all its calls would be
+  // sampled as a whole and be too large to read.
+  const { baggage, links } =
+    handshake instanceof OtelSpan
+      ? inheritedFromHandshake(handshake)
+      : inheritedFrom(sentContext(trace.deleteSpan(active), headers));
+  const parent = baggage ? propagation.setBaggage(active, baggage) : active;
+  // With `root`, the SDK copies the context to remove the span, so `root` is set only if there is a span.
+  if (!trace.getSpan(active)) return { parent, links };
+  // On Lambda, the active span is the invocation's span.
+  const invocation = linkTo(active);
+  return { parent, root: true, links: invocation ? [...links, invocation] : links };
+}
+
+/** What the calls of a socket take from the context in which the socket was opened. */
+interface Inherited {
+  baggage: Baggage | undefined;
+  links: Link[];
+}
+
+const inheritedByHandshake = new WeakMap<OtelSpan, Inherited>();
+
+function inheritedFromHandshake(handshake: OtelSpan): Inherited {
+  let inherited = inheritedByHandshake.get(handshake);
+  if (!inherited) inheritedByHandshake.set(handshake, (inherited = inheritedFrom(handshake.context)));
+  return inherited;
+}
+
+function inheritedFrom(opening: Context): Inherited {
+  const link = linkTo(opening);
+  return { baggage: propagation.getBaggage(opening), links: link ? [link] : [] };
 }
 
 function linkTo(from: Context): Link | undefined {

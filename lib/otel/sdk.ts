@@ -6,7 +6,10 @@ export const SYSTEM = 'trpc';
 
 let hasFailed = false;
 
-/** Runs `task`, which calls the app's samplers, processors or propagators. One that throws must not fail a call. */
+/**
+ * Runs `task`, which calls the app's samplers, processors or propagators. An error in that code is logged once, and
+ * never fails a call.
+ */
 export function guarded<T>(task: () => T): T | undefined {
   try {
     return task();

@@ -22,19 +22,22 @@ export class Telemetry implements Observer, CallHost {
   private current: Instruments | undefined;
   private isClosed = false;
 
-  // Optional only so that, without TRPCModule, the module's own error comes before Nest's.
+  // Optional, so that an app without TRPCModule gets this module's error and not Nest's.
   constructor(
     @Optional() inFlight: InFlightTracker,
     @Optional() private readonly stats: TRPCStats,
     @Optional() private readonly routerHost: AppRouterHost,
   ) {
     if (!inFlight) throw new Error('TRPCTelemetryModule needs TRPCModule.forRoot(). Import that too.');
-    // Of two imports, the first serves.
+    // If the module is imported twice, only the first instance records.
     if (inFlight.observer) this.isClosed = true;
     else inFlight.observer = this;
   }
 
-  /** The API hands a tracer on to a provider that is registered later, but not a meter. */
+  /**
+   * The provider is checked on each use. The API connects an existing tracer to a provider that is registered later,
+   * but not an existing meter.
+   */
   get instruments(): Instruments {
     const provider = metrics.getMeterProvider();
     if (this.current?.provider === provider) return this.current;
@@ -63,7 +66,7 @@ export class Telemetry implements Observer, CallHost {
     return path === undefined ? undefined : procedureType(procedureAt(this.routerHost.appRouter, path));
   }
 
-  /** Not of the kind SERVER, which backends count as calls. */
+  /** The span is INTERNAL, because backends count SERVER spans as calls. */
   onHandshake(headers: IncomingHttpHeaders): ObservedSpan {
     const parent = sentContext(context.active(), headers);
     return new OtelSpan(startSpan(`${SYSTEM} handshake`, { kind: SpanKind.INTERNAL }, parent), parent);
@@ -88,17 +91,17 @@ export class Telemetry implements Observer, CallHost {
     };
     const parent = context.active();
     const span = startSpan(`publish ${topic}`, { kind: SpanKind.PRODUCER, attributes }, parent);
-    const watch = new OtelSpan(span, parent);
+    const observed = new OtelSpan(span, parent);
     try {
-      const result = await watch.run(publish);
+      const result = await observed.run(publish);
       guarded(() => this.instruments.published.add(1, { [TOPIC]: topic }));
       return result;
     } catch (cause) {
-      // Whatever its code: it is the server that publishes.
+      // Every error fails the span, whatever its code, because the publisher is the server itself.
       guarded(() => markFailed(span, toTRPCError(cause)));
       throw cause;
     } finally {
-      watch.end();
+      observed.end();
     }
   }
 

@@ -26,7 +26,22 @@ export function viewIn(context: ArgumentsHost): CallView {
   return context.getArgByIndex(CALL_ARGUMENT);
 }
 
-/** The tRPC call behind the `ExecutionContext` of a guard, interceptor, filter or parameter decorator. */
+/**
+ * The tRPC call behind the `ExecutionContext` of a guard, interceptor, filter or parameter decorator.
+ *
+ * @example
+ * ```ts
+ * import { Injectable, type CanActivate, type ExecutionContext } from '@nestjs/common';
+ * import { TRPCExecutionContext } from 'nestjs-trpc-gateway';
+ *
+ * @Injectable()
+ * export class ReadOnlyGuard implements CanActivate {
+ *   canActivate(context: ExecutionContext) {
+ *     return !TRPCExecutionContext.is(context) || TRPCExecutionContext.create(context).getType() !== 'mutation';
+ *   }
+ * }
+ * ```
+ */
 export class TRPCExecutionContext {
   private constructor(private readonly call: ProcedureOptions<object>) {}
 

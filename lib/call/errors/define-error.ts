@@ -56,8 +56,27 @@ export interface DeclaredErrorClass<
 }
 
 /**
- * Makes the class of an error that is part of the API. Clients of a procedure that lists it in `errors` get `reason` and
- * `details` in `error.data`, typed. It is an `HttpException`, so a controller can throw it too.
+ * Creates the class of an error that is part of the API. Clients get its `reason` and `details` in `error.data`, with
+ * their types. The class extends `HttpException`, so a controller can throw it too.
+ *
+ * - List the class in `errors` of the procedure or its router. Otherwise clients get only the code and the message.
+ * - Give the errors of a subscription a code below 500. Over SSE, tRPC's client reconnects after most other codes.
+ *
+ * @example
+ * ```ts
+ * import { Input, Mutation, Router, defineError } from 'nestjs-trpc-gateway';
+ * import { z } from 'zod';
+ *
+ * const OutOfStock = defineError('OUT_OF_STOCK', { code: 'CONFLICT', details: z.object({ left: z.number() }) });
+ *
+ * @Router('shop')
+ * export class ShopRouter {
+ *   @Mutation({ input: z.object({ count: z.number() }), errors: [OutOfStock] })
+ *   buy(@Input('count') count: number) {
+ *     if (count > 2) throw new OutOfStock({ left: 2 });
+ *   }
+ * }
+ * ```
  */
 export function defineError<
   const TReason extends string,

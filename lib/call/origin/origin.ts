@@ -5,15 +5,15 @@ import { InertResponse } from './inert-response.js';
 import type { WatchRead } from './watch-read.js';
 
 /**
- * Where a call comes from. A transport hands one to the router in place of `ctx`, which is the only thing that tRPC
- * passes through untouched. The user's code never sees it.
+ * Where a call comes from. A transport passes the origin to the router in place of `ctx`, which is the only value that
+ * tRPC hands through untouched. The user's code never sees the origin.
  */
 export abstract class CallOrigin {
   abstract readonly transport: TRPCTransport;
   abstract readonly ctx: object;
   abstract readonly req: TRPCRequest;
   abstract readonly res: TRPCResponse;
-  /** A client's subscription has one, once its input has been read. */
+  /** Set for a client's subscription, once its input has been read. */
   declare resumeState?: ResumeState;
 
   /** Set if the call is one read of a watch. */
@@ -38,7 +38,7 @@ export abstract class CallOrigin {
     return { bytes: 0 };
   }
 
-  /** Secrets that must not reach the log. */
+  /** The socket's or stream's `connectionParams`. They may hold secrets, so the log redacts their values. */
   get connectionParams(): Record<string, string | undefined> | null {
     return null;
   }

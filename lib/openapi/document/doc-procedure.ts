@@ -14,7 +14,7 @@ import { zodInternals } from '../../schemas/zod-internals.js';
 
 type Metadata = Record<string, unknown>;
 
-/** The methods of a schema that are used here. Each that gives a schema gives a new one. */
+/** The zod methods that are used here. None of them changes the schema: each returns a copy. */
 interface Buildable extends ZodSchema {
   clone(definition: object): Buildable;
   meta(): Metadata | undefined;
@@ -25,7 +25,10 @@ interface Buildable extends ZodSchema {
   pipe(target: ZodSchema): Buildable;
 }
 
-/** What the generator gets in place of a route's procedure, so that it describes what the route really does. */
+/**
+ * Describes a route to trpc-to-openapi. The real procedure is not used, because its document would differ from what our
+ * routes do.
+ */
 export function docProcedureFor(route: RestRoute): ProcedureInfo {
   const { procedure, meta, template } = route;
   const { type, output } = procedureInfo(procedure) as ProcedureInfo & { output: Buildable };
@@ -33,7 +36,8 @@ export function docProcedureFor(route: RestRoute): ProcedureInfo {
     type,
     inputs: inputsFor(route),
     output: outputFor(output),
-    // The generator's error responses lack the paths of issues, and share one description for a status.
+    // trpc-to-openapi's error responses lack the paths of issues and share one description for each status, so we write
+    // our own.
     meta: { openapi: { ...meta, path: template.path, errorResponses: [] } },
   };
 }
@@ -41,15 +45,18 @@ export function docProcedureFor(route: RestRoute): ProcedureInfo {
 function outputFor(output: Buildable): Buildable {
   // zod-openapi refuses `z.instanceof()` unless the metadata names a type.
   if (isFileSchema(output)) return output.meta({ type: 'string', format: 'binary' });
-  // JSON has no undefined, so null is sent.
+  // JSON has no undefined, so the route sends null.
   return mayGiveUndefined(output) && !isVoid(output) ? output.nullable() : output;
 }
 
-/** One bare object. The generator sees through only some wrappers, and takes the wrong end of a pipe. */
+/**
+ * Merges the inputs into one bare object. trpc-to-openapi's `unwrapZodType()` sees through only some wrappers, and
+ * takes the wrong end of a pipe.
+ */
 function inputsFor({ procedure, meta, template, hasBody }: RestRoute): Buildable[] {
   const inputs = inputsOf(procedure) as Buildable[];
   const objects = objectsOf(inputs) as Buildable[];
-  // Without an input, the generator would leave out the headers too.
+  // Without an input, trpc-to-openapi would leave out the request headers too.
   const model = objects.at(-1) ?? (meta.requestHeaders as Buildable | undefined);
   if (!model) return [];
 
@@ -66,15 +73,16 @@ function inputsFor({ procedure, meta, template, hasBody }: RestRoute): Buildable
 }
 
 /**
- * The generator refuses many schemas that text can stand for, but no pipe. And it would learn whether one is required
- * by parsing `undefined`, which runs the app's functions at start-up.
+ * Wraps a field in a pipe, because trpc-to-openapi's `getParameterObjects()` refuses many schemas that we can read from
+ * text, but accepts any pipe. `safeParse` is replaced, because that function finds required fields by parsing
+ * `undefined`, which would run the app's refinements at start-up.
  */
 function toParameter(field: Buildable, isRequired: boolean): Buildable {
   const pipe = (isRequired ? field.nonoptional() : field).pipe(field).meta(withoutId(field.meta()));
   return Object.defineProperty(pipe, 'safeParse', { value: () => ({ success: !isRequired }) });
 }
 
-/** An id names one schema only. */
+/** Removes `id`, which must be unique and belongs to the original schema. */
 function withoutId(metadata: Metadata = {}): Metadata {
   return Object.fromEntries(Object.entries(metadata).filter(([key]) => key !== 'id'));
 }

@@ -12,7 +12,7 @@ interface Described {
   description?: string;
 }
 
-/** Builds the document. Throws, naming class and method, for a schema that OpenAPI cannot express. */
+/** Builds the document. Throws an error that names class and method if OpenAPI cannot express a schema. */
 export function describeRoutes(
   routes: RestRoute[],
   settings: OpenApiSettings,
@@ -47,12 +47,12 @@ export function describeRoutes(
       [route.status]: isEmptyStatus(route.status) ? { ...success, content: undefined } : success,
       ...failuresOf(route, details),
     };
-    // Swagger UI shows only the parameter's own description, which the generator drops for an optional one.
+    // Swagger UI shows only the parameter's own description, which trpc-to-openapi drops for an optional parameter.
     for (const parameter of (operation.parameters ?? []) as (Described & { schema?: Described })[]) {
       parameter.description ??= parameter.schema?.description;
     }
     if (inputsOf(route.procedure).every(isVoid)) delete operation.requestBody;
-    // A route with no "security" would inherit that of a document that it is merged into.
+    // A route without "security" would inherit the default of a document that it is merged into.
     operation.security ??= [];
   }
   document.components.schemas = { ...document.components.schemas, [ERROR_NAME]: ERROR_SCHEMA };
@@ -63,7 +63,10 @@ export function isEmptyStatus(status: number): boolean {
   return status === 204 || status === 205;
 }
 
-/** Finds the first route with which `describe` fails. Alone it might not: two schemas can have one id. */
+/**
+ * Finds by bisection the first route that makes `describe` fail. Routes are not tried alone, because two schemas with
+ * the same id fail only together.
+ */
 function findFailingRoute(routes: RestRoute[], describe: (some: RestRoute[]) => unknown, failure: Error): Error {
   let [good, bad, cause] = [0, routes.length, failure];
   while (bad - good > 1) {

@@ -35,14 +35,17 @@ export const ERROR_SCHEMA = {
 /** The JSON schema of each declared error's details. */
 export type DetailSchemas = Map<AnyErrorClass, object>;
 
-/** A route's path has no empty segment, so none begins like this. */
+/** No route can have this prefix, because a route's path has no empty segment. */
 const DETAILS_PATH = '/details//';
 
 function errorsOf(routes: RestRoute[]): AnyErrorClass[] {
   return [...new Set(routes.flatMap(({ procedure }) => targetOf(procedure)!.errors))];
 }
 
-/** The generator describes only procedures. As the output of one, details share components with all other schemas. */
+/**
+ * Creates a temporary procedure for the details of each error, because trpc-to-openapi describes only procedures. The
+ * details then share components with all other schemas.
+ */
 export function detailDocProcedures(routes: RestRoute[]): [string, ProcedureInfo][] {
   return errorsOf(routes).flatMap(({ schema }, index): [string, ProcedureInfo][] => {
     const output = schemaOf(schema);
@@ -52,7 +55,7 @@ export function detailDocProcedures(routes: RestRoute[]): [string, ProcedureInfo
   });
 }
 
-/** Takes what {@link detailDocProcedures} has added out of `document`. */
+/** Removes the paths of {@link detailDocProcedures} from `document`, and returns their schemas. */
 export function takeDetailSchemas(document: TRPCOpenApiDocument, routes: RestRoute[]): DetailSchemas {
   type Responses = Record<number, { content?: Record<string, { schema?: object }> }>;
   return new Map(

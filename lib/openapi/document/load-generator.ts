@@ -5,7 +5,10 @@ export const GENERATE = Symbol('trpc-to-openapi');
 
 export type Generate = typeof generateOpenApiDocument;
 
-/** Only its generator is used. Its request handlers switch on coercion inside the app's own schemas. */
+/**
+ * Only the document generator of trpc-to-openapi is used. Its request handlers would switch on coercion inside the
+ * app's own schemas.
+ */
 export async function loadGenerator(): Promise<Generate> {
   try {
     return (await import('trpc-to-openapi')).generateOpenApiDocument;

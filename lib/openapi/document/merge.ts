@@ -3,7 +3,9 @@ import type { TRPCOpenApiDocument } from '../types.js';
 
 type Sections = Record<string, Record<string, unknown>>;
 
-/** Adds the paths of `ours`, below `basePath`, and its components to those of `theirs`. Changes neither. */
+/**
+ * Returns `theirs` with the paths of `ours`, below `basePath`, and the components of `ours`. Changes neither document.
+ */
 export function mergeDocuments<T extends { openapi: string }>(
   theirs: T,
   ours: TRPCOpenApiDocument,

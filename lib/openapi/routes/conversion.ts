@@ -1,28 +1,28 @@
 import { fieldOf, itemOf, leavesOf, typeOf, valuesOf, type ZodSchema } from './zod-schema.js';
 
-// Each function gives back as it is what it cannot convert, so that the schema refuses it in its own words.
+// A value that cannot be converted is returned unchanged, so that the schema reports the issue.
 
 const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i;
-/** Bounded, since the time to read one grows faster than its length. */
+/** The length is bounded, because the time to parse a bigint grows faster than its length. */
 const INTEGER = /^-?\d{1,1000}$/;
 const DATE = /^(\d{4}-\d\d-\d\d)(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d))?$/;
 const TAKES_TEXT = ['string', 'template_literal', 'any', 'unknown', 'transform'];
 const NESTED = ['object', 'record', 'tuple', 'map', 'set', 'file', 'array'];
 
-/** Whether text in a path or query can stand for a value of `field`. Behind `z.preprocess()`, it can for any. */
+/** Whether a value of `field` can be written as text in a path or query. With `z.preprocess()`, any value can. */
 export function fitsParameter(field: ZodSchema): boolean {
   const leaves = leavesOf(field);
   const values = inside(leaves, (leaf) => (typeOf(leaf) === 'array' ? itemOf(leaf, 0) : leaf));
   return has(values, 'transform') || !NESTED.some((type) => has(values, type));
 }
 
-/** Whether the input `schemas` take nothing but an array for `key`. */
+/** Whether the input `schemas` accept only an array for `key`. */
 export function takesList(key: string, schemas: ZodSchema[]): boolean {
   const leaves = inside(schemas.flatMap(leavesOf), (leaf) => fieldOf(leaf, key));
   return leaves.length > 0 && leaves.every((leaf) => typeOf(leaf) === 'array');
 }
 
-/** The value that `texts`, all those of one path or query parameter, stand for in the input `schemas`. */
+/** Converts all `texts` of one path or query parameter to the value that the input `schemas` expect. */
 export function fromParameter(key: string, texts: string[], schemas: ZodSchema[]): unknown {
   const leaves = inside(schemas.flatMap(leavesOf), (leaf) => fieldOf(leaf, key));
   if (texts.length === 1 && !takesList(key, schemas)) return fromText(texts[0]!, leaves);
@@ -30,7 +30,9 @@ export function fromParameter(key: string, texts: string[], schemas: ZodSchema[]
   return texts.map((text) => fromText(text, items));
 }
 
-/** Makes dates and bigints, which JSON lacks, where the input `schemas` ask for them. `"7"` stays text. */
+/**
+ * Converts JSON values to dates and bigints where the input `schemas` expect those. `"7"` is not converted to a number.
+ */
 export function fromJson(value: unknown, schemas: ZodSchema[]): unknown {
   return revive(value, schemas.flatMap(leavesOf));
 }
@@ -65,7 +67,10 @@ function revive(value: unknown, leaves: ZodSchema[]): unknown {
     : value;
 }
 
-/** Tells the members of a union apart without running them: refinements must not run before the guards. */
+/**
+ * Whether an object matches the literals of a union's member. The schema is not run, because refinements must not run
+ * before the guards.
+ */
 function fitsLiterals(entries: [string, unknown][], leaf: ZodSchema): boolean {
   return entries.every(([key, field]) => valuesOf(fieldOf(leaf, key))?.has(field) !== false);
 }
@@ -82,7 +87,7 @@ function toDateOrBigInt(text: string, leaves: ZodSchema[]): Date | bigint | unde
   if (has(leaves, 'bigint') && INTEGER.test(text)) return BigInt(text);
   const day = has(leaves, 'date') ? DATE.exec(text)?.[1] : undefined;
   if (!day || Number.isNaN(Date.parse(text))) return undefined;
-  // Date takes the 30th of February for a day in March.
+  // `Date` would accept the 30th of February as a day in March.
   return new Date(day).toISOString().startsWith(day) ? new Date(text) : undefined;
 }
 
@@ -94,7 +99,10 @@ function has(leaves: ZodSchema[], type: string): boolean {
   return leaves.some((leaf) => typeOf(leaf) === type);
 }
 
-/** Each only once, or a recursive union would double them at every level. */
+/**
+ * Returns the leaves of one part of each schema. Duplicates are removed, because a recursive union would double them at
+ * every level.
+ */
 function inside(leaves: ZodSchema[], partOf: (leaf: ZodSchema) => ZodSchema | undefined): ZodSchema[] {
   const parts = leaves.flatMap((leaf) => partOf(leaf) ?? []).flatMap(leavesOf);
   return parts.length > 1 ? [...new Set(parts)] : parts;

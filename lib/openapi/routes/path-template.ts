@@ -9,11 +9,11 @@ const SEGMENT = /^([\w\-.~@:]*)(?:\{([\w-]+)\}([\w\-.~@:]*))?$/;
 
 /** A path such as `/users/{id}`. */
 export class PathTemplate {
-  /** The names of its parameters. */
+  /** The names of the path parameters. */
   readonly names: string[];
-  /** The path without those names: two templates of one shape match the same URLs. */
+  /** The path without the parameters' names. Two templates with the same shape match the same URLs. */
   readonly shape: string;
-  /** Of two templates that match a URL, the one whose rank sorts first is the more exact. */
+  /** If two templates match a URL, the template whose rank sorts first is the more specific. */
   readonly rank: string;
 
   private constructor(
@@ -25,7 +25,7 @@ export class PathTemplate {
     this.rank = segments.map(({ prefix, name, suffix }) => (!name ? 0 : prefix || suffix ? 1 : 2)).join('');
   }
 
-  /** `undefined` if `path` is no template. */
+  /** Returns `undefined` if `path` is not a valid template. */
   static parse(path: string): PathTemplate | undefined {
     const parts = path.split('/').filter(Boolean);
     const segments: Segment[] = [];
@@ -37,7 +37,7 @@ export class PathTemplate {
     return new PathTemplate(`/${parts.join('/')}`, segments);
   }
 
-  /** A route for Fastify that matches at least what this does. */
+  /** A Fastify route that matches at least every URL that this template matches. */
   get pattern(): string {
     return this.segments
       .map(({ prefix, name }, index) => (name ? `/:p${index}` : `/${prefix.replaceAll(':', '::')}`))
@@ -45,8 +45,8 @@ export class PathTemplate {
   }
 
   /**
-   * The values of its parameters, not decoded, if it matches. Fixed text has to match as it was sent: a route must not
-   * be reachable by a spelling that the app's middleware for its path does not know.
+   * Returns the parameters, not decoded, if the path matches. Fixed text is compared as it was sent, so that no other
+   * spelling can reach a route and skip the app's middleware for that path.
    */
   match(parts: string[]): [string, string][] | undefined {
     if (parts.length !== this.segments.length) return undefined;

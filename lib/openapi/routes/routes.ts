@@ -15,7 +15,10 @@ export function unfit(where: string, problem: string, cause?: unknown): Error {
   return new Error(`TRPCOpenApiModule: ${where} cannot be a REST route: ${problem}`, cause ? { cause } : undefined);
 }
 
-/** The procedures that have opted in. Throws, naming class and method, for one that cannot be a route. */
+/**
+ * Finds the procedures that have `meta.openapi`. Throws an error that names class and method if a procedure cannot be a
+ * route.
+ */
 export function findRoutes(router: AnyTRPCRouter): RestRoute[] {
   const routes: RestRoute[] = [];
   for (const [path, procedure] of Object.entries(procedureMap(router))) {

@@ -5,7 +5,7 @@ import { isZod4, zodInternals, type ZodSchema } from '../../schemas/zod-internal
 
 export type { ZodSchema };
 
-/** The generator calls methods that zod 3 and zod/mini do not have. */
+/** Accepts only full zod 4 schemas, because trpc-to-openapi calls methods that zod 3 and zod/mini lack. */
 export function isZodSchema(schema: unknown): schema is ZodSchema {
   return isZod4(schema) && typeof Reflect.get(schema, 'meta') === 'function';
 }
@@ -41,21 +41,24 @@ export function isVoid(schema: ZodSchema): boolean {
   return ['void', 'undefined', 'never'].includes(typeOf(schema));
 }
 
-/** Whether `schema` takes a missing value. To zod every `z.preprocess()` does, so what follows its function counts. */
+/**
+ * Whether `schema` accepts a missing value. zod says so of every `z.preprocess()`, so the schema after the function
+ * decides.
+ */
 export function mayBeAbsent(schema: ZodSchema): boolean {
   const { def, optin } = zodInternals(schema);
   if (!def.in || !def.out) return optin !== undefined;
   return mayBeAbsent(typeOf(def.in) === 'transform' ? def.out : def.in);
 }
 
-/** What `inputs` ask of a value that is sent. For a route, each is an object. */
+/** The schemas that `inputs` apply to a value that was sent. For a valid route, each is an object schema. */
 export function objectsOf(inputs: ZodSchema[]): ZodSchema[] {
   return inputs.flatMap(leavesOf).filter((leaf) => !isVoid(leaf) && typeOf(leaf) !== 'transform');
 }
 
 const knownLeaves = new WeakMap<ZodSchema, ZodSchema[]>();
 
-/** The schemas that first see a value which is given to `schema`: what lies inside its wrappers, unions and pipes. */
+/** Unwraps the wrappers, unions and pipes of `schema`, down to the schemas that first see a value. */
 export function leavesOf(schema: ZodSchema): ZodSchema[] {
   let leaves = knownLeaves.get(schema);
   if (leaves) return leaves;
@@ -64,7 +67,7 @@ export function leavesOf(schema: ZodSchema): ZodSchema[] {
   for (const current of found) {
     const { def, innerType } = zodInternals(current);
     const inner = [def.innerType ?? innerType, def.in, def.left, def.right, ...(def.options ?? [])];
-    // The function of z.preprocess() says nothing of what it takes, so the document describes what follows it.
+    // The function of z.preprocess() does not declare what it accepts, so the schema after it is used.
     if (def.in && typeOf(def.in) === 'transform') inner.push(def.out);
     if (!inner.some(Boolean)) leaves.push(current);
     for (const part of inner) if (part) found.add(part);
@@ -73,7 +76,7 @@ export function leavesOf(schema: ZodSchema): ZodSchema[] {
   return leaves;
 }
 
-/** The schemas for `key` of an object that is given to `schema`. */
+/** The schema that `schema` applies to the field `key` of an object. */
 export function fieldOf(schema: ZodSchema, key: string): ZodSchema | undefined {
   const { def } = zodInternals(schema);
   return def.shape && Object.hasOwn(def.shape, key) ? def.shape[key] : (def.catchall ?? def.valueType);
