@@ -1,13 +1,16 @@
+import type { ts } from 'ts-morph';
 import type { App } from '../app/app.js';
 import type { Schema } from '../app/method-types.js';
 import type { ResultType } from '../app/result-types.js';
 import type { Method, RouterClass } from '../app/routers.js';
-import { streamOf, type Caveat, type Shape } from '../model.js';
+import { keyword, streamOf, type Caveat, type Shape } from '../model.js';
+import { isStreamableFile } from '../serialization/files.js';
 import { unclear, type Serialization, type WireFormat } from '../serialization/serialization.js';
 import type { SerializedReaders } from '../serialization/serialized-reader.js';
 import { iterated } from '../shapes/builtins.js';
+import { propertyOf } from '../source/collections.js';
 import { flagOf } from '../source/constants.js';
-import type { Source } from '../source/source.js';
+import { membersOf, type Source } from '../source/source.js';
 import { applyMapping, withCaveats, type LazyShape } from './apply-mapping.js';
 import type { CallKind } from './branches.js';
 import { hiddenByAnnotations } from './annotations.js';
@@ -67,6 +70,7 @@ export class ResultReader {
 
   /** What comes out of the method's `output` schema. `given` is what goes in, if that is known. */
   readValidated(router: RouterClass, method: Method, schema: Schema, { type }: ResultType, given: ResultType[]): Shape {
+    if (this.isDownload(method, type)) return keyword('never');
     const hasSerializer = (): boolean =>
       this.interceptors
         .among(this.interceptors.decoratorsAround(router, method))
@@ -77,6 +81,7 @@ export class ResultReader {
   }
 
   read(router: RouterClass, method: Method, resultType: ResultType): Shape {
+    if (this.isDownload(method, resultType.type)) return keyword('never');
     const decorators = this.interceptors.decoratorsAround(router, method);
     const interceptors = this.interceptors.among(decorators).filter(({ kind }) => kind !== 'harmless');
     // Serializers and event interceptors also run on each value of a query or mutation that streams.
@@ -106,6 +111,13 @@ export class ResultReader {
       target.isReshaped ||= interceptor.kind === 'own';
     }
     return (event && isEvent ? wrap(result) : result)({ format: this.format });
+  }
+
+  /** Whether a REST route sends the result as a file. A tRPC client gets no value from such a procedure. */
+  private isDownload({ definition }: Method, type: ts.Type): boolean {
+    const { source } = this;
+    if (!membersOf(type).every((member) => isStreamableFile(source, member))) return false;
+    return propertyOf(source, definition, 'meta').every((meta) => propertyOf(source, meta, 'openapi').every(Boolean));
   }
 
   private returnedBy(method: Method, { type, isStored }: ResultType): LazyShape {

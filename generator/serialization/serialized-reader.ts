@@ -8,6 +8,7 @@ import { ShapeReader } from '../shapes/reader.js';
 import { membersOf, type Source } from '../source/source.js';
 import { Instances } from './classes/instances.js';
 import { bigintAsJson, builtinAsJson, isNoValue, jsonOf, recordOf, serializesItself, SUPERJSON_KEEPS } from './json.js';
+import { readFile } from './files.js';
 import { flagMembersOf } from './flag-enums.js';
 import { isMikroEntity, mikroCaveats } from './orms/mikro-orm.js';
 import { documentKindOf, mongooseCaveats } from './orms/mongoose.js';
@@ -76,6 +77,13 @@ export class SerializedReader extends ShapeReader implements SentFieldReader {
   override read(type: ts.Type): Shape {
     if (this.serialization.format !== 'json' || !(type.flags & ts.TypeFlags.BigIntLike)) return super.read(type);
     return (this.bigint ??= bigintAsJson(this.source, this.serialization));
+  }
+
+  protected override build(type: ts.Type): Shape {
+    const { format, serializer } = this.serialization;
+    // An unknown transformer may send a file, and class-transformer takes it apart before the runtime sees it.
+    const isChecked = format !== 'other' && !serializer && !this.instances.isRegistered(type);
+    return (isChecked && readFile(this.source, type)) || super.build(type);
   }
 
   override readUnion(type: ts.UnionType, except: ts.TypeFlags | 0 = 0): Shape {

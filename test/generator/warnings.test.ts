@@ -9,7 +9,7 @@ describe('inputs and outputs', () => {
   const head = [
     `import { ValidationPipe, type INestApplication } from '@nestjs/common'; import { IsDate, IsEmail } from 'class-validator';`,
     `import { Expose, Type } from 'class-transformer'; import { zfd } from 'zod-form-data'; import { z as z3 } from 'zod/v3'; import * as yup from 'yup';`,
-    `import { Dto, type TypeOnly } from './dto.js'; import { Foreign } from 'foreign'; import { UseInterceptors } from '@nestjs/common'; import { CacheInterceptor } from '@nestjs/cache-manager';`,
+    `import { Dto, type TypeOnly } from './dto.js'; import { Foreign } from 'foreign'; import { StreamableFile, UseInterceptors } from '@nestjs/common'; import { CacheInterceptor } from '@nestjs/cache-manager';`,
     `export const setUp = (app: INestApplication) => app.useGlobalPipes(new ValidationPipe()); type Alias = Dto; class Bare { @Expose() id!: number }`,
     `class Raw { @IsDate() at!: Date } class Typed { @IsDate() @Type(() => Date) at!: Date } const day = z3.coerce.date();`,
     `class ById { transform(id: string) { return new Dto(); } } class Keyed { @IsEmail() @Expose({ name: process.env.KEY }) email!: string }`,
@@ -46,6 +46,9 @@ describe('inputs and outputs', () => {
       'optional-beside-index',
       '"note"',
     ],
+    [
+      `@Query({ meta: { openapi: { method: 'GET', path: '/a' } } }) download() { return new StreamableFile(Buffer.of()); }`,
+    ],
     ['@Query() @UseInterceptors(Foreign) %() { return 1; }', 'unknown-interceptor', 'Foreign'],
     ['@Query() @UseInterceptors(CacheInterceptor) %() { return 1; }'],
   ];
@@ -69,16 +72,17 @@ describe('inputs and outputs', () => {
     },
   );
 
-  test('a form takes FormData or its fields, and a converting pipe takes what its transform() takes', () => {
+  test('the input and output types of a form, a download and a converting pipe', () => {
     const client = createApp({
       'src/server.ts': app.read(),
-      'src/client.ts': `import type { RouterInputs } from './server.js'; ${SAME}
+      'src/client.ts': `import type { RouterInputs, RouterOutputs } from './server.js'; ${SAME}
         type Upload = RouterInputs['a']['upload'];
         const form: Upload = new FormData();
         // @ts-expect-error
         const number: Upload = 42;
         // @ts-expect-error
         const typo: Upload = { titel: 1 };
+        const download: [RouterOutputs['a']['download']] extends [never] ? true : false = true;
         const converted: Same<RouterInputs['a']['converted'], { id: string }> = true;`,
     });
     expect(client.compile()).toEqual([]);

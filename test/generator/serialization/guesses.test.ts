@@ -7,10 +7,10 @@ const piping = (name, operators) => interceptor(name, `return next.handle().pipe
 
 const head = `
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { applyDecorators, ClassSerializerInterceptor, SerializeOptions, UseInterceptors, type CallHandler, type ExecutionContext } from '@nestjs/common';
+import { applyDecorators, ClassSerializerInterceptor, SerializeOptions, StreamableFile, UseInterceptors, type CallHandler, type ExecutionContext } from '@nestjs/common';
 import { OmitType } from '@nestjs/mapped-types';
 import { Exclude, Expose } from 'class-transformer';
-import { EachEvent, TRPCExecutionContext } from 'nestjs-trpc-gateway';
+import { defineTopic, EachEvent, TRPCExecutionContext } from 'nestjs-trpc-gateway';
 import * as rx from 'rxjs';
 import { map as rxMap, Observable } from 'rxjs';
 const isOn = process.env.NEVER_SET === undefined;
@@ -63,6 +63,9 @@ const narrowed: Public = new User();
 class Keyed { @Expose({ name: isOn ? String('a') : 'b' }) id = 1; }
 class Grouped { id = 1; @Expose({ groups: ['admin'] }) salary = 1; }
 
+const runs = defineTopic('runs/:id', z.object({ at: z.date() }));
+async function* tokens() { yield { at: new Date(0) }; }
+
 enum Shifted { None = 0, Read = 1 << 0, Write = 1 << 1 }
 enum Combined { Read = 1, Write = 2 }
 enum Ordinal { Low, Middle, High }
@@ -78,6 +81,7 @@ const leaks = (returns, key = 'hash') => ({
   warns: new RegExp(`^hidden-field "${key}"`),
   differs: new RegExp(`${key} is not in the type`),
 });
+const refused = (returns) => ({ returns, warns: /^unsendable .*REST route/, differs: /nothing arrived/ });
 const SERIALIZED = '@UseInterceptors(ClassSerializerInterceptor)';
 
 describeWire('the generator does not guess', {
@@ -121,6 +125,16 @@ describeWire('the generator does not guess', {
       returns: 'new Grouped()',
       decorators: `${SERIALIZED} @SerializeOptions({ groups: 'admin'.split(',') })`,
       warns: /"groups" of ClassSerializerInterceptor/,
+    },
+
+    blob: refused('new Blob([])'),
+    file: refused('{ file: new File([], "a") }'),
+    response: refused('new Response("a")'),
+    streamableFile: refused('new StreamableFile(new Uint8Array(1))'),
+    publishStream: 'this.pubsub.publishStream(runs, { id: 1 }, tokens)',
+    fromStart: {
+      streams:
+        "(await this.pubsub.publishStream(runs, { id: 2 }, tokens), this.pubsub.subscribe(runs, { id: 2 }, { from: 'start' }))",
     },
 
     flagEnums: { returns: 'flags()', isPartial: true },
