@@ -68,6 +68,11 @@ export class EventStream implements AsyncIterable<unknown> {
     return this.#source;
   }
 
+  /** `Feed.replaysLatest` of a stream that is listening, for the feed of an outer stream. */
+  get replaysLatest(): boolean | undefined {
+    return (this.#feed ?? (this.#source as Partial<Feed>)).replaysLatest;
+  }
+
   get mapping(): FeedMapping | undefined {
     return this.#mapping;
   }

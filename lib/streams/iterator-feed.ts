@@ -15,11 +15,15 @@ export class IteratorFeed implements Feed {
 
   /** Each step of the iterator runs in `scope`, whoever polls. */
   constructor(
-    source: AsyncIterable<unknown>,
+    private readonly source: AsyncIterable<unknown> & Pick<Feed, 'replaysLatest'>,
     private readonly scope: AsyncResource,
     private readonly wake: () => void,
   ) {
     this.iterator = scope.runInAsyncScope(iterate, undefined, source);
+  }
+
+  get replaysLatest(): boolean | undefined {
+    return this.source.replaysLatest;
   }
 
   poll(): unknown {
