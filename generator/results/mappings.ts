@@ -99,8 +99,8 @@ class StreamTracer {
     if (name === 'throwError') return 'nothing';
     if (name === 'defer') return this.returnedBy(args[0]);
     if (name === 'toPromise') return this.trace(receiver);
-    if (name)
-      return /^(from|of|(first|last)ValueFrom)$/.test(name) && args.length === 1 ? this.trace(args[0]) : 'unknown';
+    if (/^(first|last)ValueFrom$/.test(name ?? '')) return this.trace(args[0]);
+    if (name) return (name === 'from' || name === 'of') && args.length === 1 ? this.trace(args[0]) : 'unknown';
     return this.returnedBy(this.passedThrough(value));
   }
 
@@ -231,6 +231,10 @@ class StreamTracer {
 
   private functionOf(value: Value | undefined): (Value & { node: FunctionNode }) | undefined {
     if (!value || this.callsOverride(value.node)) return undefined;
+    const { node, scope } = value;
+    const access = ts.isCallExpression(node) && node.arguments.length === 1 ? node.expression : undefined;
+    if (access && ts.isPropertyAccessExpression(access) && access.name.text === 'bind')
+      return this.functionOf({ node: access.expression, scope });
     const [fn, other] = resolve(this.source, value);
     return fn && !other && !fn.type && isFunctionNode(fn.node) ? { ...fn, node: fn.node } : undefined;
   }

@@ -5,7 +5,7 @@ import type { ResultType } from '../app/result-types.js';
 import type { Method, RouterClass } from '../app/routers.js';
 import { keyword, streamOf, type Caveat, type Shape } from '../model.js';
 import { isStreamableFile } from '../serialization/files.js';
-import { unclear, type Serialization, type WireFormat } from '../serialization/serialization.js';
+import { asStored, unclear, type Serialization, type WireFormat } from '../serialization/serialization.js';
 import type { SerializedReaders } from '../serialization/serialized-reader.js';
 import { iterated } from '../shapes/builtins.js';
 import { propertyOf } from '../source/collections.js';
@@ -121,12 +121,6 @@ export class ResultReader {
   }
 
   private returnedBy(method: Method, { type, isStored }: ResultType): LazyShape {
-    // A topic's payload is plain data by the time that a serializer gets it.
-    const asStored = ({ format, serializer }: Serialization): Serialization => ({
-      format,
-      isStored: true,
-      serializerAtPublish: serializer,
-    });
     const returned: LazyShape = (serialization) =>
       this.readers.for(isStored ? asStored(serialization) : serialization).readRoot(type);
     return (serialization) =>

@@ -55,4 +55,9 @@ export const DEFAULT_SERIALIZER: SerializerOptions = {
   excludePrefixes: [],
 };
 
+/** A stored payload is plain data by the time that a serializer gets it, and has lost its excluded fields already. */
+export function asStored({ format, serializer }: Serialization): Serialization {
+  return { format, isStored: true, serializerAtPublish: serializer };
+}
+
 export const unclear = (text: string): Caveat => ({ code: 'unclear-result', text });

@@ -5,7 +5,7 @@ import { isAtomic, isError, isPlatform, isPlatformObject, typeArgumentsOf } from
 import { ExpansionLimit } from '../shapes/expansion-limit.js';
 import type { TypeNames } from '../shapes/names.js';
 import { ShapeReader } from '../shapes/reader.js';
-import { membersOf, type Source } from '../source/source.js';
+import { membersOf, OUR_PACKAGE, type Source } from '../source/source.js';
 import { Instances } from './classes/instances.js';
 import { bigintAsJson, builtinAsJson, isNoValue, jsonOf, recordOf, serializesItself, SUPERJSON_KEEPS } from './json.js';
 import { readFile } from './files.js';
@@ -14,7 +14,7 @@ import { isMikroEntity, mikroCaveats } from './orms/mikro-orm.js';
 import { documentKindOf, mongooseCaveats } from './orms/mongoose.js';
 import { isSequelizeModel, sequelizeCaveats } from './orms/sequelize.js';
 import { holdsRichValue, readPresent, readSentFields, type SentFieldReader } from './sent-fields.js';
-import { DEFAULT_SERIALIZER, type Serialization } from './serialization.js';
+import { asStored, DEFAULT_SERIALIZER, type Serialization } from './serialization.js';
 
 const BUFFER_IN_SUPERJSON: Caveat = {
   code: 'unsendable',
@@ -140,6 +140,9 @@ export class SerializedReader extends ShapeReader implements SentFieldReader {
 
   protected override readObject(type: ts.Type, brands: ts.Type[]): Shape {
     const { source, serialization, readers } = this;
+    // The state of a presence's member is stored as a topic's payload is.
+    if (!serialization.isStored && source.nameIn(OUR_PACKAGE, type.symbol) === 'PresenceMember')
+      return this.readWith(asStored(serialization), type);
     const whole = mappedFrom(type) ?? type;
     const isPlain = !!serialization.serializer || !!serialization.isStored;
     if (serialization.format === 'superjson' && !isPlain) {

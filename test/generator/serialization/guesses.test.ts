@@ -31,7 +31,8 @@ ${interceptor('InCallback', 'return storage.run(1, () => next.handle());')}
 ${interceptor('InTransaction', 'return rx.from(transaction(() => rx.lastValueFrom(next.handle())));')}
 ${interceptor('Deferred', 'return rx.from(Promise.resolve(1)).pipe(rx.switchMap(() => next.handle()), rx.finalize(() => {}));')}
 ${piping('Rethrowing', 'rx.catchError((error) => rx.throwError(() => error)), rx.mergeMap(async (data) => data)')}
-class Awaiting { async intercept(_: ExecutionContext, next: CallHandler) { const result = await rx.lastValueFrom(next.handle()); return rx.of(result); } }
+${interceptor('Bound', 'return next.handle().pipe(rx.catchError(this.fail.bind(this)));', 'fail(error: unknown) { return rx.throwError(() => error); }')}
+class Awaiting { async intercept(_: ExecutionContext, next: CallHandler) { const result = await rx.lastValueFrom(next.handle(), { defaultValue: undefined }); return rx.of(result); } }
 ${interceptor('ByKind', "const kind = context.getType<string>(); if (kind === 'query') return next.handle().pipe(envelope()); return next.handle();")}
 ${interceptor('ByProcedureKind', "return TRPCExecutionContext.create(context).getType() === 'query' ? next.handle().pipe(envelope()) : next.handle();")}
 
@@ -96,7 +97,7 @@ describeWire('the generator does not guess', {
     byOf: through('ByOf'),
     byHand: through('ByHand'),
     forgetful: { ...through('Forgetful'), isPartial: true },
-    harmless: through('InStorage, InCallback, InTransaction, Deferred, Rethrowing, Awaiting'),
+    harmless: through('InStorage, InCallback, InTransaction, Deferred, Rethrowing, Bound, Awaiting'),
     byKind: through('ByKind'),
     byProcedureKind: through('ByProcedureKind'),
     deleting: unclear('Deleting'),

@@ -7,7 +7,7 @@ const COUNT = Number(process.env.COUNT ?? 80);
 const head = `
 import { ClassSerializerInterceptor, SerializeOptions, StandardSchemaSerializerInterceptor, UseInterceptors, type CallHandler, type ExecutionContext } from '@nestjs/common';
 import { Exclude, Expose, instanceToPlain, Transform } from 'class-transformer';
-import { defineError, defineTopic, TRPCExecutionContext, type Topic } from 'nestjs-trpc-gateway';
+import { defineError, defineTopic, snapshotAt, TRPCExecutionContext, type Topic } from 'nestjs-trpc-gateway';
 import { type } from 'arktype';
 import { map, tap } from 'rxjs';
 ${DECLARATIONS}
@@ -190,6 +190,10 @@ describeWire(`what arrives is of the generated type (seed ${SEED})`, {
       decorators: '@Serialized()',
     },
     follow: { streams: 'fed(this.pubsub, rows, new Row(new Money(1))).follow(rows, {}, async () => [new Row(1)])' },
+    followFromSnapshotAt: {
+      streams:
+        'fed(this.pubsub, rows, new Row(new Money(1))).follow(rows, {}, async () => snapshotAt(null, [new Row(new Date(0))]))',
+    },
     serializedFollow: {
       streams: 'fed(this.pubsub, accounts, new Account()).follow(accounts, {}, () => new User())',
       decorators: '@Serialized()',

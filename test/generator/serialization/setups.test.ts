@@ -1,4 +1,4 @@
-// What the whole app's setup does to a result. The oracle shows that each way is typed right; these, that it is found.
+// What the whole app's setup does to a result. The oracle shows that each setup is typed right; these, that it is found.
 import { expect, test } from '@jest/globals';
 import { createApp, IMPORTS, oneRouter, problemsOf } from '../support.js';
 
