@@ -13,7 +13,7 @@ const LAYERS = [
   ['connections/'],
   ['protocol/(?!patches/)', 'pubsub/[^/]+$'],
   ['routing/'],
-  ['live/[^/]+$'],
+  ['live/[^/]+$', 'presence/'],
   ['live/watch/'],
   ['live/tags/'],
   ['pubsub/delivery/', 'pubsub/memory/', 'pubsub/emitter/'],

@@ -46,6 +46,8 @@ export type { FollowEvent, FollowOptions } from './pubsub/delivery/follow-source
 export { snapshotAt, type SnapshotAt } from './pubsub/delivery/snapshot-at.js';
 export { memoryBroker, type MemoryBrokerOptions } from './pubsub/memory/memory-broker.js';
 
+export { definePresence, type Presence, type PresenceMember, type PresenceOptions } from './presence/presence.js';
+export { TRPCPresence } from './presence/presence.service.js';
 export { TRPCLive } from './live/live.service.js';
 export { defineTag, type Tag } from './live/tags/tag.js';
 export type { LiveQueryOptions } from './decorators/metadata.js';

@@ -26,9 +26,10 @@ import { TRPCStats } from './transports/stats.js';
 import { TRPCGateway } from './transports/ws-server/gateway.js';
 import { TRPCLive } from './live/live.service.js';
 import { LIVE_PROVIDERS } from './live/providers.js';
+import { TRPCPresence } from './presence/presence.service.js';
 import { TRPCContextHost } from './routing/context.host.js';
 
-const PUBLIC = [AppRouterHost, TRPCContextHost, TRPCConnections, TRPCStats, TRPCGateway];
+const PUBLIC = [AppRouterHost, TRPCContextHost, TRPCConnections, TRPCPresence, TRPCStats, TRPCGateway];
 /** Exported for the OpenAPI, telemetry and testing entry points. */
 const SHARED = [
   ContextFactory,

@@ -11,6 +11,7 @@ const PUBLIC = {
     Subscription TRPCConnections TRPCContextHost TRPCExecutionContext TRPCGateway TRPCModule TRPCPubSub TRPCStats Type UseMiddlewares
     createEventSubscription defineError defineTopic memoryBroker
 
+    TRPCPresence definePresence Presence PresenceMember PresenceOptions
     TRPCLive defineTag snapshotAt FollowOptions SnapshotAt LiveQueryOptions QueryDefinition Tag TRPCLiveOptions
 
     DeclaredError DeclaredErrorClass DeclaredErrorOptions ErrorDefinition

@@ -1,5 +1,6 @@
 import type { ModuleRef } from '@nestjs/core';
 import type { Position } from './position.js';
+import type { PresenceStore } from './presence-store.js';
 import type { StreamEnd, StreamStore } from './stream-store.js';
 
 /** How much of a key's past is kept for subscribers that resume or fall behind. */
@@ -48,6 +49,8 @@ export interface KeyListener {
 export interface BrokerConnection {
   /** Unset for a broker that cannot end a key. Such a broker is never given an `idempotencyKey` either. */
   readonly streams?: StreamStore;
+  /** Unset for a broker that cannot hold presence rooms. */
+  readonly presence?: PresenceStore;
   /**
    * Stores an event, once, or rejects if the key has ended. For `history.ttlMs`, a repeated `idempotencyKey` stores
    * nothing and gives the first event's position. All calls for one key but `read` take effect in call order.

@@ -14,12 +14,20 @@ export interface Names {
   /** The start of a receipt's name. */
   readonly receipt: string;
   readonly live: string;
+  /** The hash of a presence room. */
+  readonly members: string;
 }
 
 /** The braces keep the names in one slot of a cluster; a key holds no brace. Channels know no databases. */
 export function namesOf(prefix: string, db: number, key: string): Names {
   const base = `${prefix}:{${key}}`;
-  return { head: `${base}:head`, events: `${base}:events`, receipt: `${base}:receipt:`, live: `${base}:live:${db}` };
+  return {
+    head: `${base}:head`,
+    events: `${base}:events`,
+    receipt: `${base}:receipt:`,
+    live: `${base}:live:${db}`,
+    members: `${base}:members`,
+  };
 }
 
 /** The name of the receipt for an `idempotencyKey`. The hash bounds the name's length, and keeps braces out of it. */

@@ -6,6 +6,7 @@ import { Commands } from './commands.js';
 import { fromStream, heartbeatMs, namesOf, type Names } from './format.js';
 import { Listener } from './listener.js';
 import { Pacer } from './pacer.js';
+import { RedisPresence } from './redis-presence.js';
 import { openTopology, readSource, type Source } from './servers/source.js';
 import type { Topology } from './servers/topology.js';
 import { Writer } from './writing/writer.js';
@@ -39,6 +40,7 @@ interface Parts {
 /** One app's use of Redis. Nothing is opened before its first use. */
 export class RedisConnection implements BrokerConnection {
   readonly streams: StreamStore;
+  readonly presence = new RedisPresence(() => this.parts());
   private readonly pacer = new Pacer();
   private opened: Parts | undefined;
 

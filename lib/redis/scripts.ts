@@ -1,4 +1,5 @@
 import { LOST, VERSION, type StreamEntry, type StreamState } from './format.js';
+import { PRESENCE_SCRIPTS, type PresenceReplies } from './presence-script.js';
 
 /**
  * The start of every script: it reads the head. While a slot moves, only the first name is declared as a key, so a
@@ -217,9 +218,9 @@ return { text(offset), stamp, text(stream and 0 or now - ttl), restartedAt and 1
 `;
 
 /** The last argument of each script is the topic's `history.ttlMs`. */
-export const SCRIPTS = { trpcAppend: APPEND, trpcStream: STREAM, trpcRead: READ };
+export const SCRIPTS = { trpcAppend: APPEND, trpcStream: STREAM, trpcRead: READ, ...PRESENCE_SCRIPTS };
 
-export interface Replies {
+export interface Replies extends PresenceReplies {
   /** The position before the batch, then a stamp for each event. A batch that is `late` or `ended` was not stored. */
   trpcAppend:
     | [

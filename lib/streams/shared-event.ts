@@ -33,7 +33,11 @@ export class SharedEvent extends Shared {
 
 /** A shared event without an id, such as a value of a live query. Its data must never change. */
 export class SharedValue extends Shared {
-  constructor(readonly data: unknown) {
+  constructor(
+    readonly data: unknown,
+    /** Makes a new copy of the data, or a promise of a copy, for a reader who might change the data. */
+    readonly remake?: () => unknown,
+  ) {
     super();
   }
 }
@@ -72,6 +76,7 @@ export function forClient(yielded: unknown): unknown {
 /** The event for a middleware, an interceptor or a server-side caller. Gives it or a promise of it. */
 export function forCode(yielded: unknown): unknown {
   const event = resolveTrackable(yielded);
+  if (event instanceof SharedValue && event.remake) return event.remake();
   if (!(event instanceof SharedEvent) || !event.remake) return toTRPCEvent(event);
   return Promise.resolve(event.remake()).then((data) => tracked(event.id, data));
 }

@@ -1,7 +1,7 @@
 import { tracked } from '@trpc/server';
 import type { Schema } from '../../decorators/metadata.js';
 import { isThenable } from '../../scheduling/when-ready.js';
-import { resolveTrackable, SharedEvent, trackedParts } from '../../streams/shared-event.js';
+import { forCode, resolveTrackable, SharedEvent, SharedValue, trackedParts } from '../../streams/shared-event.js';
 import { internalError, invalidInput } from '../errors/errors.js';
 import { toParse, type Parse } from '../../schemas/parser.js';
 import { resumableParse } from '../../resume/resume-input.js';
@@ -50,6 +50,7 @@ export function outputCheck(schema: Schema, where: string): Parse {
 export function eventMapping(change: Parse): Parse {
   return (yielded) => {
     const event = resolveTrackable(yielded);
+    if (event instanceof SharedValue) return andThen(forCode(event), change);
     const parts = trackedParts(event);
     return parts ? andThen(change(parts.data), (data) => tracked(parts.id, data)) : change(event);
   };

@@ -12,6 +12,7 @@ import { isSamePosition, newStamp, type Position } from '../../broker/position.j
 import { keyHasEnded, type StreamEnd, type StreamStore } from '../../broker/stream-store.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import { Budget, type Held } from './budget.js';
+import { MemoryPresence } from './memory-presence.js';
 
 const PAGE_SIZE = 256;
 const PAGE_BYTES = 4 * 1024 * 1024;
@@ -68,6 +69,8 @@ class MemoryBroker implements BrokerConnection {
   private readonly logs = new Map<string, Log>();
   /** A log is in it unless it is watched, and is always newer there than its events. */
   private readonly budget: Budget<Log | Stored | Receipt>;
+
+  readonly presence = new MemoryPresence();
 
   readonly streams: StreamStore = {
     // A producer cannot die without its subscribers, since they share the process.

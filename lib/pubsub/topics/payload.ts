@@ -15,8 +15,9 @@ export function toStoredPayload(
   topic: Topic,
   payload: unknown,
   strip?: Strip | Promise<Strip>,
+  problem?: string,
 ): string | Promise<string> {
-  if (strip instanceof Promise) return strip.then((loaded) => toStoredPayload(topic, payload, loaded));
+  if (strip instanceof Promise) return strip.then((loaded) => toStoredPayload(topic, payload, loaded, problem));
   const removed: string[] = [];
   const clean = (value: unknown): unknown => {
     if (!strip) return value;
@@ -27,7 +28,8 @@ export function toStoredPayload(
   const refuse = (cause: unknown): never => {
     const note =
       removed.length > 0 ? ` (the app's serializer excludes ${[...new Set(removed)].join(', ')} from the payload)` : '';
-    throw new TypeError(`Cannot publish to the topic "${topic.pattern}": ${reasonOf(cause)}${note}`, { cause });
+    const start = problem ?? `Cannot publish to the topic "${topic.pattern}"`;
+    throw new TypeError(`${start}: ${reasonOf(cause)}${note}`, { cause });
   };
   let parse = parsers.get(topic);
   if (!parse) parsers.set(topic, (parse = toParse(topic.schema)!));
