@@ -4,7 +4,7 @@ import { claimedShapeOf, dropStack, copyClaim } from '../call/errors/claimed-sha
 import { internalError, toTRPCError } from '../call/errors/errors.js';
 import type { MiddlewareResponse } from '../options/types.js';
 import { isAsyncIterable } from '../streams/event-stream.js';
-import { isErrorsHandler, procedureInfo, toMiddlewareBuilder } from '../trpc/internals.js';
+import { isErrorsHandler, OUTPUT_FAILURE, procedureInfo, toMiddlewareBuilder } from '../trpc/internals.js';
 
 /** One of the middlewares that a plain procedure consists of. */
 type Step = (options: {
@@ -34,7 +34,7 @@ export function withHiddenErrors(procedure: AnyTRPCProcedure, hide: Hide): AnyTR
  * not be logged.
  */
 export function markOutputFailure(error: TRPCError): TRPCError {
-  const isOutputFailure = error?.code === 'INTERNAL_SERVER_ERROR' && error.message === 'Output validation failed';
+  const isOutputFailure = error?.code === 'INTERNAL_SERVER_ERROR' && error.message === OUTPUT_FAILURE;
   if (!isOutputFailure) return error;
   const marked = internalError(error.message, error.cause);
   copyClaim(marked, error);

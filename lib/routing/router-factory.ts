@@ -8,6 +8,8 @@ import { mountPlainRouter, type Mounting } from './plain-routers.js';
 import { RouterExplorer } from './router-explorer.js';
 import { RouterTree } from './router-tree.js';
 import { asProcedure, errorFormatterOf, pathSeparatorOf, procedureInfo, transformerOf } from '../trpc/internals.js';
+import { probeNest } from '../nest/probes.js';
+import { probeTRPC } from '../trpc/probes.js';
 
 const targets = new WeakMap<object, Target>();
 
@@ -28,6 +30,8 @@ export class RouterFactory {
 
   create(): AnyTRPCRouter {
     const { transformer, pathSeparator, isDev, sse, jsonl, routers = {} } = this.settings;
+    probeNest();
+    probeTRPC(Object.keys(routers).length > 0);
     const t = initTRPC.meta<object>().create({
       transformer,
       pathSeparator,

@@ -1,6 +1,9 @@
 // Every read of tRPC's private members (`_def`, `_middlewares`, `_type`), in one place. ESLint refuses them elsewhere.
 import type { AnyTRPCProcedure, AnyTRPCRouter, TRPCCombinedDataTransformer, TRPCProcedureType } from '@trpc/server';
 
+/** The message by which the error of tRPC's `createOutputMiddleware()` is recognised. */
+export const OUTPUT_FAILURE = 'Output validation failed';
+
 /** What tRPC records about a procedure. */
 export interface ProcedureInfo {
   type: TRPCProcedureType;

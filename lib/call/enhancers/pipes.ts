@@ -2,6 +2,7 @@ import { HttpException, ValidationPipe, type ArgumentMetadata, type PipeTransfor
 import { schemaOf, type Schema } from '../../decorators/metadata.js';
 import { attachedIssues, attachIssues, parserIssues, propertyIssues, type PropertyError } from '../errors/issues.js';
 import { inputsWithoutLastEventId } from '../../resume/resume-input.js';
+import { probeReach } from '../../reaches/reach.js';
 
 /**
  * The messages for an unknown `lastEventId` key: from `ValidationPipe` with `forbidNonWhitelisted`, and from a strict
@@ -79,7 +80,12 @@ function patchValidationPipe(pipe: PipeTransform): void {
   patchedPipes.add(pipe);
   const internals = pipe as unknown as ValidationPipeInternals;
   const { exceptionFactory, isDetailedOutputDisabled } = internals;
-  if (isDetailedOutputDisabled) return;
+  const isFound = probeReach(typeof exceptionFactory === 'function', {
+    package: '@nestjs/common',
+    member: 'ValidationPipe.exceptionFactory',
+    loss: "the pipe's issues have no field paths",
+  });
+  if (!isFound || isDetailedOutputDisabled) return;
   internals.exceptionFactory = (errors) => {
     const note = (exception: unknown): unknown => {
       attachIssues(exception, propertyIssues(errors));

@@ -1,5 +1,13 @@
 import { STATUS_CODES } from 'node:http';
 import { types } from 'node:util';
+import { TRPCError } from '@trpc/server';
+
+/** tRPC's `getCauseFromUnknown()` copies a plain object into an error of this class, which it does not export. */
+const UnknownCauseError = new TRPCError({ code: 'BAD_REQUEST', cause: {} }).cause?.constructor;
+
+function isCopiedByTRPC(error: object): boolean {
+  return UnknownCauseError !== Error && error.constructor === UnknownCauseError;
+}
 
 /**
  * The status and message with which a controller answers an error that is not an `HttpException`: an error of
@@ -16,10 +24,8 @@ export function foreignStatusOf(thrown: unknown): { status: number; message: str
     return undefined;
   }
   if (typeof message !== 'string' || message === '') return undefined;
-  const className = thrown.constructor?.name;
-  // tRPC's getCauseFromUnknown() copies a plain object into an UnknownCauseError.
-  const isPlain = className === 'UnknownCauseError' || !(thrown instanceof Error || types.isNativeError(thrown));
+  const isPlain = isCopiedByTRPC(thrown) || !(thrown instanceof Error || types.isNativeError(thrown));
   const isOfHttpErrors = typeof expose === 'boolean' && status === statusCode;
-  if (!isPlain && !isOfHttpErrors && className !== 'FastifyError') return undefined;
+  if (!isPlain && !isOfHttpErrors && thrown.constructor?.name !== 'FastifyError') return undefined;
   return { status: statusCode, message: expose === false ? (STATUS_CODES[statusCode] ?? 'Error') : message };
 }

@@ -1,6 +1,7 @@
 import type { ArgumentsHost } from '@nestjs/common';
 import { ExceptionsHandler } from '../../nest/internals.js';
 import { checkOf } from './declared-error.js';
+import { probeReach } from '../../reaches/reach.js';
 
 let isPatched = false;
 
@@ -16,6 +17,10 @@ export function patchExceptionsHandler(): void {
   isPatched = true;
   const handler = ExceptionsHandler.prototype;
   const { next } = handler;
+  const loss =
+    "a controller's declared error lacks details that have an async schema, and invalid details are not logged";
+  if (!probeReach(typeof next === 'function', { package: '@nestjs/core', member: 'ExceptionsHandler.next()', loss }))
+    return;
   handler.next = function (this: ExceptionsHandler, exception: Error, host: ArgumentsHost): void {
     const check = checkOf(exception);
     const answer = (): void => next.call(this, check?.failure ?? exception, host);

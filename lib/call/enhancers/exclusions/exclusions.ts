@@ -4,8 +4,9 @@ import { EMPTY } from 'rxjs';
 import { SETTINGS, type Settings } from '../../../options/settings.js';
 import { oneLine } from '../../errors/log-text.js';
 import { createChangeDetector } from './changed-fields.js';
-import { hiddenKeys, type Holder, type Serialize } from './hidden-keys.js';
+import { canFindHiddenKeys, hiddenKeys, type Holder, type Serialize } from './hidden-keys.js';
 import { withoutExcluded, type FindHidden } from './without-excluded.js';
+import { requireReach } from '../../../reaches/reach.js';
 
 /** Returns a payload without its excluded fields, and the names of those fields. */
 export type Strip = (payload: unknown) => ReturnType<typeof withoutExcluded>;
@@ -90,7 +91,13 @@ async function load(serializer: object): Promise<Serialize> {
   const own = new ClassSerializerInterceptor(new Reflector(), options);
   const context = { getHandler: () => load, getClass: () => Exclusions } as unknown as ExecutionContext;
   await own.intercept(context, { handle: () => EMPTY });
-  return (value, more) => own.transformToPlain(value, { ...options, ...more });
+  const serialize: Serialize = (value, more) => own.transformToPlain(value, { ...options, ...more });
+  requireReach(canFindHiddenKeys(serialize), {
+    package: 'class-transformer',
+    member: 'a way to tell which fields a class excludes',
+    loss: 'topics would send excluded fields',
+  });
+  return serialize;
 }
 
 /**

@@ -36,6 +36,13 @@ export function hiddenKeys(serialize: Serialize, type: object, keys: string[], h
   return wasReached ? keys.filter((key) => !read.has(key)) : [];
 }
 
+/** Whether {@link hiddenKeys} still works with the installed class-transformer, tried on a key that a prefix hides. */
+export function canFindHiddenKeys(serialize: Serialize): boolean {
+  const options = { strategy: 'exposeAll', excludeExtraneousValues: false, excludePrefixes: ['_'] };
+  const hidden = hiddenKeys((value, more) => serialize(value, { ...more, ...options }), class {}, ['_hidden', 'shown']);
+  return hidden.join() === '_hidden';
+}
+
 /**
  * Creates an object that reports which of its keys are read. Each field is the probe itself unless `fieldOf` returns a
  * value, so class-transformer's circular check keeps `@Transform()` from running. The probe inherits from `Array`,

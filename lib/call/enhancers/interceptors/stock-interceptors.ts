@@ -1,5 +1,5 @@
 // Well-known interceptors assume an HTTP request with one result. This file adapts them to procedures.
-import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
+import { ClassSerializerInterceptor, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
 import { map, mergeMap, of } from 'rxjs';
 import { isAsyncIterable, type EventStream } from '../../../streams/event-stream.js';
 import { isFeedSource, isSnapshotSource, MAP_SNAPSHOTS } from '../../../streams/feed.js';
@@ -10,6 +10,7 @@ import { resultsOf, SKIP_SUBSCRIPTIONS, type AdapterOptions, type Interceptor } 
 import { eachEventClassOf } from '../../../decorators/each-event.decorator.js';
 import { caching, isCacheInterceptor } from './cache-interceptor.js';
 import { isUploadInterceptor, refusingUploads } from './upload-interceptors.js';
+import { requireReach } from '../../../reaches/reach.js';
 
 type SerializerOptions = Record<string, unknown> | undefined;
 
@@ -32,6 +33,23 @@ const SHAPING_OPTIONS = ['type', 'schema', 'excludePrefixes', 'targetMaps'];
  * warning.
  */
 const IGNORING_RESULTS = ['ClsInterceptor', 'LoggerErrorInterceptor'];
+
+/** Throws for a well-known interceptor whose package has renamed the methods by which it is recognised. */
+function refuseUnrecognised(interceptor: object): void {
+  requireReach(!(interceptor instanceof ClassSerializerInterceptor), {
+    package: '@nestjs/common',
+    member: 'the methods of ClassSerializerInterceptor',
+    loss: 'streams would send excluded fields',
+  });
+  requireReach(
+    !('cacheManager' in interceptor && 'allowedMethods' in interceptor && 'httpAdapterHost' in interceptor),
+    {
+      package: '@nestjs/cache-manager',
+      member: 'the methods of CacheInterceptor',
+      loss: 'all calls of a socket or a batch would share one cache key',
+    },
+  );
+}
 
 function isNestSerializer(interceptor: object): interceptor is Serializer {
   return 'transformToPlain' in interceptor && 'getContextOptions' in interceptor;
@@ -65,6 +83,7 @@ export function adaptInterceptor(interceptor: NestInterceptor, options: AdapterO
         serializer.getContextResponseSchema(context) ? serialize(context, next) : next.handle(),
     };
   }
+  refuseUnrecognised(interceptor);
   const intercept: Interceptor['intercept'] = (context, next) => interceptor.intercept(context, next);
   if (IGNORING_RESULTS.includes(name)) return { name, intercept };
   return {
