@@ -7,6 +7,8 @@ beforeAll(() => {
     oneRouter(
       `import { tracked } from '@trpc/server'; interface Post { id: string; at: Date }`,
       `@Query({ input: z.object({ id: z.string() }) }) byId() { return {} as Post; }
+      @Query({ input: z.object({ tag: z.string() }), live: true }) board() { return [] as Post[]; }
+      @Query({ live: { shared: true } }) total() { return 1; }
       @Query() count() { return 1; }
       @Query({ input: z.object({ tag: z.string(), cursor: z.number().nullish() }) }) feed() { return { posts: [] as Post[], next: 1 as number | null }; }
       @Mutation({ input: z.object({ text: z.string() }) }) add() { return {} as Post; }
@@ -34,6 +36,30 @@ const compile = (code) =>
       const streamed: Same<typeof live.data, { id: string; data: Post } | undefined> = true;`,
   }).compile();
 
+const LIVE_QUERIES = `
+  import { skipToken, useSuspenseQuery } from '@tanstack/react-query';
+  import { createTRPCClient } from '@trpc/client';
+  import { liveQueries, watchQuery } from 'nestjs-trpc-gateway/client';
+  const client = createTRPCClient<AppRouter>({ links: [] });
+  const makeLive = liveQueries(client);
+  const board = useSuspenseQuery(makeLive(trpc.a.board.queryOptions({ tag: 'x' })));
+  const size = useQuery(makeLive(trpc.a.board.queryOptions(skipToken, { select: (posts) => posts.length })));
+  const total = useQuery(makeLive(trpc.a.total.queryOptions(undefined, { initialData: 0 })));
+  const watched: Same<[typeof board.data, typeof size.data, typeof total.data], [Post[], number | undefined, number]> = true;
+  watchQuery(client.a.total, undefined, { onData: (sum) => sum.toFixed() });
+  watchQuery(client.a.board, { tag: 'x' }, {
+    onData(posts) { const typed: Same<typeof posts, Post[]> = true; },
+    onError(error) { const issues = error.data?.issues; const typed: Same<typeof issues, Issues> = true; },
+  });
+  // @ts-expect-error The tag is a string.
+  watchQuery(client.a.board, { tag: 1 }, { onData() {} });
+  // @ts-expect-error The query is not live.
+  watchQuery(client.a.byId, { id: '1' }, { onData() {} });
+  // @ts-expect-error A mutation is no query.
+  watchQuery(client.a.add, { text: '' }, { onData() {} });
+  // @ts-expect-error The query is not live.
+  makeLive(trpc.a.byId.queryOptions({ id: '1' }));`;
+
 test('@trpc/tanstack-react-query', () => {
   const errors = compile(`
     import { useInfiniteQuery, useMutation, useQuery } from '@tanstack/react-query';
@@ -43,6 +69,7 @@ test('@trpc/tanstack-react-query', () => {
     const count = useQuery(trpc.a.count.queryOptions());
     const feed = useInfiniteQuery(trpc.a.feed.infiniteQueryOptions({ tag: 'x' }, { getNextPageParam: (page) => page.next }));
     const add = useMutation(trpc.a.add.mutationOptions());
+    ${LIVE_QUERIES}
     const live = useSubscription(trpc.a.onAdd.subscriptionOptions({ tag: 'x' }, { onData: (event) => event.data.at.length }));
     // @ts-expect-error The id is a string.
     trpc.a.byId.queryOptions({ id: 1 });
