@@ -1,9 +1,9 @@
 import { basename, dirname, join, sep } from 'node:path';
 import { findUp, isFile, isFolder, listFiles, mentions, realPath } from '../disk/disk.js';
 import { readJson } from '../disk/json.js';
+import { isInside } from './built-sources.js';
 
 export const OUR_PACKAGE = 'nestjs-trpc-gateway';
-import { isInside } from './built-sources.js';
 
 const IN_NODE_MODULES = /[\\/]node_modules[\\/]/;
 const USES_US = new RegExp(`["']${OUR_PACKAGE}["'/]`);

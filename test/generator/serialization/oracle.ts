@@ -154,10 +154,10 @@ export function describeWire(
       const app = createApp({
         ...files,
         'tsconfig.json': tsconfig(emit),
-        'src/app.ts': `${IMPORTS} import { Inject } from '@nestjs/common'; import { TRPCPubSub } from 'nestjs-trpc-gateway'; import superjson from 'superjson';
+        'src/app.ts': `${IMPORTS} import { Inject } from '@nestjs/common'; import { TRPCPresence, TRPCPubSub } from 'nestjs-trpc-gateway'; import superjson from 'superjson';
           ${head}
           @Router('') class Cases {
-            constructor(@Inject(TRPCPubSub) private readonly pubsub: TRPCPubSub) {}
+            constructor(@Inject(TRPCPubSub) private readonly pubsub: TRPCPubSub, @Inject(TRPCPresence) private readonly presences: TRPCPresence) {}
             ${entries.map(method).join('\n')}
           }
           @Module({ imports: [TRPCModule.forRoot({ ${format === 'json' ? '' : 'transformer: superjson,'} ${options} })], providers: [Cases, ${providers}] })

@@ -7,7 +7,7 @@ const COUNT = Number(process.env.COUNT ?? 80);
 const head = `
 import { ClassSerializerInterceptor, SerializeOptions, StandardSchemaSerializerInterceptor, UseInterceptors, type CallHandler, type ExecutionContext } from '@nestjs/common';
 import { Exclude, Expose, instanceToPlain, Transform } from 'class-transformer';
-import { defineError, defineTopic, snapshotAt, TRPCExecutionContext, type Topic } from 'nestjs-trpc-gateway';
+import { defineError, definePresence, defineTopic, snapshotAt, TRPCExecutionContext, type Topic } from 'nestjs-trpc-gateway';
 import { type } from 'arktype';
 import { map, tap } from 'rxjs';
 ${DECLARATIONS}
@@ -66,7 +66,9 @@ class ForHttp {
 const Late = defineError('LATE', { code: 'CONFLICT', details: z.object({ since: z.date() }) });
 const fail = () => Promise.reject<number>(new Late({ since: new Date(0) }));
 const rows = defineTopic('rows', z.custom<Row<Money>>());
+const viewers = definePresence('viewers', z.custom<Row<Date>>());
 const accounts = defineTopic('accounts', z.custom<Account>());
+async function* firstOf<T>(events: AsyncIterable<T>) { for await (const event of events) return yield event; }
 /** Publishes again and again, so that a subscriber gets events whenever it joins. */
 function fed<T>(pubsub: TRPCPubSub, topic: Topic<'rows' | 'accounts', T, T>, payload: T) {
   setInterval(() => pubsub.publish(topic, {}, payload).catch(() => {}), 5).unref();
@@ -194,6 +196,7 @@ describeWire(`what arrives is of the generated type (seed ${SEED})`, {
       streams:
         'fed(this.pubsub, rows, new Row(new Money(1))).follow(rows, {}, async () => snapshotAt(null, [new Row(new Date(0))]))',
     },
+    presence: { streams: "firstOf(this.presences.join(viewers, {}, { id: 'a', state: new Row(new Date(0)) }))" },
     serializedFollow: {
       streams: 'fed(this.pubsub, accounts, new Account()).follow(accounts, {}, () => new User())',
       decorators: '@Serialized()',
