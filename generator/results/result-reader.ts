@@ -5,7 +5,7 @@ import type { ResultType } from '../app/result-types.js';
 import type { Method, RouterClass } from '../app/routers.js';
 import { keyword, streamOf, type Caveat, type Shape } from '../model.js';
 import { isStreamableFile } from '../serialization/files.js';
-import { asStored, unclear, type Serialization, type WireFormat } from '../serialization/serialization.js';
+import { asStored, unclear, type WireFormat } from '../serialization/serialization.js';
 import type { SerializedReaders } from '../serialization/serialized-reader.js';
 import { iterated } from '../shapes/builtins.js';
 import { propertyOf } from '../source/collections.js';
