@@ -1,7 +1,7 @@
 import type { ModuleRef } from '@nestjs/core';
 import type { Position } from './position.js';
 import type { PresenceStore } from './presence-store.js';
-import type { StreamEnd, StreamStore } from './stream-store.js';
+import type { StreamEnd } from './stream-end.js';
 
 /** How much of a key's past is kept for subscribers that resume or fall behind. */
 export interface TopicHistory {
@@ -40,6 +40,32 @@ export interface KeyListener {
   onEntry(entry: Entry): void;
   /** The head may have changed unannounced: listening has just begun or was interrupted, or a stream began or ended. */
   onDoubt(): void;
+}
+
+/** One write of a producer. A write with no payloads and no end only renews the lease. */
+export interface StreamWrite {
+  readonly producerId: string;
+  /** How many events this producer stored before. The count makes a repeat harmless, and reveals lost events. */
+  readonly written: number;
+  readonly payloads: readonly string[];
+  readonly end?: StreamEnd;
+}
+
+/**
+ * The part of a broker for keys that end. No event of a key expires while a producer holds the key. An ended key is
+ * kept for `history.ttlMs`, with or without subscribers, and then counts as new.
+ */
+export interface StreamStore {
+  /** A key ends with `PRODUCER_LOST` when its producer has not written for this long. May be `Infinity`. */
+  readonly leaseMs: number;
+  /** Gives the key to a producer. `false` if the key has another producer, or has ended. */
+  claim(topicKey: TopicKey, producerId: string): Promise<boolean>;
+  /** `false`, with nothing stored, if the producer no longer holds the key. */
+  write(topicKey: TopicKey, write: StreamWrite): Promise<boolean>;
+  /** Ends the key without an error, unless the key has ended already. */
+  end(topicKey: TopicKey): Promise<void>;
+  /** The position before the key's first event. `undefined` if the history has lost that event. */
+  start(topicKey: TopicKey): Promise<Position | undefined>;
 }
 
 /**

@@ -11,7 +11,7 @@ import { TopicManager } from './delivery/topic-manager.js';
 import { memoryBroker } from './memory/memory-broker.js';
 import { toStoredPayload } from './topics/payload.js';
 import { toEventId } from '../broker/position.js';
-import type { StreamEnd } from '../broker/stream-store.js';
+import type { StreamEnd } from '../broker/stream-end.js';
 import type { TopicEvent } from './topics/topic-event.js';
 import { FollowSource, type FollowEvent, type FollowOptions } from './delivery/follow-source.js';
 import type { SubscribeOptions } from './delivery/topic-source.js';

@@ -1,47 +1,47 @@
+import { Logger } from '@nestjs/common';
 import { TRPCError } from '@trpc/server';
 import type { Pacer } from './pacer.js';
 import { defineScripts, tryScript, type ScriptCall } from './script-call.js';
 import type { Replies } from './scripts.js';
+import { isTransient, needsClusterClient } from './servers/redis-errors.js';
+import type { ServerChecks } from './servers/server-checks.js';
 import type { ServerConnection, ConnectedSocket } from './servers/server-connection.js';
 import { ServerConnections } from './servers/server-connections.js';
 import type { Topology } from './servers/topology.js';
 
 const RETRY_MS = 50;
 const SLOW_MS = 250;
-const PASSING_REPLIES =
-  /\b(LOADING|BUSY|READONLY|MASTERDOWN|CLUSTERDOWN|TRYAGAIN|NOREPLICAS|UNBLOCKED)\b|^(MOVED|ASK) /;
-
-/** Whether to try again. Any other failure is Redis's last word. */
-export function mayPass(error: Error): boolean {
-  return error.name !== 'ReplyError' || PASSING_REPLIES.test(error.message);
-}
+const WARNING_INTERVAL_MS = 10_000;
+const logger = new Logger('TRPCPubSub');
 
 /** Runs scripts on whichever server is the primary, through reconnects and failovers. */
 export class Commands {
-  private readonly links: ServerConnections;
+  private readonly connections: ServerConnections;
   /** Oldest first. */
   private readonly running = new Set<{ startedAt: number; giveUp(): void }>();
   private readonly waiting = new Set<() => void>();
   private readonly watchdog: NodeJS.Timeout | undefined;
+  private warnedAt = -Infinity;
   private closed = false;
 
-  /** `onMove` is called when a key may be served in another session than before. */
+  /** `onServerChange` is called when a key may be served in another socket than before. */
   constructor(
     private readonly topology: Topology,
     private readonly timeoutMs: number,
     private readonly pacer: Pacer,
-    private readonly onMove: () => void,
+    private readonly checks: ServerChecks,
+    private readonly onServerChange: () => void,
   ) {
-    this.links = new ServerConnections(topology, 'commands', {
+    this.connections = new ServerConnections(topology, 'commands', {
       onOpen: ({ client }) => defineScripts(client),
-      onReady: () => this.follow(),
+      onReady: ({ socket }) => void checks.check(socket!).then(() => this.retryWaiting()),
     });
     // A frozen primary closes no connection. Only the rest of its cluster can tell that it has been replaced.
     this.watchdog =
-      topology.doubt &&
+      topology.refresh &&
       setInterval(() => {
         const [oldest] = this.running;
-        if (oldest && performance.now() - oldest.startedAt > SLOW_MS) topology.doubt?.();
+        if (oldest && performance.now() - oldest.startedAt > SLOW_MS) topology.refresh?.();
       }, SLOW_MS);
   }
 
@@ -54,7 +54,7 @@ export class Commands {
     deadline = performance.now() + this.timeoutMs,
   ): Promise<TResult> {
     return new Promise((resolve, reject) => {
-      let link: ServerConnection | undefined;
+      let connection: ServerConnection | undefined;
       let cause: Error | undefined;
       let retry: NodeJS.Timeout | undefined;
       const finish = (): boolean => {
@@ -66,26 +66,34 @@ export class Commands {
       const giveUp = (): void => {
         finish();
         const message = `The broker of topics did not answer within ${this.timeoutMs} ms.`;
-        cause = link?.lastError ?? cause ?? this.topology.lastError;
+        cause = connection?.lastError ?? cause ?? this.topology.lastError;
+        if (cause?.name === 'ReplyError' && !connection?.lastError) this.warnOfReply(cause);
         reject(new TRPCError({ code: 'SERVICE_UNAVAILABLE', message, cause }));
       };
       const onFailure = (error: Error): void => {
         if (!this.running.has(job)) return;
         cause = error;
-        if (mayPass(error)) retry = setTimeout(() => this.pacer.add(attempt), RETRY_MS);
+        if (isTransient(error)) retry = setTimeout(() => this.pacer.add(attempt), RETRY_MS);
         else if (finish()) reject(error);
       };
-      const redirect = (announced: string): ServerConnection | undefined => {
+      const redirect = (announced: string): ConnectedSocket | undefined => {
         if (!this.running.has(job)) return undefined;
-        this.topology.doubt?.();
-        return this.links.to(this.topology.translate?.(announced) ?? announced);
+        if (!this.topology.translate) throw needsClusterClient();
+        this.topology.refresh?.();
+        const { socket } = this.connections.to(this.topology.translate(announced));
+        return socket && this.admits(call, socket) ? socket : undefined;
       };
       const attempt = (): void => {
         if (!this.running.has(job)) return;
         if (this.closed || performance.now() >= deadline) return giveUp();
-        link = this.links.for(call.keys[0]!);
-        if (!link?.session || this.topology.paused) this.waiting.add(attempt);
-        else tryScript(call, link.session, redirect).then((result) => finish() && resolve(result), onFailure);
+        connection = this.connections.for(call.keys[0]!);
+        const socket = this.topology.paused ? undefined : connection?.socket;
+        try {
+          if (!socket || !this.admits(call, socket)) this.waiting.add(attempt);
+          else tryScript(call, socket, redirect).then((result) => finish() && resolve(result), onFailure);
+        } catch (refusal) {
+          onFailure(refusal as Error);
+        }
       };
       const job = { startedAt: performance.now(), giveUp };
       const timer = setTimeout(giveUp, Math.max(0, deadline - job.startedAt));
@@ -95,25 +103,40 @@ export class Commands {
   }
 
   /** Where a script for this name would go now. */
-  sessionFor(name: string): ConnectedSocket | undefined {
-    return this.links.for(name)?.session;
+  socketFor(name: string): ConnectedSocket | undefined {
+    return this.connections.for(name)?.socket;
   }
 
   onTopologyChange(): void {
-    this.links.prune();
-    this.follow();
+    this.connections.prune();
+    this.retryWaiting();
   }
 
   close(): void {
     this.closed = true;
     clearInterval(this.watchdog);
-    this.links.close();
+    this.connections.close();
     for (const job of this.running) job.giveUp();
   }
 
-  private follow(): void {
+  /** `false` while the server is being checked. Throws if the check has found that the call cannot work there. */
+  private admits({ needsWait }: { needsWait?: boolean }, socket: ConnectedSocket): boolean {
+    const findings = this.checks.findingsOf(socket);
+    const refusal = findings?.refusal ?? (needsWait ? findings?.waitRefusal : undefined);
+    if (refusal) throw refusal;
+    return findings !== undefined;
+  }
+
+  /** A connection logs its own outage. Without this, a server that is up but never serves would go unlogged. */
+  private warnOfReply({ message }: Error): void {
+    if (this.closed || performance.now() - this.warnedAt < WARNING_INTERVAL_MS) return;
+    this.warnedAt = performance.now();
+    logger.warn(`Redis did not serve a command within ${this.timeoutMs} ms. Its last reply was: ${message}`);
+  }
+
+  private retryWaiting(): void {
     for (const attempt of this.waiting) this.pacer.add(attempt);
     this.waiting.clear();
-    this.onMove();
+    this.onServerChange();
   }
 }

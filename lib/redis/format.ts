@@ -1,7 +1,7 @@
 // What is stored in Redis, as docs/production/redis.md describes it. Nodes of two releases share it during a rolling deployment.
 import { createHash } from 'node:crypto';
 import type { Entry, Head, TopicHistory } from '../broker/broker.js';
-import { PRODUCER_LOST, type StreamEnd } from '../broker/stream-store.js';
+import { PRODUCER_LOST, type StreamEnd } from '../broker/stream-end.js';
 
 export const VERSION = '1';
 

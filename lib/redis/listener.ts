@@ -1,162 +1,172 @@
 import { Logger } from '@nestjs/common';
 import type { KeyListener } from '../broker/broker.js';
-import { mayPass } from './commands.js';
 import { fromMessage } from './format.js';
 import type { Pacer } from './pacer.js';
+import { isTransient } from './servers/redis-errors.js';
 import type { ServerConnection, ConnectedSocket } from './servers/server-connection.js';
 import { ServerConnections } from './servers/server-connections.js';
 import type { Topology } from './servers/topology.js';
 
-const NAMES_A_COMMAND = 64;
-const PULSE_MS = 1000;
+const CHANNELS_PER_COMMAND = 64;
+const PING_MS = 1000;
 const logger = new Logger('TRPCPubSub');
 
 interface ChannelSubscription {
   readonly listener: KeyListener;
-  /** Subscribes where the key's primary now is, unless that is done. */
-  readonly place: () => void;
-  readonly doubt: () => void;
+  /** Subscribes at the key's present primary, unless that is done. */
+  readonly subscribeAtPrimary: () => void;
+  /** Makes the listener ask for the key's head. */
+  readonly checkHead: () => void;
   readonly heartbeat: NodeJS.Timeout;
-  /** Where it has subscribed, or is about to. */
-  session?: ConnectedSocket;
-  starting?: { begun: Promise<void>; release(): void };
+  /** The socket on which the channel is subscribed, or is about to be. */
+  socket?: ConnectedSocket;
+  starting?: { subscribed: Promise<void>; release(): void };
 }
 
 /**
- * Hears the live events of the keys that this node has subscribers for, each at its own primary. Any server of a
- * cluster would relay them, but would not tell when it has left the cluster or missed some.
+ * Receives the live events of the keys that this node has subscribers for, each key from its own primary. Any server
+ * of a cluster would relay the events, but would not say when it has left the cluster or has missed some.
  */
 export class Listener {
-  private readonly watches = new Map<string, ChannelSubscription>();
-  private readonly links: ServerConnections;
+  private readonly subscriptions = new Map<string, ChannelSubscription>();
+  private readonly connections: ServerConnections;
   private readonly batches = new Map<ConnectedSocket, string[]>();
   private readonly refused = new Set<ChannelSubscription>();
-  private readonly pinged = new WeakSet<ServerConnection>();
-  private readonly pulse: NodeJS.Timeout;
+  private readonly awaitingPong = new WeakSet<ServerConnection>();
+  private readonly pingTimer: NodeJS.Timeout;
+  private channelsPerCommand = CHANNELS_PER_COMMAND;
 
   constructor(
     private readonly topology: Topology,
     private readonly timeoutMs: number,
     private readonly pacer: Pacer,
   ) {
-    this.links = new ServerConnections(topology, 'live events', {
-      onOpen: ({ client }) => client.on('message', (name: string, message: string) => this.hear(name, message)),
-      onReady: () => this.placeAll(),
+    this.connections = new ServerConnections(topology, 'live events', {
+      onOpen: ({ client }) => client.on('message', (channel: string, text: string) => this.onMessage(channel, text)),
+      onReady: () => this.resubscribeAll(),
     });
-    this.pulse = setInterval(() => this.beat(), Math.min(timeoutMs, PULSE_MS));
+    this.pingTimer = setInterval(() => this.retryAndPing(), Math.min(timeoutMs, PING_MS));
   }
 
-  add(name: string, listener: KeyListener, heartbeatMs: number): void {
-    const watch: ChannelSubscription = {
+  add(channel: string, listener: KeyListener, heartbeatMs: number): void {
+    const isCurrent = (): boolean => this.subscriptions.get(channel) === subscription;
+    const subscription: ChannelSubscription = {
       listener,
-      place: () => this.watches.get(name) === watch && this.place(name, watch),
-      doubt: () => this.watches.get(name) === watch && listener.onDoubt(),
-      // Asking for the head renews the key's lease, and finds a loss that nothing announced, such as a FLUSHALL.
-      heartbeat: setInterval(() => this.pacer.add(watch.doubt), heartbeatMs),
+      subscribeAtPrimary: () => isCurrent() && this.subscribeAtPrimary(channel, subscription),
+      checkHead: () => isCurrent() && listener.onDoubt(),
+      // Asking for the head keeps the key from expiring, and finds a loss that nothing announced, such as a FLUSHALL.
+      heartbeat: setInterval(() => this.pacer.add(subscription.checkHead), heartbeatMs),
     };
     let release!: () => void;
-    const begun = new Promise<void>((resolve) => {
+    const subscribed = new Promise<void>((resolve) => {
       const timer = setTimeout(() => release(), this.timeoutMs / 5);
       release = () => {
         clearTimeout(timer);
-        watch.starting = undefined;
+        subscription.starting = undefined;
         resolve();
       };
     });
-    watch.starting = { begun, release };
-    this.watches.set(name, watch);
-    this.place(name, watch);
+    subscription.starting = { subscribed, release };
+    this.subscriptions.set(channel, subscription);
+    this.subscribeAtPrimary(channel, subscription);
   }
 
-  /** If a watch of `name` is still starting: resolves once it has begun, or has taken too long. */
-  whenBegun(name: string): Promise<void> | undefined {
-    return this.watches.get(name)?.starting?.begun;
+  /** While the first SUBSCRIBE of `channel` is under way: resolves when Redis has answered, or has taken too long. */
+  whenSubscribed(channel: string): Promise<void> | undefined {
+    return this.subscriptions.get(channel)?.starting?.subscribed;
   }
 
-  remove(name: string): void {
-    const watch = this.watches.get(name);
-    if (!watch) return;
-    this.watches.delete(name);
-    this.refused.delete(watch);
-    clearInterval(watch.heartbeat);
-    watch.starting?.release();
-    unsubscribe(name, watch.session);
+  remove(channel: string): void {
+    const subscription = this.subscriptions.get(channel);
+    if (!subscription) return;
+    this.subscriptions.delete(channel);
+    this.refused.delete(subscription);
+    clearInterval(subscription.heartbeat);
+    subscription.starting?.release();
+    unsubscribe(channel, subscription.socket);
   }
 
   onTopologyChange(): void {
-    this.links.prune();
-    this.placeAll();
+    this.connections.prune();
+    this.resubscribeAll();
   }
 
   close(): void {
-    clearInterval(this.pulse);
-    this.links.close();
+    clearInterval(this.pingTimer);
+    this.connections.close();
   }
 
-  private hear(name: string, message: string): void {
-    const listener = this.watches.get(name)?.listener;
+  private onMessage(channel: string, message: string): void {
+    const listener = this.subscriptions.get(channel)?.listener;
     const entry = fromMessage(message);
     if (entry) listener?.onEntry(entry);
     else listener?.onDoubt();
   }
 
-  private placeAll(): void {
-    for (const { place } of this.watches.values()) this.pacer.add(place);
+  private resubscribeAll(): void {
+    for (const { subscribeAtPrimary } of this.subscriptions.values()) this.pacer.add(subscribeAtPrimary);
   }
 
-  private place(name: string, watch: ChannelSubscription): void {
-    const session = this.links.for(name)?.session;
-    if (!session || session === watch.session) return;
-    unsubscribe(name, watch.session);
-    watch.session = session;
-    const batch = this.batches.get(session);
-    if (batch && batch.length < NAMES_A_COMMAND) return void batch.push(name);
-    const names = [name];
-    this.batches.set(session, names);
+  private subscribeAtPrimary(channel: string, subscription: ChannelSubscription): void {
+    const socket = this.connections.for(channel)?.socket;
+    if (!socket || socket === subscription.socket) return;
+    unsubscribe(channel, subscription.socket);
+    subscription.socket = socket;
+    const batch = this.batches.get(socket);
+    if (batch && batch.length < this.channelsPerCommand) return void batch.push(channel);
+    const channels = [channel];
+    this.batches.set(socket, channels);
     queueMicrotask(() => {
-      this.batches.delete(session);
-      void this.subscribe(session, names);
+      this.batches.delete(socket);
+      void this.subscribe(socket, channels);
     });
   }
 
-  private async subscribe(session: ConnectedSocket, batch: string[]): Promise<void> {
-    const names = batch.filter((name) => this.watches.get(name)?.session === session);
-    if (names.length === 0) return;
-    const watches = names.map((name) => this.watches.get(name)!);
-    const failure = await session.link.client.subscribe(...names).then(
+  private async subscribe(socket: ConnectedSocket, batch: string[]): Promise<void> {
+    const channels = batch.filter((channel) => this.subscriptions.get(channel)?.socket === socket);
+    if (channels.length === 0) return;
+    const subscriptions = channels.map((channel) => this.subscriptions.get(channel)!);
+    const failure = await socket.connection.client.subscribe(...channels).then(
       () => undefined,
       (error: Error) => error,
     );
-    if (failure && !mayPass(failure) && this.refused.size === 0) {
+    const isRefused = failure !== undefined && !isTransient(failure);
+    // Redis refuses a whole SUBSCRIBE for one forbidden channel, and a sharded service refuses channels of several slots.
+    if (isRefused && channels.length > 1) {
+      if (failure.message.includes('CROSSSLOT')) this.channelsPerCommand = 1;
+      for (const channel of channels) void this.subscribe(socket, [channel]);
+      return;
+    }
+    if (isRefused && this.refused.size === 0) {
       logger.error(`Redis refused SUBSCRIBE, so events will arrive up to 30 s late: ${failure.message}`);
     }
-    for (const [index, watch] of watches.entries()) {
-      if (this.watches.get(names[index]!) !== watch || watch.session !== session) continue;
-      if (!failure || !this.refused.has(watch)) this.pacer.add(watch.doubt);
-      if (!failure || !mayPass(failure)) watch.starting?.release();
+    for (const [index, subscription] of subscriptions.entries()) {
+      if (this.subscriptions.get(channels[index]!) !== subscription || subscription.socket !== socket) continue;
+      if (!failure || !this.refused.has(subscription)) this.pacer.add(subscription.checkHead);
+      if (!failure || isRefused) subscription.starting?.release();
       if (failure) {
-        watch.session = undefined;
-        this.refused.add(watch);
-      } else this.refused.delete(watch);
+        subscription.socket = undefined;
+        this.refused.add(subscription);
+      } else this.refused.delete(subscription);
     }
   }
 
-  private beat(): void {
-    for (const { place } of this.refused) this.pacer.add(place);
-    // A connection that only listens would never notice that its peer has vanished.
-    for (const link of this.links.all()) {
-      if (!link.session || this.pinged.has(link)) {
-        this.topology.doubt?.();
+  private retryAndPing(): void {
+    for (const { subscribeAtPrimary } of this.refused) this.pacer.add(subscribeAtPrimary);
+    // A connection that only listens would never notice that its server has vanished.
+    for (const connection of this.connections.all()) {
+      if (!connection.socket || this.awaitingPong.has(connection)) {
+        this.topology.refresh?.();
         continue;
       }
-      const answered = (): boolean => this.pinged.delete(link);
-      this.pinged.add(link);
-      link.client.ping().then(answered, answered);
+      const answered = (): boolean => this.awaitingPong.delete(connection);
+      this.awaitingPong.add(connection);
+      connection.client.ping().then(answered, answered);
     }
   }
 }
 
-function unsubscribe(name: string, session: ConnectedSocket | undefined): void {
-  // It fails only on a lost connection, which has no subscriptions left.
-  if (session && session.link.session === session) session.link.client.unsubscribe(name).catch(() => {});
+function unsubscribe(channel: string, socket: ConnectedSocket | undefined): void {
+  // UNSUBSCRIBE fails only on a lost connection, which has no subscriptions left.
+  if (socket && socket.connection.socket === socket) socket.connection.client.unsubscribe(channel).catch(() => {});
 }

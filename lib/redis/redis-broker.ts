@@ -2,7 +2,7 @@ import type { Cluster, Redis } from 'ioredis';
 import type { TRPCBroker } from '../broker/broker.js';
 import { RedisConnection } from './redis-connection.js';
 
-/** The options of {@link redisBroker}. Give one of `url` and `client`. */
+/** The options of {@connection redisBroker}. Give one of `url` and `client`. */
 export type RedisBrokerOptions = (
   | {
       /** Such as `redis://localhost:6379`, or `rediss://` for TLS. */

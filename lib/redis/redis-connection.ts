@@ -1,12 +1,12 @@
-import type { BrokerConnection, TopicKey, Entry, Head, KeyListener } from '../broker/broker.js';
+import type { BrokerConnection, TopicKey, Entry, Head, KeyListener, StreamStore } from '../broker/broker.js';
 import { isSamePosition, type Position } from '../broker/position.js';
-import type { StreamStore } from '../broker/stream-store.js';
 import { inEmptyAsyncContext } from '../scheduling/turn.js';
 import { Commands } from './commands.js';
 import { fromStream, heartbeatMs, namesOf, type Names } from './format.js';
 import { Listener } from './listener.js';
 import { Pacer } from './pacer.js';
 import { RedisPresence } from './redis-presence.js';
+import { ServerChecks } from './servers/server-checks.js';
 import { openTopology, readSource, type Source } from './servers/source.js';
 import type { Topology } from './servers/topology.js';
 import { Writer } from './writing/writer.js';
@@ -124,15 +124,16 @@ export class RedisConnection implements BrokerConnection {
       commands.onTopologyChange();
       listener.onTopologyChange();
     });
-    const commands: Commands = new Commands(topology, timeoutMs, this.pacer, () => writer.verifyAll());
+    const checks = new ServerChecks({ cluster: client.isCluster, wait: waitForReplicas > 0 });
+    const commands: Commands = new Commands(topology, timeoutMs, this.pacer, checks, () => writer.verifyAll());
     const listener = new Listener(topology, timeoutMs, this.pacer);
-    const whenHeard = ({ live }: Names): Promise<void> | undefined => listener.whenBegun(live);
+    const whenSubscribed = ({ live }: Names): Promise<void> | undefined => listener.whenSubscribed(live);
     const writer = new Writer(commands, this.pacer, {
       timeoutMs,
       leaseMs: this.streams.leaseMs,
       waitForReplicas,
       names,
-      whenHeard,
+      whenSubscribed,
     });
     return { topology, commands, writer, listener, names };
   }

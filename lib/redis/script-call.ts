@@ -1,6 +1,6 @@
 import type { Redis } from 'ioredis';
 import { SCRIPTS, type Replies } from './scripts.js';
-import type { ServerConnection, ConnectedSocket } from './servers/server-connection.js';
+import type { ConnectedSocket } from './servers/server-connection.js';
 
 type Argument = string | number;
 
@@ -9,9 +9,11 @@ export interface ScriptCall<TScript extends keyof Replies, TResult> {
   readonly script: TScript;
   /** All in one slot. */
   readonly keys: string[];
-  args(session: ConnectedSocket): Argument[];
+  /** Whether `read` will wait for replicas. The script is then not sent to a server that forbids WAIT. */
+  readonly needsWait?: boolean;
+  args(socket: ConnectedSocket): Argument[];
   /** If it throws, the script is sent again. `sentAt` is on the clock of `performance.now()`. */
-  read(reply: Replies[TScript], session: ConnectedSocket, sentAt: number): TResult | Promise<TResult>;
+  read(reply: Replies[TScript], socket: ConnectedSocket, sentAt: number): TResult | Promise<TResult>;
 }
 
 export function defineScripts(client: Redis): void {
@@ -19,45 +21,48 @@ export function defineScripts(client: Redis): void {
 }
 
 /**
- * One try, which follows a cluster's redirection. `linkTo` takes a server as Redis names it, and gives nothing once
+ * One try, which follows a cluster's redirection. `socketAt` takes a server as Redis names it, and gives nothing once
  * the call has been given up.
  */
 export async function tryScript<TScript extends keyof Replies, TResult>(
   call: ScriptCall<TScript, TResult>,
   first: ConnectedSocket,
-  linkTo: (announced: string) => ServerConnection | undefined,
+  socketAt: (announced: string) => ConnectedSocket | undefined,
 ): Promise<TResult> {
-  let session = first;
+  let socket = first;
   let sentAt = performance.now();
   let reply: unknown;
   try {
-    reply = await send(call, session);
+    reply = await send(call, socket);
   } catch (error) {
     const [, redirection, announced] = /^(MOVED|ASK) \d+ (\S+:\d+)/.exec((error as Error).message) ?? [];
-    if (!announced || (redirection === 'ASK' && !(await haveLeft(call.keys, first.link.client)))) throw error;
-    const next = linkTo(announced)?.session;
+    if (!announced || (redirection === 'ASK' && !(await haveLeft(call.keys, first.connection.client)))) throw error;
+    const next = socketAt(announced);
     if (!next) throw error;
-    session = next;
+    socket = next;
     sentAt = performance.now();
-    reply = await (redirection === 'ASK' ? sendToImporter(call, session) : send(call, session));
+    reply = await (redirection === 'ASK' ? sendToImporter(call, socket) : send(call, socket));
   }
-  return call.read(reply as Replies[TScript], session, sentAt);
+  return call.read(reply as Replies[TScript], socket, sentAt);
 }
 
-function send({ script, keys, args }: ScriptCall<keyof Replies, unknown>, session: ConnectedSocket): Promise<unknown> {
-  const client = session.link.client as unknown as Record<keyof Replies, (...args: Argument[]) => Promise<unknown>>;
-  return client[script](keys.length, ...keys, ...args(session));
+function send({ script, keys, args }: ScriptCall<keyof Replies, unknown>, socket: ConnectedSocket): Promise<unknown> {
+  const client = socket.connection.client as unknown as Record<
+    keyof Replies,
+    (...args: Argument[]) => Promise<unknown>
+  >;
+  return client[script](keys.length, ...keys, ...args(socket));
 }
 
 /**
  * A server that imports a slot refuses a call with several keys unless all of them exist, and a receipt never does.
  * So only one is declared. The script goes whole, since a second try to load it would come without ASKING.
  */
-async function sendToImporter(call: ScriptCall<keyof Replies, unknown>, session: ConnectedSocket): Promise<unknown> {
-  const { client } = session.link;
+async function sendToImporter(call: ScriptCall<keyof Replies, unknown>, socket: ConnectedSocket): Promise<unknown> {
+  const { client } = socket.connection;
   const [, reply] = await Promise.all([
     client.asking(),
-    client.eval(SCRIPTS[call.script], 1, ...call.keys, ...call.args(session)),
+    client.eval(SCRIPTS[call.script], 1, ...call.keys, ...call.args(socket)),
   ]);
   return reply;
 }

@@ -156,11 +156,13 @@ return reply
 const STREAM = `${WRITING}
 local action, channel, size, lease, seed = argument(3), argument(4), argument(5), tonumber(argument(6)), argument(7)
 local caller, writtenBefore, newEnding = argument(8), tonumber(argument(9)), argument(10)
-local firstEvent = 11
+local notAfter, firstEvent = tonumber(argument(11)), 12
 local count = last - firstEvent + 1
 local isOwner = producer == caller
 
-local function answer(holdsKey) return { holdsKey and 1 or 0, text(offset), stamp } end
+local function answer(holdsKey) return { holdsKey and 'stored' or 'refused', text(now), text(offset), stamp } end
+if now >= notAfter then return { 'late', text(now) } end
+
 -- A WAIT on this connection needs a write to wait for, also when the call is a repeat.
 if ending or (producer and not isOwner and action ~= 'end') then
   redis.call('PEXPIRE', head, text(deadline + ttl - now))
@@ -217,11 +219,14 @@ end
 return { text(offset), stamp, text(stream and 0 or now - ttl), restartedAt and 1 or 0, page }
 `;
 
-/** The last argument of each script is the topic's `history.ttlMs`. */
+/** The last argument of each script in this file is the topic's `history.ttlMs`. */
 export const SCRIPTS = { trpcAppend: APPEND, trpcStream: STREAM, trpcRead: READ, ...PRESENCE_SCRIPTS };
 
+/** The script reached Redis after the caller's deadline, and changed nothing. */
+export type Late = [outcome: 'late', now: string];
+
 export interface Replies extends PresenceReplies {
-  /** The position before the batch, then a stamp for each event. A batch that is `late` or `ended` was not stored. */
+  /** The position before the batch, then a stamp for each event. With `ended`, nothing was stored. */
   trpcAppend:
     | [
         outcome: 'stored' | 'restarted' | 'repeated' | 'ended',
@@ -230,8 +235,9 @@ export interface Replies extends PresenceReplies {
         offset: string,
         ...stamps: string[],
       ]
-    | [outcome: 'late', now: string];
-  trpcStream: [holdsKey: 0 | 1, offset: string, stamp: string];
+    | Late;
+  /** `refused` if the caller does not hold the key. */
+  trpcStream: [outcome: 'stored' | 'refused', now: string, offset: string, stamp: string] | Late;
   /** Empty for a key without a log. An entry counts as expired unless it was stored after `expiredAt`. */
   trpcRead: [offset: string, stamp: string, expiredAt: string, wasRestarted: 0 | 1, entries: StreamEntry[]] | [];
 }

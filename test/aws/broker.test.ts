@@ -1,7 +1,7 @@
 import { jest } from '@jest/globals';
 import { dynamoBroker } from 'nestjs-trpc-gateway/aws';
 import { describeBrokerContract } from '../pubsub/broker-contract.js';
-import { iterate, startNode, takeData } from '../pubsub/support.js';
+import { expectStreamsRefused, iterate, startNode, takeData } from '../pubsub/support.js';
 import { afterTest } from '../support/app.js';
 import { numbers } from './chat.js';
 import { startCloud } from './support.js';
@@ -21,6 +21,8 @@ describe('dynamoBroker', () => {
     afterTest(() => app.close());
     return pubsub;
   }
+
+  it('refuses streams and idempotency keys by name', async () => expectStreamsRefused(await start()));
 
   it('keeps apart keys that are too long for DynamoDB', async () => {
     const [reader, writer] = [await start(), await start()];

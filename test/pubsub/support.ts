@@ -1,6 +1,6 @@
 import { addAbortSignal, Readable } from 'node:stream';
 import { Test } from '@nestjs/testing';
-import { TRPCModule, TRPCPubSub } from 'nestjs-trpc-gateway';
+import { defineTopic, TRPCModule, TRPCPubSub } from 'nestjs-trpc-gateway';
 
 /** An app with no HTTP server. */
 export async function startNode(broker?, providers = []) {
@@ -67,4 +67,20 @@ export function scriptedSource() {
     finish: () => values.push(null),
   };
   return source;
+}
+
+/** For a broker that has neither streams nor idempotency keys. */
+export async function expectStreamsRefused(pubsub) {
+  const topic = defineTopic('refused', (value) => value);
+  const before = await pubsub.position(topic, {});
+  const features = {
+    'publishStream()': () => pubsub.publishStream(topic, {}, () => [1]),
+    'end()': () => pubsub.end(topic, {}),
+    "from: 'start'": async () => pubsub.subscribe(topic, {}, { from: 'start' }),
+    '"idempotencyKey"': () => pubsub.publish(topic, {}, 1, { idempotencyKey: 'k' }),
+  };
+  for (const [name, use] of Object.entries(features)) {
+    await expect(use()).rejects.toMatchObject({ code: 'NOT_IMPLEMENTED', message: expect.stringContaining(name) });
+  }
+  expect(await pubsub.position(topic, {})).toBe(before);
 }

@@ -1,5 +1,5 @@
 import { getHTTPStatusCodeFromError } from '@trpc/server/http';
-import { STREAM_FAILED, type StreamEnd } from '../../broker/stream-store.js';
+import { STREAM_FAILED, type StreamEnd } from '../../broker/stream-end.js';
 import type { ErrorReporter } from '../../call/errors/error-reporter.js';
 import { toLog, toTRPCError } from '../../call/errors/errors.js';
 import { DirectOrigin } from '../../call/origin/origin.js';

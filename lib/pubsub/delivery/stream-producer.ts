@@ -1,14 +1,20 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isUnavailable, type TopicKey } from '../../broker/broker.js';
-import { PRODUCER_LOST, type StreamEnd, type StreamWrite } from '../../broker/stream-store.js';
+import { isUnavailable, type TopicKey, type StreamWrite } from '../../broker/broker.js';
+import { PRODUCER_LOST, type StreamEnd } from '../../broker/stream-end.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import type { KeyFanout, Reader } from './key-fanout.js';
 import { MAX_EVENTS_PER_TURN } from './sequencer.js';
-import type { TopicManager } from './topic-manager.js';
 
 const MAX_BUFFERED_LENGTH = 1024 * 1024;
 const RENEWALS_PER_LEASE = 5;
 const RETRY_MS = 100;
+
+/** The part of `TopicManager` that a producer uses. */
+interface ProducerHost {
+  readonly isClosing: boolean;
+  fanoutOf(topicKey: TopicKey): KeyFanout;
+  writeStream(topicKey: TopicKey, write: StreamWrite): Promise<boolean>;
+}
 
 /**
  * Writes the events of one `publishStream()` to a key that it has claimed. One write is in flight at a time, and the
@@ -38,7 +44,7 @@ export class StreamProducer {
   };
 
   constructor(
-    private readonly topics: TopicManager,
+    private readonly topics: ProducerHost,
     private readonly topicKey: TopicKey,
     private readonly id: string,
     private readonly leaseMs: number,

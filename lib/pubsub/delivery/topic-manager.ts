@@ -1,8 +1,7 @@
 import { TRPCError } from '@trpc/server';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
-import type { BrokerConnection, Head, TopicKey } from '../../broker/broker.js';
+import type { BrokerConnection, Head, TopicKey, StreamStore, StreamWrite } from '../../broker/broker.js';
 import { eventsMissed, newStamp, type Position } from '../../broker/position.js';
-import type { StreamStore, StreamWrite } from '../../broker/stream-store.js';
 import type { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 import { MAX_PENDING_PUBLISHES, patternOf } from '../topics/topic.js';
 import { EventWindow, WindowPool } from './event-window.js';

@@ -7,9 +7,10 @@ import type {
   TopicHistory,
   TRPCBroker,
   KeyListener,
+  StreamStore,
 } from '../../broker/broker.js';
 import { isSamePosition, newStamp, type Position } from '../../broker/position.js';
-import { keyHasEnded, type StreamEnd, type StreamStore } from '../../broker/stream-store.js';
+import { keyHasEnded, type StreamEnd } from '../../broker/stream-end.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import { Budget, type Held } from './budget.js';
 import { MemoryPresence } from './memory-presence.js';

@@ -1,6 +1,8 @@
 import { Logger } from '@nestjs/common';
-import { Command, type Cluster, type ClusterOptions, type Redis } from 'ioredis';
-import { linkOptions, reconnectDelayMs } from './server-connection.js';
+import { Command, type Cluster, type ClusterOptions, type Redis, type RedisOptions } from 'ioredis';
+import { probeReach, requireReach } from '../../reaches/reach.js';
+import { followCredentials } from './credentials.js';
+import { connectionOptions, reconnectDelayMs } from './server-connection.js';
 import type { Topology } from './topology.js';
 
 const REFRESH_MS = 3000;
@@ -23,12 +25,18 @@ export class ClusterTopology implements Topology {
   /** Clients that never connect, and hold the settings for each server. */
   private members = new Map<string, Redis>();
   private refreshedAt = 0;
+  private readonly credentials = (): RedisOptions => (this.source.options.redisOptions ?? {}) as RedisOptions;
 
   constructor(
-    source: Cluster,
+    private readonly source: Cluster,
     private readonly timeoutMs: number,
     private readonly onChange: () => void,
   ) {
+    requireReach(Array.isArray(source.slots) && Number.isInteger(slotOf('name')), {
+      package: 'ioredis',
+      member: 'the slot table of a Cluster, or Command.getSlot()',
+      loss: 'the broker cannot find the server of a key',
+    });
     const options: ClusterOptions & { shardedSubscribers: boolean } = {
       lazyConnect: false,
       enableReadyCheck: false,
@@ -45,7 +53,14 @@ export class ClusterTopology implements Topology {
     };
     this.cluster = source.duplicate([], options);
     const cluster = this.cluster as unknown as { startupNodes: unknown[] };
-    const { startupNodes } = cluster;
+    const hasStartupNodes = probeReach(Array.isArray(cluster.startupNodes), {
+      package: 'ioredis',
+      member: 'the field "startupNodes" of a Cluster',
+      loss: 'the broker loses the cluster when all the servers that it was given have left',
+    });
+    const startupNodes = hasStartupNodes ? cluster.startupNodes : [];
+    this.cluster.on('+node', (node: Redis) => followCredentials(node.options, this.credentials));
+    followCredentials(this.cluster.options.redisOptions as RedisOptions, this.credentials);
     this.cluster.on('refresh', () => this.learn());
     this.cluster.on('error', (error: Error & { lastNodeError?: Error }) => {
       const cause = error.lastNodeError ?? error;
@@ -55,7 +70,7 @@ export class ClusterTopology implements Topology {
   }
 
   primaryOf(name: string): string | undefined {
-    return this.owners[new Command('get', [name]).getSlot() as number];
+    return this.owners[slotOf(name)];
   }
 
   isPrimary(address: string): boolean {
@@ -66,12 +81,14 @@ export class ClusterTopology implements Topology {
     // A server that is getting its first slot is no member yet.
     const [someMember] = this.members.values();
     const colon = address.lastIndexOf(':');
-    return (this.members.get(address) ?? someMember!).duplicate({
-      ...linkOptions(this.timeoutMs),
+    const client = (this.members.get(address) ?? someMember!).duplicate({
+      ...connectionOptions(this.timeoutMs),
       host: address.slice(0, colon),
       port: Number(address.slice(colon + 1)),
       readOnly: false,
     });
+    followCredentials(client.options, this.credentials);
+    return client;
   }
 
   translate(announced: string): string {
@@ -80,7 +97,7 @@ export class ClusterTopology implements Topology {
     return mapped ? `${mapped.host}:${mapped.port}` : announced;
   }
 
-  doubt(): void {
+  refresh(): void {
     if (this.cluster.status !== 'ready' || performance.now() - this.refreshedAt < SHORTEST_REFRESH_MS) return;
     this.refreshedAt = performance.now();
     this.cluster.refreshSlotsCache();
@@ -103,4 +120,8 @@ export class ClusterTopology implements Topology {
     this.primaries = new Set(owners);
     this.onChange();
   }
+}
+
+function slotOf(name: string): number {
+  return new Command('get', [name]).getSlot?.() as number;
 }

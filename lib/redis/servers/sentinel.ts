@@ -1,6 +1,7 @@
 import { Logger } from '@nestjs/common';
-import type { Redis, SentinelAddress } from 'ioredis';
-import { ServerConnection, linkOptions, reconnectDelayMs } from './server-connection.js';
+import type { Redis, RedisOptions, SentinelAddress } from 'ioredis';
+import { followCredentials } from './credentials.js';
+import { ServerConnection, connectionOptions, reconnectDelayMs } from './server-connection.js';
 import type { Topology } from './topology.js';
 
 const SENTINEL_TIMEOUT_MS = 1000;
@@ -15,14 +16,14 @@ type Sentinel = Partial<SentinelAddress>;
  * listens to the sentinels: commands pause before a replica is promoted, and go on there as soon as it is.
  */
 export class SentinelTopology implements Topology {
-  private readonly links: ServerConnection[];
+  private readonly connections: ServerConnection[];
   private readonly pinger: NodeJS.Timeout;
   private sentinels: Sentinel[];
   /** Counts the primaries, and serves as the address of the present one. ioredis finds out where that is. */
-  private era = 0;
+  private generation = 0;
   private clients: Redis[] = [];
   private primary: string | undefined;
-  private lastNews: string | undefined;
+  private lastAnnouncement: string | undefined;
   private pause: NodeJS.Timeout | undefined;
 
   constructor(
@@ -31,9 +32,12 @@ export class SentinelTopology implements Topology {
     private readonly onChange: () => void,
   ) {
     this.sentinels = [...source.options.sentinels!];
-    this.links = this.sentinels.map((sentinel) => this.listenTo(sentinel));
+    this.connections = this.sentinels.map((sentinel) => this.listenTo(sentinel));
     // A connection that only listens would never notice that its peer has vanished.
-    this.pinger = setInterval(() => this.links.forEach(({ client }) => void client.ping().catch(() => {})), timeoutMs);
+    this.pinger = setInterval(
+      () => this.connections.forEach(({ client }) => void client.ping().catch(() => {})),
+      timeoutMs,
+    );
   }
 
   get paused(): boolean {
@@ -41,7 +45,7 @@ export class SentinelTopology implements Topology {
   }
 
   primaryOf(): string {
-    return String(this.era);
+    return String(this.generation);
   }
 
   isPrimary(address: string): boolean {
@@ -50,7 +54,7 @@ export class SentinelTopology implements Topology {
 
   open(): Redis {
     const client = this.source.duplicate({
-      ...linkOptions(this.timeoutMs),
+      ...connectionOptions(this.timeoutMs),
       role: 'master',
       sentinels: this.sentinels,
       sentinelRetryStrategy: reconnectDelayMs,
@@ -58,6 +62,7 @@ export class SentinelTopology implements Topology {
       sentinelCommandTimeout: this.source.options.sentinelCommandTimeout ?? SENTINEL_TIMEOUT_MS,
       failoverDetector: false,
     });
+    followCredentials(client.options, () => this.source.options);
     this.clients.push(client);
     return client;
   }
@@ -65,18 +70,25 @@ export class SentinelTopology implements Topology {
   close(): void {
     clearInterval(this.pinger);
     clearTimeout(this.pause);
-    for (const link of this.links) link.close();
+    for (const connection of this.connections) connection.close();
   }
 
   private listenTo(sentinel: Sentinel): ServerConnection {
-    const { name, family, sentinelUsername, sentinelPassword, sentinelTLS } = this.source.options;
+    const { name, family } = this.source.options;
+    const credentials = (): Pick<RedisOptions, 'username' | 'password' | 'tls'> => {
+      const { sentinelUsername, sentinelPassword, sentinelTLS } = this.source.options;
+      return { username: sentinelUsername, password: sentinelPassword, tls: sentinelTLS };
+    };
     const { host = 'localhost', port = 26379 } = sentinel;
     const client = this.source.duplicate({
-      ...linkOptions(this.timeoutMs),
+      ...connectionOptions(this.timeoutMs),
       ...{ host, port, family: sentinel.family ?? family, db: 0, sentinels: undefined, enableReadyCheck: false },
-      ...{ username: sentinelUsername, password: sentinelPassword, tls: sentinelTLS },
+      ...credentials(),
     });
-    client.on('message', (channel: string, message: string) => this.hear(sentinel, channel, message.split(' ')));
+    followCredentials(client.options, credentials);
+    client.on('message', (channel: string, message: string) =>
+      this.onAnnouncement(sentinel, channel, message.split(' ')),
+    );
     return new ServerConnection(client, `the sentinel ${host}:${port}`, () => {
       // The question makes up for what was announced while this connection was down.
       Promise.all([client.call('SENTINEL', 'get-master-addr-by-name', name!), client.subscribe(...CHANNELS)]).then(
@@ -93,7 +105,7 @@ export class SentinelTopology implements Topology {
     });
   }
 
-  private hear(sentinel: Sentinel, channel: string, words: string[]): void {
+  private onAnnouncement(sentinel: Sentinel, channel: string, words: string[]): void {
     const { name } = this.source.options;
     if (channel === '+switch-master') {
       if (words[0] === name) this.follow(sentinel, channel, `${words[3]}:${words[4]}`);
@@ -107,14 +119,14 @@ export class SentinelTopology implements Topology {
 
   private follow(sentinel: Sentinel, source: string, address: string): void {
     // Every sentinel announces the switch.
-    if (this.lastNews === `${source} ${address}`) return;
-    this.lastNews = `${source} ${address}`;
+    if (this.lastAnnouncement === `${source} ${address}`) return;
+    this.lastAnnouncement = `${source} ${address}`;
     this.primary = address;
     if (this.clients.some(({ stream }) => `${stream?.remoteAddress}:${stream?.remotePort}` !== address)) {
       // The others may not know yet.
       this.sentinels = [sentinel, ...this.sentinels.filter((other) => other !== sentinel)];
       this.clients = [];
-      this.era++;
+      this.generation++;
     }
     this.resume();
   }

@@ -1,5 +1,7 @@
 import { Logger } from '@nestjs/common';
 import type { Redis, RedisOptions } from 'ioredis';
+import { probeReach } from '../../reaches/reach.js';
+import { wasPasswordRead } from './credentials.js';
 
 const logger = new Logger('TRPCPubSub');
 
@@ -8,9 +10,10 @@ export function reconnectDelayMs(attempts: number): number {
 }
 
 /** What the broker puts in place of the settings of the user's client. */
-export function linkOptions(timeoutMs: number): Omit<RedisOptions, 'replyMapping'> {
+export function connectionOptions(timeoutMs: number): Omit<RedisOptions, 'replyMapping'> {
   return {
-    lazyConnect: false,
+    // ServerConnection connects, after followCredentials() has been applied.
+    lazyConnect: true,
     retryStrategy: reconnectDelayMs,
     // ioredis must hold no command back: it would send an event long after its publish was rejected.
     enableOfflineQueue: false,
@@ -30,20 +33,20 @@ export function linkOptions(timeoutMs: number): Omit<RedisOptions, 'replyMapping
 
 /** The life of one socket. Within it, the server is the same and has forgotten nothing. */
 export interface ConnectedSocket {
-  readonly link: ServerConnection;
+  readonly connection: ServerConnection;
 }
 
 /** One connection to one server. It reconnects for ever, and logs an outage once. */
 export class ServerConnection {
   /** Set while commands can be sent. */
-  session: ConnectedSocket | undefined;
+  socket: ConnectedSocket | undefined;
   lastError: Error | undefined;
   private closed = false;
 
   constructor(
     readonly client: Redis,
     role: string,
-    onReady: (link: ServerConnection) => void,
+    onReady: (connection: ServerConnection) => void,
   ) {
     client.on('error', (error: Error & { code?: string }) => {
       if (this.closed) return;
@@ -51,21 +54,24 @@ export class ServerConnection {
       this.lastError = error;
     });
     client.on('close', () => {
-      this.session = undefined;
+      this.socket = undefined;
       stopSocketTimer(client);
     });
     client.on('ready', () => {
       if (this.closed) return;
       if (this.lastError) logger.log(`The Redis connection for ${role} is back.`);
       this.lastError = undefined;
-      this.session = { link: this };
+      this.socket = { connection: this };
       onReady(this);
     });
+    // The listener for 'error' reports a failure.
+    client.connect().catch(() => {});
+    probeReaches(client);
   }
 
   close(): void {
     this.closed = true;
-    this.session = undefined;
+    this.socket = undefined;
     this.client.disconnect();
   }
 }
@@ -75,4 +81,18 @@ function stopSocketTimer(client: Redis): void {
   const internals = client as unknown as { socketTimeoutTimer?: NodeJS.Timeout };
   clearTimeout(internals.socketTimeoutTimer);
   internals.socketTimeoutTimer = undefined;
+}
+
+function probeReaches(client: Redis): void {
+  probeReach(wasPasswordRead(client.options), {
+    package: 'ioredis',
+    member: 'the read of "options.password" in connect()',
+    loss: 'the broker keeps the old password after a rotation',
+  });
+  const { setSocketTimeout } = client as unknown as { setSocketTimeout?: unknown };
+  probeReach(String(setSocketTimeout).includes('socketTimeoutTimer'), {
+    package: 'ioredis',
+    member: 'the field "socketTimeoutTimer"',
+    loss: "the timeout of a closed socket may cut the broker's next connection",
+  });
 }

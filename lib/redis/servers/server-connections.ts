@@ -4,24 +4,24 @@ import type { Topology } from './topology.js';
 
 /** The connections of one role: at most one to each primary, opened on first use. */
 export class ServerConnections {
-  private readonly links = new Map<string, ServerConnection>();
+  private readonly connections = new Map<string, ServerConnection>();
 
   constructor(
     private readonly topology: Topology,
     private readonly role: string,
-    private readonly hooks: { onOpen(link: ServerConnection): void; onReady(link: ServerConnection): void },
+    private readonly hooks: { onOpen(connection: ServerConnection): void; onReady(connection: ServerConnection): void },
   ) {}
 
   to(address: string): ServerConnection {
-    let link = this.links.get(address);
-    if (!link) {
-      link = inEmptyAsyncContext(
+    let connection = this.connections.get(address);
+    if (!connection) {
+      connection = inEmptyAsyncContext(
         () => new ServerConnection(this.topology.open(address), this.role, this.hooks.onReady),
       );
-      this.links.set(address, link);
-      this.hooks.onOpen(link);
+      this.connections.set(address, connection);
+      this.hooks.onOpen(connection);
     }
-    return link;
+    return connection;
   }
 
   /** The connection to the primary of a name, if one is known. */
@@ -31,19 +31,19 @@ export class ServerConnections {
   }
 
   all(): Iterable<ServerConnection> {
-    return this.links.values();
+    return this.connections.values();
   }
 
   /** Leaves the servers that are primaries no more. Their commands in flight fail, and so are sent to the new ones. */
   prune(): void {
-    for (const [address, link] of this.links) {
+    for (const [address, connection] of this.connections) {
       if (this.topology.isPrimary(address)) continue;
-      this.links.delete(address);
-      link.close();
+      this.connections.delete(address);
+      connection.close();
     }
   }
 
   close(): void {
-    for (const link of this.links.values()) link.close();
+    for (const connection of this.connections.values()) connection.close();
   }
 }

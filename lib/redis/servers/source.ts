@@ -1,6 +1,7 @@
 import { Redis, type Cluster, type RedisOptions } from 'ioredis';
 import { ClusterTopology } from './cluster.js';
-import { linkOptions } from './server-connection.js';
+import { followCredentials } from './credentials.js';
+import { connectionOptions } from './server-connection.js';
 import { SentinelTopology } from './sentinel.js';
 import { singleServer, type Topology } from './topology.js';
 
@@ -12,7 +13,11 @@ export function openTopology(client: Redis | Cluster, timeoutMs: number, onChang
   if (client.isCluster) return new ClusterTopology(client as Cluster, timeoutMs, onChange);
   const redis = client as Redis;
   if (redis.options.sentinels && !redis.options.Connector) return new SentinelTopology(redis, timeoutMs, onChange);
-  return singleServer(() => redis.duplicate(linkOptions(timeoutMs)));
+  return singleServer(() => {
+    const copy = redis.duplicate(connectionOptions(timeoutMs));
+    followCredentials(copy.options, () => redis.options);
+    return copy;
+  });
 }
 
 /** A client that only holds settings, and the two of them that are part of every name. */

@@ -13,7 +13,7 @@ export interface Topology {
   /** The address of a server that another has named as `host:port`. */
   translate?(announced: string): string;
   /** A server is slow, gone or not in charge, so the primaries may have changed. Cheap to call often. */
-  doubt?(): void;
+  refresh?(): void;
   close?(): void;
 }
 

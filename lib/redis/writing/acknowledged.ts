@@ -14,7 +14,7 @@ export interface Acknowledgement {
   /** On the clock of `performance.now()`. */
   readonly at: number;
   /** The last one in which Redis was seen to have it. */
-  session: ConnectedSocket;
+  socket: ConnectedSocket;
 }
 
 /**

@@ -1,6 +1,6 @@
 import type { Head, TopicKey } from '../../broker/broker.js';
 import { newStamp, type Position } from '../../broker/position.js';
-import { keyHasEnded } from '../../broker/stream-store.js';
+import { keyHasEnded } from '../../broker/stream-end.js';
 
 const MAX_JOBS = 128;
 const MAX_CHARACTERS = 1024 * 1024;

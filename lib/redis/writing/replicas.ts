@@ -1,3 +1,4 @@
+import { isTransient, SetupError } from '../servers/redis-errors.js';
 import type { ConnectedSocket } from '../servers/server-connection.js';
 
 /** WAIT blocks its connection, so a long one would hold up the reads of subscribers. */
@@ -10,17 +11,25 @@ export class Replicas {
   constructor(private readonly needed: number) {}
 
   /** Call it on the reply to a write. It rejects if too few have confirmed that write yet. */
-  async confirm(session: ConnectedSocket, writeSentAt: number): Promise<void> {
-    const { link } = session;
-    if (link.session !== session) throw new Error('The connection closed before replicas confirmed the event.');
-    let wait = this.pending.get(session);
+  async confirm(socket: ConnectedSocket, writeSentAt: number): Promise<void> {
+    const { connection } = socket;
+    if (connection.socket !== socket) throw new Error('The connection closed before replicas confirmed the event.');
+    let wait = this.pending.get(socket);
     if (!wait || wait.sentAt <= writeSentAt) {
-      wait = { sentAt: performance.now(), reply: link.client.wait(this.needed, WAIT_MS) };
-      const forget = (): boolean => this.pending.get(session) === wait && this.pending.delete(session);
-      this.pending.set(session, wait);
+      wait = { sentAt: performance.now(), reply: connection.client.wait(this.needed, WAIT_MS) };
+      const forget = (): boolean => this.pending.get(socket) === wait && this.pending.delete(socket);
+      this.pending.set(socket, wait);
       wait.reply.then(forget, forget);
     }
-    const confirmed = Number(await wait.reply);
+    const confirmed = Number(
+      await wait.reply.catch((cause: Error) => {
+        if (isTransient(cause)) throw cause;
+        // WAIT was allowed when the server was last checked.
+        throw new SetupError(`The event was stored, but Redis refused WAIT for "waitForReplicas": ${cause.message}`, {
+          cause,
+        });
+      }),
+    );
     if (confirmed < this.needed) {
       throw new Error(`The primary has the event, but only ${confirmed} of ${this.needed} replicas confirmed it.`);
     }

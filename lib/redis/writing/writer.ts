@@ -1,7 +1,7 @@
 import { Logger } from '@nestjs/common';
-import { isUnavailable, type Head, type TopicKey } from '../../broker/broker.js';
+import { isUnavailable, type Head, type TopicKey, type StreamWrite } from '../../broker/broker.js';
 import { newStamp, type Position } from '../../broker/position.js';
-import { keyHasEnded, type StreamWrite } from '../../broker/stream-store.js';
+import { keyHasEnded } from '../../broker/stream-end.js';
 import type { Commands } from '../commands.js';
 import { fromStreamState, headTtlMs, idempotencyName, toStoredEnd, type Names } from '../format.js';
 import type { Pacer } from '../pacer.js';
@@ -9,6 +9,7 @@ import type { ConnectedSocket } from '../servers/server-connection.js';
 import { Acknowledged, type Acknowledgement } from './acknowledged.js';
 import { PublishBatcher, type BatchResult, type NewEvent } from './publish-batcher.js';
 import { Replicas } from './replicas.js';
+import { ServerClocks } from './server-clocks.js';
 
 const LOSS_WARNING_MS = 10_000;
 const logger = new Logger('TRPCPubSub');
@@ -19,7 +20,7 @@ export interface WriterSettings {
   readonly waitForReplicas: number;
   names(key: string): Names;
   /** If this node is just starting to listen to the key: resolves once it does. */
-  whenHeard(names: Names): Promise<void> | undefined;
+  whenSubscribed(names: Names): Promise<void> | undefined;
 }
 
 /** Appends events, and after a reconnect or a failover makes sure that Redis still has them. */
@@ -28,10 +29,9 @@ export class Writer {
   private readonly replicas: Replicas | undefined;
   private readonly acknowledged = new Acknowledged();
   private readonly verifying = new Set<string>();
-  /** What to add to `performance.now()` for the time on a server, at least. */
-  private readonly clocks = new WeakMap<ConnectedSocket, number>();
+  private readonly clocks = new ServerClocks();
   /** Counts reconnects and failovers, one of which may come while a key is being verified. */
-  private moves = 0;
+  private serverChanges = 0;
   private warnedAt = -Infinity;
 
   constructor(
@@ -66,14 +66,14 @@ export class Writer {
 
   async end(topicKey: TopicKey): Promise<void> {
     const write = { producerId: '', written: 0, payloads: [], end: {} };
-    const { holdsKey, position, session } = await this.changeStream(topicKey, 'end', write);
+    const { holdsKey, position, socket } = await this.changeStream(topicKey, 'end', write);
     // A failover may lose the end as it may lose an event, and subscribers would then wait for ever.
-    if (holdsKey) this.acknowledged.add({ topicKey, position, at: performance.now(), session, isEnd: true });
+    if (holdsKey) this.acknowledged.add({ topicKey, position, at: performance.now(), socket, isEnd: true });
   }
 
   /** Subscribers must hear of a loss even if this node never publishes to the key again. */
   verifyAll(): void {
-    this.moves++;
+    this.serverChanges++;
     for (const key of this.acknowledged.keys()) this.verifySoon(key);
   }
 
@@ -85,7 +85,7 @@ export class Writer {
 
   private async verify(key: string): Promise<void> {
     const known = this.unverified(key);
-    const moves = this.moves;
+    const serverChanges = this.serverChanges;
     let again = false;
     try {
       const head = known && (await this.add(known.topicKey));
@@ -95,34 +95,40 @@ export class Writer {
       if (!again) this.warn(`Redis may have lost events of "${key}", and refused the check: ${String(error)}`);
     }
     this.verifying.delete(key);
-    if (again || moves !== this.moves) this.verifySoon(key);
+    if (again || serverChanges !== this.serverChanges) this.verifySoon(key);
   }
 
   /** Nothing while the key has no connection: getting one starts the checks again. */
   private unverified(key: string): Acknowledgement | undefined {
     const known = this.acknowledged.get(key);
-    const session = known && this.commands.sessionFor(this.settings.names(key).head);
-    return session && session !== known.session ? known : undefined;
+    const socket = known && this.commands.socketFor(this.settings.names(key).head);
+    return socket && socket !== known.socket ? known : undefined;
   }
 
   private changeStream(
     topicKey: TopicKey,
     action: 'claim' | 'write' | 'end',
     { producerId, written, payloads, end }: StreamWrite,
-  ): Promise<{ holdsKey: boolean; position: Position; session: ConnectedSocket }> {
+  ): Promise<{ holdsKey: boolean; position: Position; socket: ConnectedSocket }> {
     const { key, history } = topicKey;
     const names = this.settings.names(key);
     const settings = [action, names.live, history.size, this.settings.leaseMs, newStamp()];
     return this.batcher.addAlone(topicKey, async (deadline) => {
-      await this.settings.whenHeard(names);
+      await this.settings.whenSubscribed(names);
       return this.commands.run(
         {
           script: 'trpcStream',
           keys: [names.head, names.events],
-          args: () => [...settings, producerId, written, toStoredEnd(end), ...payloads, history.ttlMs],
-          read: async ([holdsKey, offset, stamp], session, sentAt) => {
-            await this.replicas?.confirm(session, sentAt);
-            return { holdsKey: Number(holdsKey) === 1, position: { offset: Number(offset), stamp }, session };
+          needsWait: true,
+          args: (socket) => [
+            ...[...settings, producerId, written, toStoredEnd(end), this.clocks.notAfter(socket, deadline)],
+            ...payloads,
+            history.ttlMs,
+          ],
+          read: async (reply, socket, sentAt) => {
+            const [outcome, , offset, stamp] = this.clocks.accept(socket, reply);
+            await this.replicas?.confirm(socket, sentAt);
+            return { holdsKey: outcome === 'stored', position: { offset: Number(offset), stamp }, socket };
           },
         },
         deadline,
@@ -138,37 +144,35 @@ export class Writer {
   ): Promise<BatchResult> {
     const names = this.settings.names(key);
     // Without this wait, a burst could run through the whole history before this node's newest subscriber hears any of it.
-    await this.settings.whenHeard(names);
+    await this.settings.whenSubscribed(names);
     const [receipt, receiptTtlMs] =
       idempotencyKey === undefined
         ? [names.receipt + (events[0]?.seed ?? ''), 2 * this.settings.timeoutMs]
         : [idempotencyName(names, idempotencyKey), history.ttlMs];
     const known = this.acknowledged.get(key);
-    const { session, outcome, positions, stream } = await this.commands.run(
+    const { socket, outcome, positions, stream } = await this.commands.run(
       {
         script: 'trpcAppend',
         keys: events.length > 0 ? [names.head, names.events, receipt] : [names.head, names.events],
-        args: (session) => [
+        needsWait: events.length > 0,
+        args: (socket) => [
           ...(events.length > 0 ? [] : [receipt]),
           ...[names.live, history.size, headTtlMs(history), receiptTtlMs, newStamp()],
-          // A frozen server finds the batch in its socket when it thaws, which may be after the publish was rejected.
-          Math.floor(deadline + (this.clocks.get(session) ?? Date.now() - performance.now())),
-          ...(known && known.session !== session
+          this.clocks.notAfter(socket, deadline),
+          ...(known && known.socket !== socket
             ? [known.position.offset, known.position.stamp, Math.floor(performance.now() - known.at)]
             : ['', '', '']),
           ...events.flatMap(({ seed, payload }) => [seed, payload]),
           history.ttlMs,
         ],
-        read: async (reply, session, sentAt) => {
-          this.clocks.set(session, Number(reply[1]) - performance.now());
-          if (reply[0] === 'late') throw new Error('The event reached Redis too late, and was not stored.');
-          const [outcome, , stream, before, ...stamps] = reply;
+        read: async (reply, socket, sentAt) => {
+          const [outcome, , stream, before, ...stamps] = this.clocks.accept(socket, reply);
           if (outcome === 'restarted') {
             this.warn(`Redis lost events that it had acknowledged, such as of "${key}". Their subscribers are told.`);
           }
-          if (stamps.length > 1) await this.replicas?.confirm(session, sentAt);
+          if (stamps.length > 1) await this.replicas?.confirm(socket, sentAt);
           const positions = stamps.map((stamp, index) => ({ offset: Number(before) + index, stamp }));
-          return { session, outcome, positions, stream: fromStreamState(stream) };
+          return { socket, outcome, positions, stream: fromStreamState(stream) };
         },
       },
       deadline,
@@ -177,9 +181,9 @@ export class Writer {
     if (outcome === 'repeated' || outcome === 'ended') return { positions, stream };
     if (events.length > 0) {
       const position = positions.at(-1)!;
-      this.acknowledged.add({ topicKey: { key, history }, position, at: performance.now(), session });
+      this.acknowledged.add({ topicKey: { key, history }, position, at: performance.now(), socket });
     } else if (outcome === 'restarted' && !known?.isEnd) this.acknowledged.delete(key);
-    else if (known && (stream.end || !known.isEnd)) known.session = session;
+    else if (known && (stream.end || !known.isEnd)) known.socket = socket;
     return { positions, stream };
   }
 

@@ -6,7 +6,7 @@ import superjson from 'superjson';
 import { range } from '../../pubsub/support.js';
 import { afterTest, createClient, recordingLogger, request, until, watch } from '../../support/app.js';
 import { dataOf, startCloud } from '../support.js';
-import * as released from './@generated/0.1.0.mjs';
+import * as released from '../../releases/@generated/0.1.0.mjs';
 import { RICH, startFunction } from './app.js';
 
 /** A function of each version on one table. `route` picks the one that serves an event. */

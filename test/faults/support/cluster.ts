@@ -50,7 +50,7 @@ export async function startCluster() {
     servers,
     primaries,
     /** The arguments of ioredis's constructor. */
-    client: ['Cluster', servers.map(({ address }) => address), { redisOptions: LOGIN, lazyConnect: true }],
+    client: ['Cluster', servers.map(({ address }) => address), { redisOptions: { ...LOGIN }, lazyConnect: true }],
     replicasOf: async (primary) => [partnerOf(primary)],
     async allowFailover(primary, allowed) {
       await partnerOf(primary).call('CONFIG', 'SET', 'cluster-replica-no-failover', allowed ? 'no' : 'yes');

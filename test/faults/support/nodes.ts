@@ -11,6 +11,16 @@ export const VERSIONS = [5, 6];
 export const topic = defineTopic('counts/:id', z.number(), { history: { size: 100_000 } });
 export const nameOf = (id, part = 'head') => `trpc:{counts/id=${id}}:${part}`;
 
+const slotOf = (name) => new six.Command('get', [name]).getSlot();
+let lastId = 0;
+
+/** A new id that puts `<prefix><id>` into the cluster slot of `key`, so that a fault which aims at `key` hits both. */
+export function idBeside(key, prefix) {
+  const slot = slotOf(nameOf(key));
+  while (slotOf(`${prefix}${++lastId}`) !== slot);
+  return lastId;
+}
+
 /** A subscription listens only from its first read on. */
 function begun(iterator) {
   const reads = [iterator.next()];
@@ -26,7 +36,8 @@ export async function openNode(version, [kind, ...args], options = {}) {
   app.useLogger(logger);
   afterTest(() => app.close());
   return {
-    ...{ errors, warnings },
+    ...{ client, errors, warnings, pubsub },
+    end: (id) => pubsub.end(topic, { id }),
     publish: (id, value) => pubsub.publish(topic, { id }, value),
     position: (id) => pubsub.position(topic, { id }),
     events: (id, lastEventId) => begun(iterate(pubsub.subscribe(topic, { id }, { lastEventId }))),

@@ -2,6 +2,8 @@ import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { range } from '../../pubsub/support.js';
 import { nameOf, VERSIONS } from '../support/nodes.js';
+import { startAnswers } from './answers.js';
+import { startRooms } from './rooms.js';
 import { KEYS, startTraffic } from './traffic.js';
 
 const SEED = process.env.FAULT_SEED ?? '1';
@@ -22,6 +24,8 @@ function dice() {
 export async function runFaults(title, redis, { harmless, lossy }) {
   const configs = VERSIONS.map((version) => ({ version, client: redis.client, timeoutMs: 2000 }));
   const traffic = await startTraffic(configs, ['events', 'state']);
+  const answers = startAnswers(traffic);
+  const rooms = startRooms(traffic);
   const { tally } = traffic;
   const { pick, linger } = dice();
   const faults = { ...harmless, ...lossy };
@@ -32,12 +36,14 @@ export async function runFaults(title, redis, { harmless, lossy }) {
   for (let deck = Object.keys(faults), round = 1; deck.length > 0; round++) {
     const name = pick(deck);
     const key = pick(range(KEYS));
-    const before = { told: told(), rejected: tally.rejected };
+    const before = { told: told(), rejected: tally.rejected, failedAnswers: answers.tally.failed };
     try {
       const primary = await redis.primaryOf(nameOf(key));
+      rooms.resume();
       await faults[name]({ redis, traffic, key, primary, replicas: await redis.replicasOf(primary), pick, linger });
-      await redis.healthy();
-      await traffic.check();
+      await Promise.all([rooms.check(), redis.healthy().then(() => Promise.all([traffic.check(), answers.check()]))]);
+      // A node that dies takes its answers with it.
+      if (name in harmless && name !== 'kill a node') expect(answers.tally.failed).toBe(before.failedAnswers);
       if (name in harmless) expect(told() - before.told).toBe(0);
     } catch (cause) {
       throw new Error(`FAULT_SEED=${SEED} failed in round ${round}, "${name}".`, { cause });
@@ -50,7 +56,10 @@ export async function runFaults(title, redis, { harmless, lossy }) {
   }
 
   // Else the run has shown nothing about losses.
-  expect(Math.min(tally.gapErrors, tally.newSnapshots)).toBeGreaterThan(0);
+  expect(Math.min(tally.gapErrors, tally.newSnapshots, answers.tally.whole)).toBeGreaterThan(0);
   const lines = Object.entries(dealt).map(([name, counts]) => `  ${name}: ${JSON.stringify(counts)}\n`);
-  if (SECONDS > 0) process.stderr.write(`${title}, seed ${SEED}: ${JSON.stringify(tally)}\n${lines.join('')}`);
+  if (SECONDS > 0)
+    process.stderr.write(
+      `${title}, seed ${SEED}: ${JSON.stringify({ ...tally, answers: answers.tally })}\n${lines.join('')}`,
+    );
 }

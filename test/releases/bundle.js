@@ -1,11 +1,12 @@
-// Writes @generated/0.1.0.mjs, the runtime of the first release. It is checked in, since a checkout may have no history.
-// Run it from the repository's root: node test/aws/release/bundle.js
+// Writes @generated/0.1.0.mjs, the runtime of the first release. The file is checked in, since a checkout may have no history.
+// Run it from the repository's root: node test/releases/bundle.js
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
 import ts from 'typescript';
 
 const COMMIT = 'd1daa17';
+const ENTRIES = ['lib/index.ts', 'lib/aws/index.ts', 'lib/redis/index.ts'];
 const folder = '.tmp/release';
 mkdirSync(folder, { recursive: true });
 execFileSync('tar', ['-x', '-C', folder], {
@@ -24,8 +25,8 @@ const compile = ({ path }) => ({
 });
 
 await build({
-  stdin: { contents: `export * from './lib/index.ts'; export * from './lib/aws/index.ts';`, resolveDir: folder },
-  outfile: 'test/aws/release/@generated/0.1.0.mjs',
+  stdin: { contents: ENTRIES.map((entry) => `export * from './${entry}';`).join('\n'), resolveDir: folder },
+  outfile: 'test/releases/@generated/0.1.0.mjs',
   banner: { js: `/* eslint-disable */\n// lib/ of commit ${COMMIT}, from ../bundle.js. Do not edit.` },
   plugins: [{ name: 'tsc', setup: (bundler) => bundler.onLoad({ filter: /\.ts$/ }, compile) }],
   bundle: true,
