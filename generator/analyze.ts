@@ -2,7 +2,8 @@ import type { ts } from 'ts-morph';
 import { readApp, type App } from './app/app.js';
 import { typesOfMethod } from './app/method-types.js';
 import { RouterModelReader } from './procedures/router-model.js';
-import { PreviousRun } from './procedures/previous-run.js';
+import { IncrementalRun } from './incremental/incremental-run.js';
+import { PreviousRun } from './incremental/previous-run.js';
 import { checkSchemas, MISMATCHES } from './checks/schemas.js';
 import { checkEncoding } from './checks/encoding.js';
 import { checkFormerNames } from './checks/former-names.js';
@@ -19,6 +20,8 @@ import { DeclarationMap } from './print/declaration-map.js';
 import { printContextFile } from './print/context-file.js';
 import { printRouterFile } from './print/router-file.js';
 import { GeneratorError, type GeneratorProblem } from './problems.js';
+import type { SavedAnalysis } from './save-and-report.js';
+import { SchemaNames } from './shapes/schema-names.js';
 import { PublicTypes } from './shapes/public-types.js';
 import { Source } from './source/source.js';
 
@@ -28,6 +31,15 @@ export interface Analysis {
   model: RouterModel;
   problems: GeneratorProblem[];
   run: PreviousRun;
+  saved: SavedAnalysis | undefined;
+}
+
+/** What a run may take from an earlier run. */
+export interface Reuse {
+  /** Set if the run is for the cache: it reuses from `saved` what is certainly still right, and saves its own state. */
+  cache?: { saved: SavedAnalysis | undefined };
+  /** Makes the run a draft, which reuses what is probably still right. */
+  draftSince?: PreviousRun;
 }
 
 interface LoadedApp {
@@ -44,19 +56,60 @@ function isOn({ config: { options } }: ProgramRequest, flag: 'strictNullChecks' 
   return options[flag] ?? options.strict ?? true;
 }
 
-/** Reads the app and prints its files, without touching the disk. With `since`, only what has changed since is read. */
-export function analyzeAndPrint(compiler: Compiler, options: ResolvedOptions, since?: PreviousRun): Analysis {
+/** Analyzes the app and prints its files. Writes nothing. */
+export function analyzeAndPrint(
+  compiler: Compiler,
+  options: ResolvedOptions,
+  { cache, draftSince }: Reuse = {},
+): Analysis {
   const base = { config: compiler.readConfig(options.project, options), omit: outputsOf(options) };
   const loaded = options.contextOut
     ? loadAppWithContext(compiler, base, options, options.contextOut)
     : loadApp(compiler, base, options);
   const { request, source, app, publicTypes } = loaded;
-  const reader = new RouterModelReader(source, app, publicTypes, options);
-  const model = reader.read((done, total) => options.onProgress?.(done, total), since?.unaffected(source, app));
-
-  // The app as its own options have it. Only a finding that may be due to the stricter ones pays for it.
+  // A second program, with the app's own compiler options. Only a finding that the stricter options may cause needs it.
   let lax: Source | undefined;
   const asWritten = (): Source => (lax ??= new Source(compiler.createProgram(request)));
+
+  const incremental = cache && new IncrementalRun(source, app, cache.saved);
+  const schemaNames = new SchemaNames(source, incremental?.constants);
+  const [problemsBefore, scansBefore] = [source.problems.length, source.fullScans];
+  const reader = new RouterModelReader(source, app, publicTypes, options, schemaNames);
+  const known = incremental?.procedures ?? draftSince?.unaffected(source, app);
+  const model = reader.read((done, total) => options.onProgress?.(done, total), known, !draftSince);
+  checkProcedures(loaded, reader, asWritten);
+
+  const { problems } = source;
+  const completed = incremental?.complete({
+    model,
+    problems: problems.slice(problemsBefore),
+    constants: schemaNames.summarize(),
+    dependsOnAllFiles: source.fullScans > scansBefore,
+  });
+  if (incremental && !completed) return analyzeAndPrint(compiler, options, { cache: { saved: undefined } });
+  if (completed) problems.push(...completed.reusedWarnings);
+
+  if (model.procedures.length === 0 && problems.length === 0) {
+    const message =
+      'The app has no procedures. List each @Router() class in the "providers" of a module that the app imports, or name the right app with --project.';
+    problems.push({ severity: 'warning', code: 'no-procedures', message, file: request.config.path });
+  }
+
+  const texts = printClientFiles(model, options);
+  checkEncoding(source, texts.get(options.out)!);
+  if (request.overlay) texts.set(request.overlay.path, request.overlay.text);
+  const confirmed = source.lacksStrictNullChecks
+    ? confirmMismatches(problems, asWritten, options, request.config.path)
+    : problems;
+  return { texts, model, problems: confirmed, run: new PreviousRun(source, app, model), saved: completed?.saved };
+}
+
+/** Reports the problems of the types and methods that `reader` has read. */
+function checkProcedures(
+  { request, source, app, publicTypes }: LoadedApp,
+  reader: RouterModelReader,
+  asWritten: () => Source,
+): void {
   const confirms = ({ file, start }: ts.Diagnostic): boolean => {
     if (!source.lacksStrictNullChecks || !file || file.isDeclarationFile) return true;
     const { program } = asWritten();
@@ -68,30 +121,10 @@ export function analyzeAndPrint(compiler: Compiler, options: ResolvedOptions, si
     return (isAccepted ??= files.every((file) => program.getSemanticDiagnostics(file).length === 0));
   };
   checkPublicTypes(source, publicTypes.all, { allowsImplicitAny: !isOn(request, 'noImplicitAny'), confirms, compiles });
-  // A broken type would show up again as a mismatch.
-  if (source.problems.every(({ severity }) => severity !== 'error')) {
-    for (const [method, types] of reader.methods) checkSchemas(source, method, types);
-    checkValidation(source, app, reader.methods);
-  }
-
-  if (model.procedures.length === 0 && source.problems.length === 0) {
-    const message =
-      'The app has no procedures. List each @Router() class in the "providers" of a module that the app imports, or name the right app with --project.';
-    source.problems.push({ severity: 'warning', code: 'no-procedures', message, file: request.config.path });
-  }
-
-  const texts = printClientFiles(model, options);
-  checkEncoding(source, texts.get(options.out)!);
-  if (request.overlay) texts.set(request.overlay.path, request.overlay.text);
-  const problems = source.lacksStrictNullChecks
-    ? confirmMismatches(source.problems, asWritten, options, request.config.path)
-    : source.problems;
-  return {
-    texts,
-    model,
-    problems,
-    run: new PreviousRun(source, app, model),
-  };
+  // A broken type would be reported again as a mismatch.
+  if (source.problems.some(({ severity }) => severity === 'error')) return;
+  for (const [method, types] of reader.methods) checkSchemas(source, method, types);
+  checkValidation(source, app, reader.methods);
 }
 
 /** Returns the text of the type for clients and of the files beside it, by path. */

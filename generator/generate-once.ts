@@ -14,7 +14,7 @@ export async function generateOnce(given: GenerateOptions, compiler?: Compiler):
     // Loading the compiler takes longer than all of a run from the cache.
     const { Generator } = await import('./generator.js');
     const generator = new Generator(options, compiler);
-    read = () => (cache ? cache.fill(() => generator.read()) : generator.read());
+    read = () => (cache ? cache.fill((saved) => generator.read({ saved })) : generator.read());
   }
   const result = saveAndReport(options, read);
   return { ...result, cached: known !== undefined, durationMs: Math.round(performance.now() - started) };

@@ -1,9 +1,9 @@
-import type { PreviousRun } from './procedures/previous-run.js';
+import type { PreviousRun } from './incremental/previous-run.js';
 import { Compiler } from './program/compiler.js';
 import type { RouterModel } from './model.js';
 import { resolveOptions, type GenerateOptions, type GenerateResult, type ResolvedOptions } from './options.js';
 import { saveAndReport, hasError, type GeneratedOutput } from './save-and-report.js';
-import { analyzeAndPrint, type Analysis } from './analyze.js';
+import { analyzeAndPrint, type Analysis, type Reuse } from './analyze.js';
 
 /** Generates for one app, any number of times. Later runs parse only the files that have changed. */
 export class Generator {
@@ -34,8 +34,8 @@ export class Generator {
   }
 
   /** Reads the app and writes nothing. It throws a `Refusal` if it cannot go on. */
-  read(): GeneratedOutput {
-    return outputOf(analyzeAndPrint(this.compiler, this.options));
+  read(cache?: Reuse['cache']): GeneratedOutput {
+    return outputOf(analyzeAndPrint(this.compiler, this.options, { cache }));
   }
 
   private generate(since: PreviousRun | undefined, checkpoint?: () => void): GenerateResult {
@@ -46,7 +46,7 @@ export class Generator {
     };
     let analysis: Analysis | undefined;
     const result = saveAndReport(options, () =>
-      outputOf((analysis = analyzeAndPrint(this.compiler, { ...options, onProgress }, since))),
+      outputOf((analysis = analyzeAndPrint(this.compiler, { ...options, onProgress }, { draftSince: since }))),
     );
     if (analysis && !hasError(result.problems)) {
       this.model = analysis.model;
@@ -56,6 +56,6 @@ export class Generator {
   }
 }
 
-function outputOf({ texts, model, problems }: Analysis): GeneratedOutput {
-  return { texts: [...texts], procedures: model.procedures.map(({ path }) => path), problems };
+function outputOf({ texts, model, problems, saved }: Analysis): GeneratedOutput {
+  return { texts: [...texts], procedures: model.procedures.map(({ path }) => path), problems, saved };
 }

@@ -9,6 +9,15 @@ export interface GeneratedOutput {
   texts: [string, string][];
   procedures: string[];
   problems: GeneratorProblem[];
+  saved?: SavedAnalysis;
+}
+
+/** What lets the next run skip the routers that an edit does not affect. */
+export interface SavedAnalysis {
+  /** The source files whose edits the next run detects by itself. */
+  editable: string[];
+  /** Only `IncrementalRun` reads this. */
+  state: string;
 }
 
 export const hasError = (problems: GeneratorProblem[]): boolean =>
@@ -59,5 +68,11 @@ function inspectOutputs(options: ResolvedOptions): GeneratorProblem[] {
 /** Sorted by place, and each once: a base class is read again for each of its subclasses. */
 function sortedAndDistinct(problems: GeneratorProblem[]): GeneratorProblem[] {
   const distinct = [...new Map(problems.map((problem) => [JSON.stringify(problem), problem])).values()];
-  return distinct.sort((a, b) => compareText(a.file ?? '', b.file ?? '') || (a.line ?? 0) - (b.line ?? 0));
+  return distinct.sort(
+    (a, b) =>
+      compareText(a.file ?? '', b.file ?? '') ||
+      (a.line ?? 0) - (b.line ?? 0) ||
+      (a.column ?? 0) - (b.column ?? 0) ||
+      compareText(a.message, b.message),
+  );
 }

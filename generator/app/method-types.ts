@@ -101,8 +101,14 @@ function isInferredFrom(
   return symbol !== undefined && symbol === source.symbolOf(schema.node);
 }
 
-function schemaOf(source: Source, { definition, label, node }: Method, key: 'input' | 'output'): Schema | undefined {
-  const [value, ...others] = propertyOf(source, definition, key).flatMap((one) => resolveParameters(source, one));
+/** Returns what the `input` or `output` option of a method may be, without computing any type. */
+export function schemaValuesOf(source: Source, { definition }: Method, key: 'input' | 'output'): (Value | undefined)[] {
+  return propertyOf(source, definition, key).flatMap((one) => resolveParameters(source, one));
+}
+
+function schemaOf(source: Source, method: Method, key: 'input' | 'output'): Schema | undefined {
+  const { definition, label, node } = method;
+  const [value, ...others] = schemaValuesOf(source, method, key);
   if (others.some((other) => other?.node !== value?.node)) {
     const message = `The source does not tell which "${key}" schema ${label} has. Give the decorator an object literal, or a constant that holds one.`;
     source.report('error', 'unclear-schema', definition?.node ?? node, message);

@@ -96,6 +96,12 @@ export function typeNodeFrom(program: ts.Program, file: ts.SourceFile, type: ts.
   return toNode(type, file, flags, undefined, { moduleResolverHost: program, trackSymbol: () => false });
 }
 
+/** Returns the specifier of each import and export statement in `file`, and of each `import()` and `require()`. */
+export function moduleSpecifiersOf(file: ts.SourceFile): readonly ts.StringLiteralLike[] {
+  // The compiler also adds the imports of its own helpers, which have no position.
+  return ((file as { imports?: ts.StringLiteralLike[] }).imports ?? []).filter(({ pos }) => pos >= 0);
+}
+
 /** Makes a host read referenced projects from their sources, as an editor does: decorators are only there. */
 export const FROM_REFERENCED_SOURCES: object = { useSourceOfProjectReferenceRedirect: () => true };
 

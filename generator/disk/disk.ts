@@ -44,9 +44,13 @@ function digest(operation: keyof Operations, given: unknown, outputs: string[]):
   return given instanceof Buffer ? hash(given) : (JSON.stringify(given) ?? '');
 }
 
-/** Runs `work`, which must be synchronous. `facts` is `undefined` if the disk changed under it. */
-export function record<T>(outputs: string[], work: () => T): { result: T; reads: RecordedRead[] | undefined } {
-  const reads = new Map<string, RecordedRead>();
+/** Runs the synchronous `work`, and adds its reads to `inherited`. `reads` is `undefined` if the disk changed meanwhile. */
+export function record<T>(
+  outputs: string[],
+  work: () => T,
+  inherited: RecordedRead[] = [],
+): { result: T; reads: RecordedRead[] | undefined } {
+  const reads = new Map(inherited.map((read) => [read.slice(1).join('\0'), read]));
   let isSteady = true;
   listener = (operation, args, given) => {
     const [key, now] = [`${operation}\0${args.join('\0')}`, digest(operation, given, outputs)];

@@ -21,6 +21,11 @@ function sketch(shape: Shape, depth: number): string {
   return `${text}(${(shape.kind === 'union' ? parts.sort() : parts).join()})`;
 }
 
+/** Describes everything under a shape, for the rare members of a union that have the same sketch. */
+function fullText(shape: Shape): string {
+  return [...new Set([...reachableFrom([shape])].map((part) => labelOf(part, true) + sketch(part, 2)))].sort().join();
+}
+
 /** Literals first, numbers by size, and `null` and `undefined` last. */
 function sortMembers(parts: Shape[]): void {
   const keyed = parts.map((shape) => {
@@ -29,7 +34,13 @@ function sortMembers(parts: Shape[]): void {
     const rank = shape.kind === 'literal' ? 0 : shape.kind !== 'keyword' ? 2 : last < 0 ? 1 : 3 + last;
     return { shape, text, rank: Number.isNaN(Number(text)) ? rank : -1 };
   });
-  keyed.sort((a, b) => a.rank - b.rank || Number(a.text) - Number(b.text) || compareText(a.text, b.text));
+  keyed.sort(
+    (a, b) =>
+      a.rank - b.rank ||
+      Number(a.text) - Number(b.text) ||
+      compareText(a.text, b.text) ||
+      compareText(fullText(a.shape), fullText(b.shape)),
+  );
   keyed.forEach(({ shape }, index) => (parts[index] = shape));
 }
 
@@ -50,11 +61,15 @@ export function mergeEqualShapes(roots: Shape[], keepsOrigins = false): Map<Shap
   // Inside itself, a recursive schema has a second type, which is the same but for the name.
   const alike = group(shapes, (shape) => labelOf({ ...shape, name: undefined, docs: undefined }, keepsOrigins));
   const nameless = new Set(shapes.filter(({ name }) => !name).map((shape) => alike.get(shape)));
+  const recursive = new Map<Shape | undefined, Shape>();
   for (const named of shapes.filter((shape) => shape.name && nameless.has(alike.get(shape)))) {
-    for (const inner of reachableFrom([named])) {
-      if (!inner.name && alike.get(inner) === alike.get(named))
-        Object.assign(inner, { name: named.name, docs: named.docs });
-    }
+    const isTwin = (inner: Shape): boolean => !inner.name && alike.get(inner) === alike.get(named);
+    if (!recursive.has(alike.get(named)) && [...reachableFrom([named])].some(isTwin))
+      recursive.set(alike.get(named), named);
+  }
+  for (const shape of shapes) {
+    const named = shape.name ? undefined : recursive.get(alike.get(shape));
+    if (named) Object.assign(shape, { name: named.name, docs: named.docs });
   }
   return group(shapes, (shape) => labelOf(shape, keepsOrigins));
 }

@@ -19,6 +19,7 @@ import {
 import { compareText } from '../problems.js';
 import { readDefined } from '../shapes/fields.js';
 import { TypeNames } from '../shapes/names.js';
+import type { SchemaNames } from '../shapes/schema-names.js';
 import type { ShapeReader } from '../shapes/reader.js';
 import { originsOfPath } from '../source/origins.js';
 import { membersOf, type Source } from '../source/source.js';
@@ -29,7 +30,7 @@ import type { App } from '../app/app.js';
 import { errorsOfRouter, keptByFormatter, type ErrorTypes } from './declared-errors.js';
 import { DtoReader, InputReader } from './input-reader.js';
 import { UnsendableInputs, type DeclaredInput } from './unsendable-inputs.js';
-import { typesOfMethod, type InputParameter, type MethodTypes } from '../app/method-types.js';
+import { schemaValuesOf, typesOfMethod, type InputParameter, type MethodTypes } from '../app/method-types.js';
 import { readPlainRouters, type PlainProcedure } from '../app/plain-routers.js';
 import type { Method, RouterClass } from '../app/routers.js';
 import { wireFormatOf } from '../results/wire-format.js';
@@ -55,8 +56,9 @@ export class RouterModelReader {
     private readonly app: App,
     private readonly publicTypes: PublicTypes,
     private readonly patterns: PathPatterns,
+    private readonly schemaNames: SchemaNames,
   ) {
-    this.names = new TypeNames(source);
+    this.names = new TypeNames(source, schemaNames);
     this.transformer = app.options.transformer;
     this.inputs = new InputReader(source, 'data', this.names);
     this.dtos = new DtoReader(source, 'data', this.names);
@@ -66,8 +68,12 @@ export class RouterModelReader {
     this.resultReader = new ResultReader(app, readers, format);
   }
 
-  /** The procedures in `known` are reused without reading their types. */
-  read(onProgress: (done: number, total: number) => void, known = new Map<Method, Procedure>()): RouterModel {
+  /** The procedures in `known` are reused without reading their types. A draft does not learn the names of their schemas. */
+  read(
+    onProgress: (done: number, total: number) => void,
+    known = new Map<Method, Procedure>(),
+    learnsFromKnown = true,
+  ): RouterModel {
     const { source, app } = this;
     const byPath = (a: { path: string }, b: { path: string }): number => compareText(a.path, b.path);
     const allMethods = app.routers.flatMap((router) => router.methods).sort(byPath);
@@ -83,11 +89,14 @@ export class RouterModelReader {
     const plain = allPlain.filter(({ path }) => selected.has(path));
     // All schema names are collected before any shape is read, since a shape gets its name only once.
     for (const [index, method] of methods.entries()) {
-      if (known.has(method)) continue;
-      onProgress(index, methods.length);
-      const types = typesOfMethod(source, method);
-      for (const schema of [types.output, types.input]) if (schema) this.names.learn(schema.value.node);
-      this.methods.set(method, types);
+      if (!known.has(method)) {
+        onProgress(index, methods.length);
+        this.methods.set(method, typesOfMethod(source, method));
+      }
+      for (const key of ['output', 'input'] as const) {
+        const [schema] = schemaValuesOf(source, method, key);
+        if (schema && (!known.has(method) || learnsFromKnown)) this.schemaNames.learn(schema.node);
+      }
     }
 
     const { errorShape, keeps } = this.readErrorShape();

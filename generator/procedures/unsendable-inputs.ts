@@ -88,7 +88,7 @@ export class UnsendableInputs {
       // class-validator's @IsDate() rejects a string, unless class-transformer has converted it.
       if (decoratorsOn(source, field, /^class-validator:IsDate$/).length === 0) return true;
       if (decoratorsOn(source, field, /^class-transformer:(Type|Transform)$/).length > 0) return true;
-      return source.files.some(({ text }) => text.includes('enableImplicitConversion'));
+      return source.filesContaining('enableImplicitConversion').length > 0;
     }
     const reached = new Set([written]);
     for (const node of reached) {

@@ -32,7 +32,9 @@ export function wireFormatOf(source: Source, options: ModuleOptions): WireFormat
     .filter((value) => !!value);
   if (values.length > 0 && values.every(isSuperjson)) return 'superjson';
   const isUnknown = values.every(({ type }) => type !== undefined);
-  const importer = isUnknown ? source.files.find(({ text }) => IMPORTS_SUPERJSON.test(text)) : undefined;
+  const importer = isUnknown
+    ? source.filesContaining('superjson').find(({ text }) => IMPORTS_SUPERJSON.test(text))
+    : undefined;
   // An error about an option stops the run, so the warning would add nothing.
   if (!importer || source.problems.some(({ code }) => code === 'unclear-option')) return 'other';
   const message =

@@ -27,7 +27,7 @@ function isFlagEnum(source: Source, type: ts.UnionType): boolean {
   if (type.symbol.declarations?.some((node) => findAll(node, isBitwise).length > 0)) return true;
   const isOfEnum = (node: ts.Node): boolean =>
     source.checker.getBaseTypeOfLiteralType(source.checker.getTypeAtLocation(node)) === type;
-  return source.files
-    .filter(({ text }) => text.includes(type.symbol.name))
+  return source
+    .filesContaining(type.symbol.name)
     .some((file) => findAll(file, isBitwise).some(({ left, right }) => isOfEnum(left) || isOfEnum(right)));
 }

@@ -41,8 +41,8 @@ export function serializesItself(type: ts.Type): boolean {
 /** The shape that JSON makes of a bigint. JSON fails on a bigint, unless the app adds `BigInt.prototype.toJSON`. */
 export function bigintAsJson(source: Source, serialization: Serialization): Shape {
   const declared = jsonOf(source, source.checker.getApparentType(source.checker.getBigIntType()));
-  const patch = source.files
-    .filter(({ text }) => text.includes('BigInt.prototype'))
+  const patch = source
+    .filesContaining('BigInt.prototype')
     .flatMap((file) => findAll(file, ts.isExpressionStatement))
     .map((statement) => statement.getText())
     .find((text) => /BigInt\.prototype[^=]*toJSON/.test(text));

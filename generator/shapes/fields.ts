@@ -100,7 +100,7 @@ export function typeOfField({ checker, lacksStrictNullChecks }: Source, property
 
 /** The key, modifiers and comment of a field. */
 export function describeField(source: Source, property: ts.Symbol): Omit<Field, 'shape'> {
-  const declaration = property.declarations?.[0];
+  const declaration = declarationOf(source, property);
   const isStandard = declaration && source.program.isSourceFileDefaultLibrary(declaration.getSourceFile());
   return {
     key: hasNumericKey(property) ? Number(property.name) : property.name,
@@ -109,6 +109,17 @@ export function describeField(source: Source, property: ts.Symbol): Omit<Field, 
     docs: isStandard ? undefined : (docsOf(declaration) ?? schemaDocsOf(source, declaration)),
     origin: originOf(source, declaration),
   };
+}
+
+/**
+ * Returns the declaration of a property. In a union of object literals, the checker pads each member with the keys of
+ * the others. Its `getUndefinedProperty` gives such a key the declaration that it happened to meet first under that name.
+ */
+export function declarationOf({ checker }: Source, property: ts.Symbol): ts.Declaration | undefined {
+  const declaration = property.declarations?.[0];
+  const mayBePadding =
+    declaration && property.flags & ts.SymbolFlags.Optional && ts.isObjectLiteralExpression(declaration.parent);
+  return mayBePadding && checker.getTypeOfSymbol(property).flags & ts.TypeFlags.Undefined ? undefined : declaration;
 }
 
 /** The shape of `type` without the `undefined` that a `?` adds. */
@@ -137,15 +148,15 @@ export function isPublic(property: ts.Symbol): boolean {
  * Sorts properties by their place in the source. The compiler's order for a mapped type depends on what it checked
  * first.
  */
-function bySourceOrder({ program }: Source): (a: ts.Symbol, b: ts.Symbol) => number {
+function bySourceOrder(source: Source): (a: ts.Symbol, b: ts.Symbol) => number {
   // The order must not depend on where the app is checked out, or on the layout of `node_modules`.
   const placeOf = (file: ts.SourceFile): string => {
     const inPackage = file.fileName.split('/node_modules/').slice(1).at(-1);
     if (inPackage === undefined) return `2${file.fileName}`;
-    return `${program.isSourceFileDefaultLibrary(file) ? 0 : 1}${inPackage}`;
+    return `${source.program.isSourceFileDefaultLibrary(file) ? 0 : 1}${inPackage}`;
   };
   return (a, b) => {
-    const [first, second] = [a.declarations?.[0], b.declarations?.[0]];
+    const [first, second] = [declarationOf(source, a), declarationOf(source, b)];
     if (!first || !second) return Number(!first) - Number(!second) || compareText(a.name, b.name);
     const [one, other] = [first.getSourceFile(), second.getSourceFile()];
     const byFile = one === other ? 0 : compareText(placeOf(one), placeOf(other));

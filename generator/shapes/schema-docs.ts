@@ -9,13 +9,25 @@ import { resolve, type Value } from '../source/values.js';
 const DERIVES = /^(array|pick|omit|extend|safeExtend|merge|partial|required|keyof|or|and|extract|exclude|unwrap)$/;
 const MAX_CHAIN = 100;
 
-/** Returns the comment for the zod schema that `declaration` holds. As in zod, the last call in a chain wins. */
+/** A field is read again for each schema that is derived from its object. */
+const known = new WeakMap<Source, Map<ts.Node, string[] | undefined>>();
+
+/** Returns the comment for the zod schema that `declaration` holds. */
 export function schemaDocsOf(source: Source, declaration: ts.Node | undefined): string[] | undefined {
-  let node = declaration && schemaIn(declaration);
+  const schema = declaration && schemaIn(declaration);
+  if (!schema) return undefined;
+  const docs = known.get(source) ?? known.set(source, new Map()).get(source)!;
+  if (!docs.has(schema)) docs.set(schema, readChain(source, schema));
+  return docs.get(schema);
+}
+
+/** As in zod, the last call in a chain wins. */
+function readChain(source: Source, schema: ts.Node): string[] | undefined {
+  let node = schema;
   let scope: Value['scope'];
   let description: string | undefined;
   let deprecation: string | false | undefined;
-  for (let step = 0; node && step < MAX_CHAIN; step++) {
+  for (let step = 0; step < MAX_CHAIN; step++) {
     // Resolving a method call is costly, so only other expressions, such as the name of a constant, are resolved.
     if (!isMethodCall(node)) {
       const [value, other] = resolve(source, { node, scope });

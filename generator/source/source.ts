@@ -16,9 +16,12 @@ interface Manifest {
 /** One program, the queries that all readers share, and the problems that the readers report. */
 export class Source {
   readonly checker: ts.TypeChecker;
-  /** The files whose code can be followed, sorted. */
-  readonly files: ts.SourceFile[];
   readonly problems: GeneratorProblem[] = [];
+  /** The texts that were passed to {@link filesContaining}. */
+  readonly searches = new Set<string>();
+  /** How often {@link files} was read. A result that needed all files cannot be reused after an edit. */
+  fullScans = 0;
+  private readonly appFiles: ts.SourceFile[];
   private readonly manifests = new Map<string, Manifest | undefined>();
 
   constructor(
@@ -27,8 +30,19 @@ export class Source {
     readonly lacksStrictNullChecks = false,
   ) {
     this.checker = program.getTypeChecker();
-    this.files = program.getSourceFiles().filter((file) => this.isAppCode(file));
-    this.files.sort((a, b) => compareText(a.fileName, b.fileName));
+    this.appFiles = program.getSourceFiles().filter((file) => this.isAppCode(file));
+    this.appFiles.sort((a, b) => compareText(a.fileName, b.fileName));
+  }
+
+  /** The files whose code can be followed, sorted. While reading procedures, prefer {@link filesContaining}. */
+  get files(): ts.SourceFile[] {
+    this.fullScans++;
+    return this.appFiles;
+  }
+
+  filesContaining(text: string): ts.SourceFile[] {
+    this.searches.add(text);
+    return this.appFiles.filter((file) => file.text.includes(text));
   }
 
   report(severity: GeneratorProblem['severity'], code: string, node: ts.Node, message: string): void {

@@ -53,10 +53,10 @@ export class Instances {
 
   /** Whether the app has registered this class with superjson's `registerClass()` or `registerCustom()`. */
   isRegistered(type: ts.Type): boolean {
-    const { checker, files } = this.source;
+    const { checker } = this.source;
     this.registry ??= new Set(
-      files
-        .filter(({ text }) => /\bregister(Class|Custom)\b/.test(text))
+      ['registerClass', 'registerCustom']
+        .flatMap((text) => this.source.filesContaining(text))
         .flatMap((file) => findAll(file, ts.isCallExpression))
         .filter(({ expression }) => /\bregister(Class|Custom)$/.test(expression.getText()))
         .flatMap(({ arguments: [first], typeArguments }) => {

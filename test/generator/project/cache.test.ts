@@ -149,6 +149,7 @@ test('the readers reach the disk only in ways that the cache hears of', () => {
     'checks',
     'compiler',
     'context',
+    'incremental',
     'print',
     'project',
     'shapes',
