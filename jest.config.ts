@@ -26,8 +26,8 @@ const shared: Config = {
 
 /** They need heavy packages or several servers, so each has a script of its own. */
 const SUITES = ['package', 'faults', 'live-faults', 'explorer', 'oracle', 'addons', 'telemetry'];
-/** These start processes, Redis, a stand-in for AWS or a browser, and are together the project `servers`. */
-const SERVERS = ['aws', 'editor', 'redis', 'sample', 'stress'];
+/** These start processes, Redis, the AWS emulator or a browser, or wait for real timers. Together they are the project `servers`. */
+const SERVERS = ['aws', 'editor', 'presence', 'redis', 'sample', 'stress'];
 
 // The telemetry suite has the oldest API that we support, and the package must share that copy with the SDK.
 const otelApi = { '^@opentelemetry/api$': '<rootDir>/test/telemetry/node_modules/@opentelemetry/api' };
@@ -35,6 +35,9 @@ const otelApi = { '^@opentelemetry/api$': '<rootDir>/test/telemetry/node_modules
 export default {
   testTimeout: 60_000,
   maxWorkers: 2,
+  coverageProvider: 'v8',
+  collectCoverageFrom: ['lib/**/*.ts', 'generator/**/*.ts'],
+  coverageReporters: ['text-summary', 'html'],
   workerIdleMemoryLimit: '1500MB',
   projects: [
     {

@@ -10,17 +10,35 @@ const PAGES = ['README.md', ...readdirSync('docs', { recursive: true }).map((nam
 );
 // Inside the package, so that the examples find it by name, as built.
 const ROOT = resolve('.tmp/docs');
-const SAMPLE_TYPES = 'sample/web/@generated/server.ts';
+const SAMPLE_TYPES = 'sample/web/@generated/server.d.ts';
 const { bin } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 const node = (...args) =>
   promisify(execFile)(process.execPath, args).catch((error) => Promise.reject(new Error(error.stdout + error.stderr)));
 
-/** They call the sample, and import as bundlers do. Next.js is too heavy to install for its one function. */
-function prepareFrontends(folder) {
+const compilerOptions = { ...APP_COMPILER_OPTIONS, jsx: 'react-jsx', moduleDetection: 'force' };
+
+function generate(folder, out) {
+  const project = write(join(folder, 'tsconfig.json'), { compilerOptions });
+  return node(bin['nestjs-trpc-gateway'], 'generate', '--project', project, '--out', out, '--client');
+}
+
+/**
+ * The frontends call the quickstart's app with its login, and import as bundlers do. Next.js is too heavy to install
+ * for its one function.
+ */
+async function prepareFrontends(folder) {
+  const server = join(ROOT, 'quickstart-with-login');
+  for (const page of ['README.md', 'docs/start/context.md']) writeExamples(page, server);
+  rmSync(join(ROOT, 'web'), { recursive: true });
+  const module = join(server, 'src/app.module.ts');
+  const withLogin = readFileSync(module, 'utf8').replace('providers: [', 'providers: [AuthRouter, ');
+  write(module, `import { AuthRouter } from './auth.router.js';\n${withLogin}`);
   write(join(folder, 'package.json'), { type: 'commonjs' });
-  for (const app of ['src', 'app']) cpSync(SAMPLE_TYPES, join(folder, app, 'app-router.ts'));
-  cpSync(join(folder, 'src/messages.ts'), join(folder, 'app/messages.ts'));
+  await generate(server, join(folder, 'src/app-router.d.ts'));
+  for (const name of ['app-router.d.ts', 'app-router.client.d.ts']) {
+    cpSync(join(folder, 'src', name), join(folder, 'app', name));
+  }
   write(
     join(folder, 'next.d.ts'),
     `declare module 'next/headers' {
@@ -38,29 +56,28 @@ afterAll(() => rmSync(ROOT, { recursive: true, force: true }));
 
 it('the examples compile, and the one on testing passes', async () => {
   rmSync(ROOT, { recursive: true, force: true });
-  const compilerOptions = { ...APP_COMPILER_OPTIONS, jsx: 'react-jsx', moduleDetection: 'force' };
   for (const page of PAGES) {
     const folder = join(ROOT, page.replace(/\.md$/, ''), 'app');
     const files = writeExamples(page, folder);
-    if (page === 'docs/start/frontends.md') prepareFrontends(folder);
-    if (page === 'docs/realtime/client.md') cpSync(SAMPLE_TYPES, join(folder, 'app-router.ts'));
+    if (page === 'docs/start/frontends.md') await prepareFrontends(folder);
+    if (page === 'docs/realtime/client.md') cpSync(SAMPLE_TYPES, join(folder, 'app-router.d.ts'));
     // An AppRouter that the page does not spell out is the generator's.
     const generated = files.flatMap((file) =>
       [...readFileSync(file, 'utf8').matchAll(/import type \{[^}]*AppRouter[^}]*\} from '(\..+)\.js'/g)].map(
-        ([, path]) => resolve(dirname(file), `${path}.ts`),
+        ([, path]) => resolve(dirname(file), path),
       ),
     );
     for (const out of generated) {
-      if (existsSync(out)) continue;
-      const project = write(join(folder, 'tsconfig.json'), { compilerOptions });
-      await node(bin['nestjs-trpc-gateway'], 'generate', '--project', project, '--out', out);
+      if (!existsSync(`${out}.ts`) && !existsSync(`${out}.d.ts`)) await generate(folder, `${out}.d.ts`);
     }
   }
   const project = write(join(ROOT, 'tsconfig.json'), {
     compilerOptions: { ...compilerOptions, rootDir: '.', outDir: 'out' },
   });
   await node('node_modules/typescript/bin/tsc', '--project', project);
-  expect((await node(join(ROOT, 'out/docs/guides/testing/app/src/me.spec.js'))).stderr).toBe('');
+  for (const name of ['me', 'frontend']) {
+    expect((await node(join(ROOT, `out/docs/guides/testing/app/src/${name}.spec.js`))).stderr).toBe('');
+  }
 }, 300_000);
 
 const proseOf = (page) => readFileSync(page, 'utf8').replace(/^ *```[^]*?^ *```$/gm, '');
@@ -86,9 +103,12 @@ function linksOf(page) {
 
 const isBroken = ({ target, anchor }) => !existsSync(target) || (anchor && !anchorsOf(target).includes(anchor));
 
-it.each([...PAGES, 'sample/README.md'])('the links of %s lead somewhere', (page) => {
-  expect(linksOf(page).filter(isBroken)).toEqual([]);
-});
+it.each([...PAGES, 'sample/README.md', 'CHANGELOG.md', 'CONTRIBUTING.md', 'SECURITY.md'])(
+  'the links of %s lead somewhere',
+  (page) => {
+    expect(linksOf(page).filter(isBroken)).toEqual([]);
+  },
+);
 
 it('the pages that messages and comments name exist', () => {
   const links = ['lib', 'generator']

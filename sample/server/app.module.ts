@@ -2,9 +2,14 @@ import { Module } from '@nestjs/common';
 import { TRPCModule } from 'nestjs-trpc-gateway';
 import { TRPCOpenApiModule } from 'nestjs-trpc-gateway/openapi';
 import { redisBroker } from 'nestjs-trpc-gateway/redis';
+import { AnswerRouter } from './answer/answer.router.js';
 import { AppContext } from './auth/app.context.js';
 import { AuthModule } from './auth/auth.module.js';
-import { ChatModule } from './chat/chat.module.js';
+import { BoardRouter } from './board/board.router.js';
+import { ChatRouter } from './chat/chat.router.js';
+import { ChatService } from './chat/chat.service.js';
+import { PresenceRouter } from './presence/presence.router.js';
+import { StoreModule } from './store/store.module.js';
 
 const url = process.env.REDIS_URL;
 
@@ -13,7 +18,8 @@ const url = process.env.REDIS_URL;
     TRPCModule.forRoot({ context: AppContext, asRoutes: true, broker: url ? redisBroker({ url }) : undefined }),
     TRPCOpenApiModule.forRoot({ title: 'Chat', version: '1.0.0' }),
     AuthModule,
-    ChatModule,
+    StoreModule,
   ],
+  providers: [AnswerRouter, BoardRouter, ChatRouter, ChatService, PresenceRouter],
 })
 export class AppModule {}

@@ -1,13 +1,10 @@
-import { QueryClient, QueryClientProvider } from '@tanstack/react-query';
+import { QueryClientProvider } from '@tanstack/react-query';
 import { useState, useSyncExternalStore, type ReactNode } from 'react';
 import { createRoot } from 'react-dom/client';
 import { Room } from './room.js';
+import { session } from './session.js';
 import { ROOMS, Sidebar } from './sidebar.js';
-import { connect, TRPCProvider, type RoomId } from './trpc.js';
-
-// The socket knows best whether the server can be reached. The browser's "offline" says nothing about localhost.
-const always = { networkMode: 'always' } as const;
-const queryClient = new QueryClient({ defaultOptions: { queries: always, mutations: always } });
+import { queryClient, reconnect, type RoomId } from './trpc.js';
 
 function onHashChange(notify: () => void): () => void {
   addEventListener('hashchange', notify);
@@ -17,27 +14,18 @@ function onHashChange(notify: () => void): () => void {
 function App(): ReactNode {
   const hash = useSyncExternalStore(onHashChange, () => location.hash.slice(1));
   const roomId = Object.hasOwn(ROOMS, hash) ? (hash as RoomId) : 'general';
-  const [connection, setConnection] = useState(() =>
-    connect(sessionStorage.getItem('name') ?? `Guest ${Math.floor(100 + Math.random() * 900)}`),
-  );
-  sessionStorage.setItem('name', connection.name);
+  const [login, setLogin] = useState({ name: session.name });
 
   function logIn(name: string): void {
-    connection.close();
-    setConnection(connect(name));
+    session.restartAs(name);
+    reconnect();
+    setLogin({ name });
   }
 
   return (
     <QueryClientProvider client={queryClient}>
-      <TRPCProvider trpcClient={connection.client} queryClient={queryClient}>
-        <Sidebar key={connection.id} roomId={roomId} connection={connection} onRename={logIn} />
-        <Room
-          key={`${roomId} ${connection.id}`}
-          roomId={roomId}
-          me={connection.name}
-          onLogIn={() => logIn(connection.name)}
-        />
-      </TRPCProvider>
+      <Sidebar roomId={roomId} name={login.name} onRename={logIn} />
+      <Room key={roomId} roomId={roomId} login={login} onLogIn={() => logIn(login.name)} />
     </QueryClientProvider>
   );
 }

@@ -1,18 +1,28 @@
-import { useMutation } from '@tanstack/react-query';
-import { useState, type CSSProperties, type ReactNode } from 'react';
+import type { ReactNode } from 'react';
+import { Answer } from './answer.js';
+import { Board } from './board.js';
+import { Chat } from './chat/chat.js';
+import { useMessages, type Status } from './chat/use-messages.js';
 import { ROOMS } from './sidebar.js';
-import { useTRPC, type Message, type RoomId } from './trpc.js';
-import { useRoom, type RoomStatus } from './use-room.js';
+import type { RoomId } from './trpc.js';
+import { Viewers } from './viewers.js';
 
-const STATUS_TEXT: Record<RoomStatus, string> = {
+const STATUS_TEXT: Record<Status, string> = {
   connecting: 'Connecting',
   live: 'Live',
   reconnecting: 'Reconnecting',
   loggedOut: 'Logged out',
 };
 
-export function Room({ roomId, me, onLogIn }: { roomId: RoomId; me: string; onLogIn(): void }): ReactNode {
-  const { messages, status } = useRoom(roomId);
+interface Props {
+  roomId: RoomId;
+  /** A new object for each login. */
+  login: { name: string };
+  onLogIn(): void;
+}
+
+export function Room({ roomId, login, onLogIn }: Props): ReactNode {
+  const { messages, status } = useMessages(roomId, login);
   return (
     <main>
       <header>
@@ -22,78 +32,20 @@ export function Room({ roomId, me, onLogIn }: { roomId: RoomId; me: string; onLo
           {STATUS_TEXT[status]}
         </span>
       </header>
-      <div className="messages" role="log" aria-label="Messages">
-        {messages?.length === 0 && <p className="empty">No messages yet.</p>}
-        {status === 'loggedOut' && (
-          <button className="empty" onClick={onLogIn}>
-            Log in again
-          </button>
-        )}
-        <ol>
-          {messages?.map((message) => (
-            <Bubble key={message.id} message={message} isMine={message.author === me} />
-          ))}
-        </ol>
-      </div>
-      {status !== 'loggedOut' && <Composer roomId={roomId} />}
-    </main>
-  );
-}
-
-function timeOf(date: string): string {
-  return new Date(date).toLocaleTimeString([], { timeStyle: 'short' });
-}
-
-function Bubble({ message: { author, text, sentAt }, isMine }: { message: Message; isMine: boolean }): ReactNode {
-  const letters = [...author];
-  const hue = letters.reduce((sum, letter) => (sum * 31 + letter.codePointAt(0)!) % 360, 0);
-  return (
-    <li className={isMine ? 'mine' : undefined}>
-      <span className="avatar" style={{ '--hue': hue } as CSSProperties} aria-hidden>
-        {letters[0]}
-      </span>
-      <div>
-        <b>{author}</b> <time dateTime={sentAt}>{timeOf(sentAt)}</time>
-        <p>{text}</p>
-      </div>
-    </li>
-  );
-}
-
-function Composer({ roomId }: { roomId: RoomId }): ReactNode {
-  const trpc = useTRPC();
-  const [text, setText] = useState('');
-  const send = useMutation(
-    trpc.chat.send.mutationOptions({
-      onError: (_error, draft) => setText((typedSince) => `${draft.text} ${typedSince}`.trim()),
-    }),
-  );
-
-  return (
-    <form
-      onSubmit={(event) => {
-        event.preventDefault();
-        send.mutate({ roomId, text });
-        setText('');
-      }}
-    >
-      {send.error && (
-        <p role="alert">
-          {send.error.data?.reason === 'REPEATED'
-            ? `You said that already, at ${timeOf(send.error.data.details.sentAt)}.`
-            : `Sending failed: ${send.error.message}`}
-        </p>
+      {status === 'loggedOut' ? (
+        <button className="empty" onClick={onLogIn}>
+          Log in again
+        </button>
+      ) : (
+        <div className="panes">
+          <Chat roomId={roomId} me={login.name} messages={messages} isLive={status === 'live'} />
+          <div className="panels">
+            <Viewers roomId={roomId} />
+            <Board roomId={roomId} />
+            <Answer me={login.name} />
+          </div>
+        </div>
       )}
-      <input
-        aria-label="Message"
-        placeholder={`Message #${roomId}`}
-        value={text}
-        onChange={(event) => setText(event.target.value)}
-        maxLength={2000}
-        autoComplete="off"
-        autoFocus
-      />
-      <button disabled={!text.trim()}>Send</button>
-    </form>
+    </main>
   );
 }

@@ -1,6 +1,6 @@
 import { useMutation } from '@tanstack/react-query';
 import type { FocusEvent, ReactNode } from 'react';
-import type { Connection, RoomId } from './trpc.js';
+import { reconnect, trpc, type RoomId } from './trpc.js';
 
 export const ROOMS: Record<RoomId, string> = {
   general: 'Open a second tab and say hello',
@@ -10,22 +10,27 @@ export const ROOMS: Record<RoomId, string> = {
 
 interface Props {
   roomId: RoomId;
-  connection: Connection;
+  name: string;
   onRename(name: string): void;
 }
 
-export function Sidebar({ roomId, connection, onRename }: Props): ReactNode {
-  const logOut = useMutation({ mutationFn: connection.logOutEverywhere });
+export function Sidebar({ roomId, name, onRename }: Props): ReactNode {
+  // An error without `data` never reached the server, so the logout is sent again until the server answers.
+  const logOut = useMutation(
+    trpc.auth.logOutEverywhere.mutationOptions({ retry: (_count, { data }) => !data, retryDelay: 1000 }),
+  );
 
   function onBlur({ currentTarget }: FocusEvent<HTMLInputElement>): void {
-    currentTarget.value = currentTarget.value.trim() || connection.name;
-    if (currentTarget.value !== connection.name) onRename(currentTarget.value);
+    currentTarget.value = currentTarget.value.trim() || name;
+    if (currentTarget.value === name) return;
+    logOut.reset();
+    onRename(currentTarget.value);
   }
 
   return (
     <aside>
       <p className="brand">
-        nestjs-trpc-gateway <small>Sample chat</small>
+        nestjs-trpc-gateway <small>Sample</small>
       </p>
       <nav aria-label="Rooms">
         {Object.keys(ROOMS).map((id) => (
@@ -35,13 +40,13 @@ export function Sidebar({ roomId, connection, onRename }: Props): ReactNode {
         ))}
       </nav>
       <div className="outage">
-        <p>Write from another tab while this one is away. It catches up, with nothing lost or doubled.</p>
-        <button onClick={() => connection.interrupt(10_000)}>Go offline for 10 s</button>
+        <p>Write from another tab while this tab is away. It catches up, with nothing lost or doubled.</p>
+        <button onClick={() => reconnect(10_000)}>Go offline for 10 s</button>
       </div>
       <label>
         Your name
         <input
-          defaultValue={connection.name}
+          defaultValue={name}
           maxLength={24}
           onBlur={onBlur}
           onKeyDown={({ key, currentTarget }) => key === 'Enter' && currentTarget.blur()}
@@ -50,7 +55,9 @@ export function Sidebar({ roomId, connection, onRename }: Props): ReactNode {
       <div className="session">
         <p>Ends every tab that has this name, on every node.</p>
         <button onClick={() => logOut.mutate()}>Log out everywhere</button>
-        {logOut.error && <p role="alert">{logOut.error.message}</p>}
+        {logOut.failureReason && logOut.failureReason.data?.code !== 'UNAUTHORIZED' && (
+          <p role="alert">{logOut.error?.message ?? 'Waiting for the server…'}</p>
+        )}
       </div>
     </aside>
   );

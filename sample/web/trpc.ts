@@ -1,59 +1,52 @@
-import { createTRPCClient, createWSClient, httpLink, wsLink, type TRPCClient } from '@trpc/client';
-import { createTRPCContext } from '@trpc/tanstack-react-query';
-import type { AppRouter, RouterInputs, RouterOutputs } from './@generated/server.js';
+import { QueryClient } from '@tanstack/react-query';
+import { createTRPCClient, createWSClient, httpLink, splitLink, wsLink } from '@trpc/client';
+import { createTRPCOptionsProxy } from '@trpc/tanstack-react-query';
+import { liveQueries, resumeLink } from './@generated/server.client.js';
+import type { AppRouter, RouterInputs } from './@generated/server.js';
+import { session } from './session.js';
 
 export type RoomId = RouterInputs['chat']['history']['roomId'];
-export type Message = RouterOutputs['chat']['send'];
 
-export const { TRPCProvider, useTRPC } = createTRPCContext<AppRouter>();
+/** Pending while the "Go offline" button holds back all traffic. */
+let outage: Promise<unknown> | undefined;
 
-export interface Connection {
-  /** Differs for each login. */
-  id: number;
-  name: string;
-  client: TRPCClient<AppRouter>;
-  /** Drops the socket and keeps it down for a while, to show a subscription catching up. */
-  interrupt(ms: number): void;
-  logOutEverywhere(): Promise<void>;
-  close(): void;
+async function credentials(): Promise<{ authorization: string }> {
+  await outage;
+  return session.credentials();
 }
 
-let logins = 0;
+const socket = createWSClient({
+  url: () => credentials().then(() => `${location.origin.replace('http', 'ws')}/trpc`),
+  connectionParams: credentials,
+  keepAlive: { enabled: true },
+  retryDelayMs: (attempt) => Math.min(attempt * 250, 3000),
+});
 
-function overHttp(headers: Record<string, string> = {}): TRPCClient<AppRouter> {
-  return createTRPCClient<AppRouter>({ links: [httpLink({ url: '/trpc', headers })] });
+/** Subscriptions and live queries use the socket, and mutations use HTTP. */
+export const client = createTRPCClient<AppRouter>({
+  links: [
+    resumeLink({ retry: true }),
+    splitLink({
+      condition: ({ type }) => type === 'subscription',
+      true: wsLink({ client: socket }),
+      false: httpLink({ url: '/trpc', headers: credentials }),
+    }),
+  ],
+});
+
+// TanStack would pause while the browser is offline, when a server on localhost can still be reached.
+const always = { networkMode: 'always' } as const;
+export const queryClient = new QueryClient({ defaultOptions: { queries: always, mutations: always } });
+export const trpc = createTRPCOptionsProxy<AppRouter>({ client, queryClient });
+export const live = liveQueries(client);
+
+/** Drops the socket for `ms`. The client then reconnects with the current login, and its subscriptions resume. */
+export function reconnect(ms = 0): void {
+  if (ms > 0) outage = new Promise((resolve) => setTimeout(resolve, ms));
+  socket.connection?.ws.close();
 }
 
-/** One socket carries the chat's mutations and subscriptions. The tab logs in unless it has a token. */
-export function connect(name: string): Connection {
-  let token = sessionStorage.getItem(`token ${name}`);
-  const credentials = (): { authorization: string } => ({ authorization: `Bearer ${token}` });
-  let outage: Promise<unknown> | undefined;
-  const socket = createWSClient({
-    url: async () => {
-      await outage;
-      token ??= await overHttp().auth.logIn.mutate({ name });
-      sessionStorage.setItem(`token ${name}`, token);
-      return `${location.origin.replace('http', 'ws')}/trpc`;
-    },
-    connectionParams: credentials,
-    keepAlive: { enabled: true },
-    retryDelayMs: (attempt) => Math.min(attempt * 250, 3000),
-  });
-  return {
-    id: ++logins,
-    name,
-    client: createTRPCClient<AppRouter>({ links: [wsLink({ client: socket })] }),
-    interrupt(ms) {
-      outage = new Promise((resolve) => setTimeout(resolve, ms));
-      socket.connection?.ws.close();
-    },
-    async logOutEverywhere() {
-      await overHttp(credentials()).auth.logOutEverywhere.mutate();
-    },
-    close() {
-      sessionStorage.removeItem(`token ${name}`);
-      void socket.close();
-    },
-  };
+/** A random id. `crypto.randomUUID()` is missing when a phone opens the page over plain HTTP. */
+export function newId(): string {
+  return Array.from(crypto.getRandomValues(new Uint32Array(4)), (part) => part.toString(36)).join('');
 }

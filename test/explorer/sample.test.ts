@@ -16,9 +16,13 @@ describeWithChromium('the explorer on the sample', () => {
   }, 300_000);
   afterAll(() => project.remove());
 
+  async function bearer(name) {
+    const request = { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify({ name }) };
+    return `Bearer ${await (await fetch(`${app.address}/api/sessions`, request)).json()}`;
+  }
   async function signedIn(path) {
     const ui = await open(explorer, path);
-    await ui.set('Headers', 'authorization', 'Bearer Guest');
+    await ui.set('Headers', 'authorization', await bearer('Guest'));
     return ui;
   }
   const draft = (roomId, text) => JSON.stringify({ roomId, text });
@@ -64,9 +68,9 @@ describeWithChromium('the explorer on the sample', () => {
   it('sends headers and connection params, and keeps them only in memory', async () => {
     const ui = await open(explorer, 'chat.send');
     expect(await ui.run(draft('general', 'hi'))).toMatch(/^UNAUTHORIZED/);
-    await ui.set('Connection params', 'authorization', 'Bearer Param');
+    await ui.set('Connection params', 'authorization', await bearer('Param'));
     expect(await ui.run()).toContain("author: 'Param'");
-    await ui.set('Headers', 'authorization', 'Bearer Header');
+    await ui.set('Headers', 'authorization', await bearer('Header'));
     await ui.choose('HTTP');
     expect(await ui.run()).toContain("author: 'Header'");
     expect(await ui.result.getByRole('status').textContent()).toMatch(/HTTP 200$/);
@@ -134,8 +138,8 @@ describeWithChromium('the explorer on the sample', () => {
     const router = (body) => `import { Query, Router } from 'nestjs-trpc-gateway';
       @Router({ alias: 'extra' }) export class ExtraRouter { ${body} }`;
     project.write('src/extra.router.ts', router('@Query() ping() { return 1; }'));
-    const module = project.read('src/chat/chat.module.ts').replace('providers: [', 'providers: [ExtraRouter, ');
-    project.write('src/chat/chat.module.ts', `import { ExtraRouter } from '../extra.router.js';\n${module}`);
+    const module = project.read('src/app.module.ts').replace('providers: [', 'providers: [ExtraRouter, ');
+    project.write('src/app.module.ts', `import { ExtraRouter } from './extra.router.js';\n${module}`);
     await ui.page.getByRole('treeitem', { name: 'ping, query' }).click();
     await shows(ui.outputType, 'number');
     expect(await ui.run()).toMatch(/^NOT_FOUND[^]*Has it restarted\?/);

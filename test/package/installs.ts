@@ -62,6 +62,8 @@ export async function compile(server, { compiler = 'typescript', compilerOptions
 
   const [npx, ...generate] = commandOf('README.md', 'npx nestjs-trpc-gateway generate');
   await run(server, npx, '--no', ...generate, '--strict');
+  // A bundler would take the helpers along. `tsc` leaves JavaScript files where they are.
+  cpSync(join(web, 'src/app-router.client.js'), join(web, 'dist/app-router.client.js'));
   for (const folder of [server, web]) {
     await run(folder, process.execPath, join(server, 'node_modules', compiler, 'bin/tsc'));
     for (const name of ['src', 'tsconfig.json']) rmSync(join(folder, name), { recursive: true });

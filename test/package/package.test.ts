@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { afterAll, beforeAll, describe, expect, it } from '@jest/globals';
-import { createClient, PLATFORMS, watch } from '../support/app.js';
+import { createClient, PLATFORMS, until, watch } from '../support/app.js';
 import { commitInto, compile, installServer, installWeb, packInto } from './installs.js';
 import { runOwnTests } from './own-tests.js';
 import { OLDEST, SETS } from './sets.js';
@@ -39,6 +39,8 @@ const lint = (tool, ...args) => run('.', resolve('node_modules/.bin', tool), ...
 it(
   "publint finds no fault in the package, nor in the frontend's package inside it",
   async () => {
+    // Without --strict, publint exits with an error only for a real fault.
+    await lint('publint', await sources['a tarball']);
     const output = await lint('publint', await sources['a tarball'], '--strict').catch((error) => error.message);
     // That field is for when the folder has been packed, and is the root.
     expect(stripVTControlCharacters(output).match(/^\d+\. .*/gm)).toEqual([
@@ -109,7 +111,16 @@ describe.each(SETS)('an app of type $type with the $name peers, installed from $
 
   it("runs the README's quickstart from compiled output alone", async () => {
     const { wsUrl } = await startServer('express');
-    const { line } = await start(web, '--experimental-websocket', 'dist/client.js', wsUrl);
+    const { printed } = await start(web, '--experimental-websocket', 'dist/client.js', wsUrl);
+    await until(() => printed().includes("[ 'Buy milk' ]"));
+    await start(web, '--experimental-websocket', 'dist/client.js', wsUrl);
+    await until(() => printed().split('Buy milk').length > 3);
+    expect(printed().trim().split('\n').slice(-2)).toEqual(["[ 'Buy milk' ]", "[ 'Buy milk', 'Buy milk' ]"]);
+  });
+
+  it('runs the quickstart of version 0.1.0', async () => {
+    const { wsUrl } = await startServer('express');
+    const { line } = await start(web, '--experimental-websocket', 'dist/chat.js', wsUrl);
     expect(line).toMatch(/^1\.1\.\S+ Hello, Ada$/);
   });
 

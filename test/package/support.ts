@@ -33,8 +33,10 @@ export async function start(cwd, ...args) {
   const child = spawn(process.execPath, args, { cwd });
   const exited = once(child, 'close');
   let log = '';
+  let output = '';
+  child.stdout.on('data', (text) => (output += text));
   child.stderr.on('data', (text) => (log += text));
   afterTest(() => (child.kill('SIGKILL'), exited));
   const [line] = await Promise.race([once(child.stdout, 'data'), exited.then(() => [`It exited.\n${log}`])]);
-  return { line: String(line).trim(), exited };
+  return { line: String(line).trim(), exited, printed: () => output };
 }

@@ -6,7 +6,8 @@ import type { User } from './session.service.js';
 @Injectable()
 export class AuthMiddleware implements TRPCMiddleware {
   use({ ctx, next }: MiddlewareOptions<Context>): Promise<MiddlewareResponse<{ user: User }>> {
-    if (!ctx.user) throw new UnauthorizedException('Send "Bearer <your name>" as authorization.');
+    if (!ctx.user)
+      throw new UnauthorizedException('Get a token from auth.logIn, and send "Bearer <token>" as authorization.');
     return next({ ctx: { user: ctx.user } });
   }
 }

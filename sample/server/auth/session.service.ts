@@ -1,16 +1,22 @@
-import { unescape } from 'node:querystring';
+import { createHash, randomBytes } from 'node:crypto';
 import { Injectable, UnauthorizedException } from '@nestjs/common';
 import { TRPCConnections } from 'nestjs-trpc-gateway';
 import { Store } from '../store/store.js';
 
+const SESSION_MS = 7 * 24 * 3_600_000;
+
 export interface User {
   name: string;
+  expiresAt: number;
 }
 
-/**
- * A token is a name, and how often that name had logged out when it was issued: `Ada#2`, or `Ada` for never.
- * Anyone can write one. A real app verifies a session or a JWT here.
- */
+interface Session extends User {
+  id: string;
+}
+
+/** The store holds only a hash of each token, so a copy of the store logs nobody in. */
+const idOf = (token: string): string => createHash('sha256').update(token).digest('hex');
+
 @Injectable()
 export class SessionService {
   constructor(
@@ -18,21 +24,29 @@ export class SessionService {
     private readonly connections: TRPCConnections,
   ) {}
 
+  /** Returns a new session's token. A real app checks a password first. */
   async logIn(name: string): Promise<string> {
-    return `${encodeURIComponent(name)}#${await this.store.logouts(name)}`;
+    const token = randomBytes(24).toString('base64url');
+    const session: Session = { id: idOf(token), name, expiresAt: Date.now() + SESSION_MS };
+    await this.deleteWhere(({ expiresAt }) => expiresAt <= Date.now());
+    await this.store.set('sessions', session.id, session);
+    return token;
   }
 
   async verify(token: string): Promise<User> {
-    const [, escaped = '', logouts = 0] = /^([^#]+)(?:#(\d+))?$/.exec(token) ?? [];
-    const name = unescape(escaped).trim();
-    if (!name || name.length > 24) throw new UnauthorizedException('The token must be a name of up to 24 characters.');
-    if (Number(logouts) < (await this.store.logouts(name))) throw new UnauthorizedException('You have logged out.');
-    return { name };
+    const session = await this.store.get<Session>('sessions', idOf(token));
+    if (session && session.expiresAt > Date.now()) return session;
+    throw new UnauthorizedException('The token is unknown, expired or logged out. Get a new token from auth.logIn.');
   }
 
   async logOutEverywhere({ name }: User): Promise<void> {
-    // The tokens go first: every client that is cut off comes back, and must then be refused.
-    await this.store.addLogout(name);
+    // The sessions are deleted first, because each closed client reconnects and must then be refused.
+    await this.deleteWhere((session) => session.name === name);
     await this.connections.close(`user:${name}`);
+  }
+
+  private async deleteWhere(matches: (session: Session) => boolean): Promise<void> {
+    const sessions = await this.store.all<Session>('sessions');
+    for (const { id } of sessions.filter(matches)) await this.store.delete('sessions', id);
   }
 }

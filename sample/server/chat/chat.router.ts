@@ -44,7 +44,7 @@ export class ChatRouter {
     return this.chat.send(draft, user);
   }
 
-  /** The latest messages, then each new one. It resumes by itself after a reconnect, on any node. */
+  /** The latest messages, then each new message. The subscription resumes after a reconnect, on any node. */
   @Subscription({ input: roomSchema })
   onMessage(@Input('roomId') roomId: RoomId): AsyncIterable<TopicEvent<FollowEvent<Message[], Message>>> {
     return this.pubsub.follow(messagesTopic, { roomId }, () => this.chat.latest(roomId));

@@ -3,8 +3,12 @@ import { z } from 'zod';
 
 export const roomIdSchema = z.enum(['general', 'support', 'random']);
 export const roomSchema = z.object({ roomId: roomIdSchema });
-export const draftSchema = roomSchema.extend({ text: z.string().trim().min(1).max(2000) });
-export const messageSchema = z.object({ id: z.uuid(), author: z.string(), text: z.string(), sentAt: z.iso.datetime() });
+export const idSchema = z.string().min(1).max(64);
+export const draftSchema = roomSchema.extend({
+  text: z.string().trim().min(1).max(2000),
+  id: idSchema.optional().describe('Made by the client, so that a retry stores one message.'),
+});
+export const messageSchema = z.object({ id: idSchema, author: z.string(), text: z.string(), sentAt: z.iso.datetime() });
 export const historySchema = z.object({ messages: z.array(messageSchema) });
 
 export type RoomId = z.infer<typeof roomIdSchema>;

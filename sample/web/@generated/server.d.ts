@@ -29,16 +29,59 @@ export type RouterEvents = EventsOf<Procedures, RouterOutputs>;
 export type RouterErrors = ErrorsOf<Procedures>;
 
 type Procedures = {
+  answer: {
+    /** Starts an answer, and returns at once. A second call with the same `runId` starts nothing. */
+    ask: TRPCMutationProcedure<{
+      input: Run;
+      output: void;
+      meta: object;
+    }>;
+    stop: TRPCMutationProcedure<{
+      input: Run;
+      output: void;
+      meta: object;
+    }>;
+    /** All words of an answer, from the first word. The subscription completes with the answer. */
+    words: TRPCSubscriptionProcedure<{
+      input: Run;
+      output: AsyncIterable<{ id: string; data: string }>;
+      meta: object;
+    }>;
+  };
   auth: {
-    /** Gives a token. */
+    /** Returns the token of a new session. The sample asks for no password. */
     logIn: TRPCMutationProcedure<{
       input: { name: string };
       output: string;
       meta: object;
     }>;
-    /** Ends the user's sockets and streams on every node. Call it over HTTP, since a socket would close before its reply. */
+    /** Ends the user's sockets and streams on every node. Call this over HTTP, because a socket would close before its reply. */
     logOutEverywhere: TRPCMutationProcedure<{
       input: void;
+      output: void;
+      meta: object;
+    }>;
+  };
+  board: {
+    add: TRPCMutationProcedure<{
+      input: Add;
+      output: void;
+      meta: object;
+    }>;
+    /** The cards of a room. The server reads them again after each change, once for all watchers. */
+    cards: TRPCQueryProcedure<{
+      input: Room;
+      output: Card[];
+      meta: object;
+      errorShape: Live<RouterError>;
+    }>;
+    move: TRPCMutationProcedure<{
+      input: Move;
+      output: void;
+      meta: object;
+    }>;
+    remove: TRPCMutationProcedure<{
+      input: CardRef;
       output: void;
       meta: object;
     }>;
@@ -49,7 +92,7 @@ type Procedures = {
       output: History;
       meta: object;
     }>;
-    /** The latest messages, then each new one. It resumes by itself after a reconnect, on any node. */
+    /** The latest messages, then each new message. The subscription resumes after a reconnect, on any node. */
     onMessage: TRPCSubscriptionProcedure<{
       input: Room;
       output: AsyncIterable<
@@ -65,6 +108,19 @@ type Procedures = {
       output: Message;
       meta: object;
       errorShape: ErrorWith<RepeatedError>;
+    }>;
+  };
+  presence: {
+    setTyping: TRPCMutationProcedure<{
+      input: { roomId: RoomId; isTyping: boolean };
+      output: void;
+      meta: object;
+    }>;
+    /** Who is in the room. The caller is a member while this subscription runs, and tabs with the same name count once. */
+    viewers: TRPCSubscriptionProcedure<{
+      input: Room;
+      output: AsyncIterable<{ id: string; state: { isTyping: boolean } }[]>;
+      meta: object;
     }>;
   };
 };
@@ -96,14 +152,37 @@ type EventsOf<T, Outputs> = {
       : EventsOf<T[K], Outputs[K]>;
 };
 
-export type Draft = { roomId: RoomId; text: string };
+/** Marks a live query for watchQuery() and liveQueries(). No error has this key. */
+type Live<ErrorShape> = ErrorShape & { '~live'?: true };
+
+export type Add = { id: string; title: string; roomId: RoomId };
+
+export interface Card { id: string; title: string; column: Column; createdAt: number }
+
+export type CardRef = { id: string; roomId: RoomId };
+
+export type Column = 'doing' | 'done' | 'todo';
+
+export type Draft = {
+  roomId: RoomId;
+  text: string;
+  /** Made by the client, so that a retry stores one message. */
+  id?: string | undefined;
+};
 
 export type History = { messages: Message[] };
 
 export type Message = { id: string; author: string; text: string; sentAt: string };
+
+export type Move = { id: string; column: Column; roomId: RoomId };
 
 export type RepeatedError = { reason: 'REPEATED'; code: 'CONFLICT'; details: { sentAt: string } };
 
 export type Room = { roomId: RoomId };
 
 export type RoomId = 'general' | 'random' | 'support';
+
+export type Run = { runId: string };
+
+export {};
+//# sourceMappingURL=server.d.ts.map

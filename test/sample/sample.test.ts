@@ -1,5 +1,8 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import {
   createTRPCClient,
   createWSClient,
@@ -12,7 +15,7 @@ import {
 import { EventSource } from 'eventsource';
 import { WebSocket } from 'ws';
 import { chromium } from 'playwright-core';
-import { afterTest, createClient, watch } from '../support/app.js';
+import { afterTest, createClient, gate, until, watch } from '../support/app.js';
 import { describeWith, findProgram } from '../support/programs.js';
 import { describeWithRedis, startRedis } from '../support/redis.js';
 import { startProxy } from '../support/tcp-proxy.js';
@@ -21,9 +24,15 @@ const executablePath = findProgram('chromium', 'chromium-browser', 'google-chrom
 const describeWithChromium = describeWith(executablePath, 'Chromium is missing: run "apt-get install chromium".');
 const npmRun = (...args) => execFileSync('npm', ['run', '--silent', ...args], { encoding: 'utf8' });
 
+function newDataFile() {
+  const folder = mkdtempSync(join(tmpdir(), 'trpc-sample-'));
+  afterTest(() => rmSync(folder, { recursive: true, force: true }));
+  return join(folder, 'data.json');
+}
+
 async function startSample(env = {}) {
   const child = spawn(process.execPath, ['sample/dist/server/main.js'], {
-    env: { PORT: '0', NO_COLOR: '1', ...env },
+    env: { PORT: '0', NO_COLOR: '1', DATA_FILE: newDataFile(), ...env },
     stdio: ['ignore', 'pipe', 'inherit'],
   });
   const exited = once(child, 'exit');
@@ -39,7 +48,10 @@ async function startSample(env = {}) {
   });
   const urls = { httpUrl: `http://127.0.0.1:${port}/trpc`, wsUrl: `ws://127.0.0.1:${port}/trpc` };
   const chat = (transport, headers = {}) => createClient(transport, urls, { headers }).chat;
-  return { port, stop, chat, ...urls };
+  const logIn = async (name = 'Guest 1') => ({
+    authorization: `Bearer ${await createClient('http', urls).auth.logIn.mutate({ name })}`,
+  });
+  return { port, stop, chat, logIn, ...urls };
 }
 
 beforeAll(() => void npmRun('sample:build'), 180_000);
@@ -49,18 +61,18 @@ it('has a type file that is up to date', () => {
 }, 120_000);
 
 it('lets anyone read, and only a named user send', async () => {
-  const { chat } = await startSample();
+  const { chat, logIn } = await startSample();
   const draft = { roomId: 'general', text: 'hi' };
   await expect(chat('ws').send.mutate(draft)).rejects.toMatchObject({ data: { code: 'UNAUTHORIZED' } });
-  const message = await chat('http', { authorization: 'Bearer Guest 1' }).send.mutate(draft);
+  const message = await chat('http', await logIn()).send.mutate(draft);
   expect(message).toMatchObject({ author: 'Guest 1', text: 'hi' });
   expect((await chat('ws').history.query({ roomId: 'general' })).messages).toEqual([message]);
   expect((await chat('ws').history.query({ roomId: 'random' })).messages).toEqual([]);
 });
 
 it('answers the stock client through all five links', async () => {
-  const { httpUrl: url, wsUrl } = await startSample();
-  const headers = { authorization: 'Bearer Guest 1' };
+  const { httpUrl: url, wsUrl, logIn } = await startSample();
+  const headers = await logIn();
   const socket = createWSClient({ url: wsUrl, WebSocket, connectionParams: headers });
   afterTest(() => socket.close());
   const through = (link) => createTRPCClient({ links: [link] }).chat;
@@ -83,12 +95,12 @@ it('answers the stock client through all five links', async () => {
 });
 
 it('serves the same messages as REST routes', async () => {
-  const { port, chat } = await startSample();
+  const { port, chat, logIn } = await startSample();
   const url = `http://127.0.0.1:${port}/api/rooms/general/messages`;
   const post = (headers) =>
     fetch(url, { method: 'POST', headers: { 'content-type': 'application/json', ...headers }, body: '{"text":"hi"}' });
   expect((await post({})).status).toBe(401);
-  const message = await (await post({ authorization: 'Bearer Guest 1' })).json();
+  const message = await (await post(await logIn())).json();
   expect((await (await fetch(url)).json()).messages).toEqual([message]);
   expect((await chat('ws').history.query({ roomId: 'general' })).messages).toEqual([message]);
 });
@@ -98,9 +110,9 @@ describeWithRedis('the sample with REDIS_URL', () => {
     const redis = await startRedis();
     afterTest(() => redis.stop());
     const [one, two] = await Promise.all([1, 2].map(() => startSample({ REDIS_URL: redis.url })));
-    const send = (text) => one.chat('ws', { authorization: 'Bearer Guest 1' }).send.mutate({ roomId: 'general', text });
+    const headers = await one.logIn();
+    const send = (text) => one.chat('ws', headers).send.mutate({ roomId: 'general', text });
     const first = await send('first');
-    const headers = { authorization: 'Bearer Guest 1' };
     const follower = watch(two.chat('ws', headers).onMessage, { roomId: 'general' });
     await follower.received(1);
     const second = await send('second');
@@ -141,6 +153,8 @@ describeWithChromium('the sample in Chromium', () => {
         await page.keyboard.press('Enter');
         await tab.messagesUpTo(text);
       },
+      press: (name) => page.getByRole('button', { name, exact: true }).click(),
+      section: (name) => page.getByRole('region', { name }),
     };
     await tab.is('Live');
     return tab;
@@ -193,13 +207,13 @@ describeWithChromium('the sample in Chromium', () => {
     expect([await second.page.locator('li').count(), first.errors, second.errors]).toEqual([0, [], []]);
   });
 
-  it('shows both REST routes in Swagger UI, and calls one from there', async () => {
+  it('shows the REST routes in Swagger UI, and calls one from there', async () => {
     const { port } = await startSample();
     const page = await browser.newPage();
     afterTest(() => page.close());
     await page.goto(`http://127.0.0.1:${port}/docs`);
     await page.locator('.opblock-get .opblock-summary-method').click();
-    expect(await page.locator('.opblock-summary-method').allTextContents()).toEqual(['GET', 'POST']);
+    expect((await page.locator('.opblock-summary-method').allTextContents()).sort()).toEqual(['GET', 'POST', 'POST']);
     await page.getByRole('button', { name: 'Try it out' }).click();
     await page.getByRole('button', { name: 'Execute' }).click();
     expect(await page.locator('.live-responses-table .highlight-code').textContent()).toContain('"messages": []');
@@ -220,19 +234,126 @@ describeWithChromium('the sample in Chromium', () => {
     expect(await messagesUpTo('in general')).toEqual(['in general']);
   });
 
-  it('loads a new snapshot when the server has restarted empty', async () => {
-    let sample = await startSample();
+  it('sends a message from Swagger UI as the page says, with a name that has logged out', async () => {
+    const sample = await startSample();
+    await createClient('http', sample, { headers: await sample.logIn('Ada') }).auth.logOutEverywhere.mutate();
+    const page = await browser.newPage();
+    afterTest(() => page.close());
+    await page.goto(`http://127.0.0.1:${sample.port}/docs`);
+    async function execute(path, body) {
+      const operation = page.locator('.opblock-post', { hasText: path });
+      await operation.locator('.opblock-summary-method').click();
+      await operation.getByRole('button', { name: 'Try it out' }).click();
+      await operation.locator('textarea').fill(JSON.stringify(body));
+      await operation.getByRole('button', { name: 'Execute' }).click();
+      return JSON.parse(await operation.locator('.live-responses-table .highlight-code code').textContent());
+    }
+    const token = await execute('/sessions', { name: 'Ada' });
+    await page.locator('.auth-wrapper .authorize').click();
+    await page.locator('.modal-ux input').fill(token);
+    await page.locator('.modal-ux .authorize').click();
+    await page.locator('.modal-ux .btn-done').click();
+    expect(await execute('/messages', { text: 'hi' })).toMatchObject({ author: 'Ada', text: 'hi' });
+  });
+
+  /** A sample behind a proxy, whose port stays the same across restarts. */
+  async function startRestartable() {
+    const env = { DATA_FILE: newDataFile() };
+    let sample = await startSample(env);
     const proxy = await startProxy(() => sample.port);
     afterTest(() => proxy.close());
+    async function restart(meanwhile = undefined) {
+      proxy.refusing = true;
+      await sample.stop();
+      sample = await startSample(env);
+      await meanwhile?.(sample);
+      proxy.refusing = false;
+    }
+    return { proxy, restart };
+  }
+
+  it('keeps the history across a restart, and loads a new snapshot', async () => {
+    const { proxy, restart } = await startRestartable();
     const tab = await openTab(proxy.port);
     await tab.say('before');
-    proxy.refusing = true;
-    await sample.stop();
-    sample = await startSample();
-    await sample.chat('http', { authorization: 'Bearer Guest 1' }).send.mutate({ roomId: 'general', text: 'after' });
-    proxy.refusing = false;
+    await restart(async ({ chat, logIn }) =>
+      chat('http', await logIn()).send.mutate({ roomId: 'general', text: 'after' }),
+    );
     await tab.messagesUpTo('after');
     await tab.say('live again');
-    expect(await tab.messagesUpTo('live again')).toEqual(['after', 'live again']);
+    expect(await tab.messagesUpTo('live again')).toEqual(['before', 'after', 'live again']);
+  });
+
+  it('keeps a logout across a restart, and logs out both tabs on the first press after a restart', async () => {
+    const { proxy, restart } = await startRestartable();
+    const [old, first, second] = await Promise.all([1, 2, 3].map(() => openTab(proxy.port)));
+    // The click follows the new name with no Enter in between, and both take effect.
+    await old.page.getByLabel('Your name').fill('Ada');
+    await old.press('Log out everywhere');
+    await old.is('Logged out');
+    await Promise.all([first.rename('Ada'), second.rename('Ada')]);
+    await Promise.all([first.say('one'), second.say('two')]);
+    await restart();
+    await old.page.reload();
+    await Promise.all([old.is('Logged out'), first.say('three')]);
+    await first.press('Log out everywhere');
+    await Promise.all([first.is('Logged out'), second.is('Logged out')]);
+    expect(await first.page.getByRole('alert').count()).toBe(0);
+  });
+
+  it('shows a message as pending while offline, keeps it through a reload, and then sends it once', async () => {
+    const { port } = await startSample();
+    const { page, press, messagesUpTo } = await openTab(port);
+    await page.route('**/trpc/**', (route) => route.abort());
+    await page.getByRole('textbox', { name: 'Message' }).fill('written offline');
+    await page.getByLabel('Your name').fill('Bea');
+    await press('Send');
+    await page.getByText('written offline Pending').waitFor();
+    await page.reload();
+    await page.getByText('written offline Pending').waitFor();
+    await page.unrouteAll();
+    expect(await messagesUpTo('written offline')).toEqual(['written offline']);
+    expect([await page.locator('li b').textContent(), await page.locator('.pending, [role=alert]').count()]).toEqual([
+      'Bea',
+      0,
+    ]);
+  });
+
+  it('edits one board from two tabs, moves a card before the server answers, and shows who is typing', async () => {
+    const { port } = await startSample();
+    const [ada, bob] = await Promise.all([openTab(port), openTab(port)]);
+    await Promise.all([ada.rename('Ada'), bob.rename('Bob')]);
+    const cardIn = ({ page }, column) => page.getByRole('group', { name: column }).getByText('Ship it');
+    await ada.page.getByLabel('New card').fill('Ship it');
+    await ada.press('Add');
+    await cardIn(bob, 'To do').waitFor();
+
+    const held = gate();
+    await bob.page.route('**/trpc/board.move', (route) => held.opened.then(() => route.continue()));
+    await bob.press('Move Ship it to Doing');
+    await cardIn(bob, 'Doing').waitFor();
+    expect(await cardIn(ada, 'To do').count()).toBe(1);
+    held.open();
+    await ada.press('Move Ship it to Done');
+    await Promise.all([ada, bob].map((tab) => cardIn(tab, 'Done').waitFor()));
+
+    await bob.page.getByRole('textbox', { name: 'Message' }).fill('hel');
+    const viewers = () => ada.section('Who is here').locator('.viewer').allTextContents();
+    await until(async () => (await viewers()).join() === 'AAda,BBobtyping…');
+    await bob.page.close();
+    await until(async () => (await viewers()).join() === 'AAda');
+    expect([ada.errors, bob.errors]).toEqual([[], []]);
+  });
+
+  it('streams the whole answer once through a reload', async () => {
+    const { page, press, section } = await openTab((await startSample()).port);
+    const answer = section('Answer').locator('.answer');
+    await press('Start an answer');
+    await answer.getByText('This answer is').waitFor();
+    await page.reload();
+    await answer.getByText('the answer is complete.').waitFor();
+    await page.getByRole('button', { name: 'Start an answer' }).waitFor();
+    const script = /const SCRIPT =([^;]+);/.exec(readFileSync('sample/server/answer/answer.router.ts', 'utf8'))[1];
+    expect(await answer.textContent()).toBe([...script.matchAll(/'(.*)'/g)].map(([, part]) => part).join(''));
   });
 });
