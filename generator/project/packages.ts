@@ -31,6 +31,8 @@ export class Packages {
     const holdsApp = (folder: string): boolean => isInside(folder, this.configPath);
     const owner = this.around(dirname(declaration));
     if (owner && !holdsApp(owner.folder)) return owner;
+    // The sample lies inside this package, and imports the package's build by name.
+    if (owner?.name === OUR_PACKAGE && isInside(join(owner.folder, 'dist'), declaration)) return owner;
     if (IN_NODE_MODULES.test(declaration)) return undefined;
     // Under one package.json for all, a library has at most a tsconfig of its own.
     const config = findUp(dirname(declaration), 'tsconfig.json', isFile);
