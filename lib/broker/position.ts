@@ -5,9 +5,9 @@ import { TRPCError } from '@trpc/server';
 export interface Position {
   readonly offset: number;
   /**
-   * Random text that tells this log from any other with the same offsets: that of another key, or the same key
-   * after the broker lost data. A broker may keep one stamp for the life of a log, as an epoch. A new stamp for
-   * each event also tells a log that was rolled back, and leaves a client no way to guess an earlier id.
+   * Random text that distinguishes this log from any other log with the same offsets: the log of another key, or of the
+   * same key after the broker lost data. A broker may keep one stamp for the life of a log. A new stamp for each event
+   * also reveals a log that was rolled back, and keeps clients from guessing an earlier id.
    */
   readonly stamp: string;
 }

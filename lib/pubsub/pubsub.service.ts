@@ -35,7 +35,7 @@ type Values<T> = AsyncIterable<T> | Iterable<T>;
 /** Gives the events of `TRPCPubSub.publishStream()`. `signal` aborts when the key is ended from outside. */
 export type StreamSource<TPayload> = (signal: AbortSignal) => Values<TPayload> | PromiseLike<Values<TPayload>>;
 
-/** Publishes to topics and subscribes to them. It can be injected anywhere, in an app with no HTTP server too. */
+/** Publishes to topics and subscribes to topics. Any provider can inject it, also in an app without an HTTP server. */
 @Injectable()
 export class TRPCPubSub implements OnApplicationShutdown {
   constructor(
@@ -46,9 +46,24 @@ export class TRPCPubSub implements OnApplicationShutdown {
   ) {}
 
   /**
-   * Validates the payload, and resolves with the event's id once the broker has stored it. Calls for one key keep
-   * their order, awaited or not. Rejects with a `TypeError` for a bad param or payload, of which nothing is stored,
-   * and with `SERVICE_UNAVAILABLE` when the broker is down.
+   * Validates the payload, and resolves with the event's id once the broker has stored the event. Calls for one key
+   * keep their order, awaited or not.
+   *
+   * Await the result or catch it. It rejects with a `TypeError` for a bad param or payload, with `CONFLICT` if the key
+   * has ended, with `TOO_MANY_REQUESTS` past `maxPendingPublishes`, and with `SERVICE_UNAVAILABLE` when the broker is
+   * down. Only in the last case may the event have been stored, so retry with an `idempotencyKey`. Publish after your
+   * transaction has committed.
+   *
+   * @example
+   * ```ts
+   * import { defineTopic, type TRPCPubSub } from 'nestjs-trpc-gateway';
+   * import { z } from 'zod';
+   *
+   * const messages = defineTopic('rooms/:roomId/messages', z.object({ text: z.string() }));
+   *
+   * export const send = (pubsub: TRPCPubSub, roomId: string, text: string) =>
+   *   pubsub.publish(messages, { roomId }, { text });
+   * ```
    */
   publish<TPattern extends string, TPayload>(
     topic: Topic<TPattern, TPayload, unknown>,
@@ -149,8 +164,29 @@ export class TRPCPubSub implements OnApplicationShutdown {
   }
 
   /**
-   * The events of one key from now on, each once and in order, or else the error `PRECONDITION_FAILED`. Returned
-   * from a `@Subscription`, or read inside one, it resumes from the call's last event id and ends with the call.
+   * The events of one key from now on, each once and in order, or else the error `PRECONDITION_FAILED`. Returned from a
+   * `@Subscription`, or read inside one, the iterable resumes from the call's last event id and ends with the call.
+   *
+   * Give the client `resumeLink()`. Without that link, a socket that drops before its first event has no id to resume
+   * from, and misses what is published until it is back. A topic checks no permissions, so guard the procedure.
+   *
+   * @example
+   * ```ts
+   * import { defineTopic, Input, Router, Subscription, TRPCPubSub } from 'nestjs-trpc-gateway';
+   * import { z } from 'zod';
+   *
+   * const messages = defineTopic('rooms/:roomId/messages', z.string());
+   *
+   * @Router('chat')
+   * export class ChatRouter {
+   *   constructor(private readonly pubsub: TRPCPubSub) {}
+   *
+   *   @Subscription({ input: z.object({ roomId: z.string() }) })
+   *   onMessage(@Input('roomId') roomId: string) {
+   *     return this.pubsub.subscribe(messages, { roomId });
+   *   }
+   * }
+   * ```
    */
   subscribe<TPattern extends string, TData>(
     topic: Topic<TPattern, unknown, TData>,
@@ -207,12 +243,32 @@ export class TRPCPubSub implements OnApplicationShutdown {
     return new FollowSource<SnapshotValue<Awaited<TSnapshot>>, TData>(this.loads, topicKey, load, options);
   }
 
-  /** The id to subscribe from in order to get every event that is published after this call. */
+  /**
+   * An id from which a subscriber gets every event that is published after this call. Take the position before you read
+   * the database, or a change in between is lost.
+   *
+   * @example
+   * ```ts
+   * import { defineTopic, type TRPCPubSub } from 'nestjs-trpc-gateway';
+   * import { z } from 'zod';
+   *
+   * const logged = defineTopic('log', z.string());
+   * declare function readLines(): Promise<string[]>;
+   *
+   * export async function load(pubsub: TRPCPubSub) {
+   *   const lastEventId = await pubsub.position(logged, {});
+   *   return { lastEventId, lines: await readLines() };
+   * }
+   * ```
+   */
   async position<TPattern extends string>(topic: Topic<TPattern>, params: TopicParams<TPattern>): Promise<string> {
     return toEventId(await this.topics.head(toTopicKey(topic, params)));
   }
 
-  /** Nest's last hook, so that providers can still publish in their earlier ones. It waits for pending publishes. */
+  /**
+   * Waits for pending publishes, and closes the broker. This is Nest's last hook, so providers can still publish in
+   * their earlier hooks.
+   */
   onApplicationShutdown(): Promise<void> {
     return this.topics.close();
   }

@@ -24,7 +24,9 @@ export class Commands {
   private warnedAt = -Infinity;
   private closed = false;
 
-  /** `onServerChange` is called when a key may be served in another socket than before. */
+  /**
+   * `onServerChange` is called after a reconnect or a failover, when a key may be served by another server than before.
+   */
   constructor(
     private readonly topology: Topology,
     private readonly timeoutMs: number,
@@ -36,7 +38,7 @@ export class Commands {
       onOpen: ({ client }) => defineScripts(client),
       onReady: ({ socket }) => void checks.check(socket!).then(() => this.retryWaiting()),
     });
-    // A frozen primary closes no connection. Only the rest of its cluster can tell that it has been replaced.
+    // A frozen primary closes no connection. Only the other servers of the cluster know that it has been replaced.
     this.watchdog =
       topology.refresh &&
       setInterval(() => {
@@ -46,8 +48,8 @@ export class Commands {
   }
 
   /**
-   * Sends a script until Redis answers it. At `deadline`, on the clock of `performance.now()`, it rejects with
-   * `SERVICE_UNAVAILABLE` and sends nothing more.
+   * Sends a script until Redis answers. At `deadline`, on the clock of `performance.now()`, the promise rejects with
+   * `SERVICE_UNAVAILABLE`, and nothing more is sent.
    */
   run<TScript extends keyof Replies, TResult>(
     call: ScriptCall<TScript, TResult>,
@@ -102,7 +104,7 @@ export class Commands {
     });
   }
 
-  /** Where a script for this name would go now. */
+  /** The socket on which a script for this name would be sent now. */
   socketFor(name: string): ConnectedSocket | undefined {
     return this.connections.for(name)?.socket;
   }

@@ -1,4 +1,5 @@
-// What is stored in Redis, as docs/production/redis.md describes it. Nodes of two releases share it during a rolling deployment.
+// What is stored in Redis, as docs/production/redis.md describes it. Nodes of two releases share this data during a
+// rolling deployment.
 import { createHash } from 'node:crypto';
 import type { Entry, Head, TopicHistory } from '../broker/broker.js';
 import { PRODUCER_LOST, type StreamEnd } from '../broker/stream-end.js';
@@ -7,7 +8,7 @@ export const VERSION = '1';
 
 export type StreamEntry = [id: string, fields: string[]];
 
-/** What the parts of one key are called in Redis. */
+/** The names in Redis that belong to one key. */
 export interface Names {
   readonly head: string;
   readonly events: string;
@@ -18,7 +19,10 @@ export interface Names {
   readonly members: string;
 }
 
-/** The braces keep the names in one slot of a cluster; a key holds no brace. Channels know no databases. */
+/**
+ * The braces keep the names in one slot of a cluster, and a key holds no brace. A channel's name includes the database,
+ * because Redis shares channels between databases.
+ */
 export function namesOf(prefix: string, db: number, key: string): Names {
   const base = `${prefix}:{${key}}`;
   return {
@@ -42,7 +46,7 @@ export function toStoredEnd(end: StreamEnd | undefined): string {
   return end ? JSON.stringify(end) : '';
 }
 
-/** A key's stream as the scripts report it. Both are empty for an ordinary key. */
+/** A key's stream as the scripts report it. Both fields are empty for an ordinary key. */
 export type StreamState = [end: string, leaseLeftMs: string];
 
 export function fromStreamState([end, leaseLeftMs]: StreamState): Pick<Head, 'end' | 'leaseLeftMs'> {

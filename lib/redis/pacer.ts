@@ -2,13 +2,13 @@ import { inEmptyAsyncContext } from '../scheduling/turn.js';
 
 const TASKS_A_TURN = 64;
 
-/** Spreads what is due for every key at once, as after a reconnect, over many turns of the event loop. */
+/** Spreads tasks that become due for every key at once, as after a reconnect, over many turns of the event loop. */
 export class Pacer {
   private readonly tasks = new Set<() => void>();
   private turn: NodeJS.Immediate | undefined;
   private closed = false;
 
-  /** A task that is already in line keeps its place. */
+  /** A task that is already queued keeps its place. */
   add(task: () => void): void {
     if (this.closed) return;
     this.tasks.add(task);

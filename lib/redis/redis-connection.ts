@@ -37,7 +37,7 @@ interface Parts {
   names(key: string): Names;
 }
 
-/** One app's use of Redis. Nothing is opened before its first use. */
+/** One app's use of Redis. No connection is opened before the first use. */
 export class RedisConnection implements BrokerConnection {
   readonly streams: StreamStore;
   readonly presence = new RedisPresence(() => this.parts());

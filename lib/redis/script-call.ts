@@ -4,15 +4,18 @@ import type { ConnectedSocket } from './servers/server-connection.js';
 
 type Argument = string | number;
 
-/** A script to run on the primary of its keys. It must be safe to repeat. */
+/** A script to run on the primary of its keys. The script must be safe to repeat. */
 export interface ScriptCall<TScript extends keyof Replies, TResult> {
   readonly script: TScript;
-  /** All in one slot. */
+  /** The keys must be in one cluster slot. */
   readonly keys: string[];
   /** Whether `read` will wait for replicas. The script is then not sent to a server that forbids WAIT. */
   readonly needsWait?: boolean;
   args(socket: ConnectedSocket): Argument[];
-  /** If it throws, the script is sent again. `sentAt` is on the clock of `performance.now()`. */
+  /**
+   * Turns the reply into the result. After a transient error of `read`, the script is sent again. `sentAt` is on the
+   * clock of `performance.now()`.
+   */
   read(reply: Replies[TScript], socket: ConnectedSocket, sentAt: number): TResult | Promise<TResult>;
 }
 
@@ -21,8 +24,8 @@ export function defineScripts(client: Redis): void {
 }
 
 /**
- * One try, which follows a cluster's redirection. `socketAt` takes a server as Redis names it, and gives nothing once
- * the call has been given up.
+ * Sends a script once, and follows a cluster's redirection. `socketAt` takes a server's address as Redis announces it,
+ * and gives `undefined` if that server is not ready or the call has been given up.
  */
 export async function tryScript<TScript extends keyof Replies, TResult>(
   call: ScriptCall<TScript, TResult>,
@@ -55,8 +58,9 @@ function send({ script, keys, args }: ScriptCall<keyof Replies, unknown>, socket
 }
 
 /**
- * A server that imports a slot refuses a call with several keys unless all of them exist, and a receipt never does.
- * So only one is declared. The script goes whole, since a second try to load it would come without ASKING.
+ * A server that imports a slot refuses a call with several keys unless all of those keys exist, and a new receipt never
+ * exists. So only the first key is declared. The script is sent with EVAL, because ioredis's retry after NOSCRIPT would
+ * come without ASKING.
  */
 async function sendToImporter(call: ScriptCall<keyof Replies, unknown>, socket: ConnectedSocket): Promise<unknown> {
   const { client } = socket.connection;
@@ -67,7 +71,10 @@ async function sendToImporter(call: ScriptCall<keyof Replies, unknown>, socket: 
   return reply;
 }
 
-/** A key that is written on the new server while the old one still has it would stop the move. */
+/**
+ * Whether none of the keys is left on the exporting server. A key that exists on both servers would stop the slot's
+ * migration.
+ */
 async function haveLeft(keys: string[], exporter: Redis): Promise<boolean> {
   const probes = await Promise.allSettled(keys.map((key) => exporter.eval('return 1', 1, key)));
   return probes.every((probe) => probe.status === 'rejected' && (probe.reason as Error).message.startsWith('ASK '));

@@ -2,24 +2,24 @@ import type { Entry } from '../../broker/broker.js';
 import type { Position } from '../../broker/position.js';
 import { StoredEvent } from '../topics/topic-event.js';
 
-/** Past this, a subscriber that is behind reads from the broker again. */
+/** The payloads that one key's window holds. Past this, a subscriber that is behind reads from the broker again. */
 const MAX_PAYLOAD_LENGTH = 8 * 1024 * 1024;
-/** The same for all keys together, since one stalled client may subscribe to very many. */
+/** The limit for all keys together, because one stalled client may subscribe to very many keys. */
 const MAX_TOTAL_LENGTH = 32 * 1024 * 1024;
 
-/** What the windows of one app share. */
+/** The total size of one app's windows. */
 export class WindowPool {
   length = 0;
-  /** Those that hold events, the one that has had no new event for longest first. */
+  /** The windows that hold events, ordered by their latest event, oldest first. */
   readonly windows = new Set<EventWindow>();
 }
 
-/** The events of one key that some subscriber of this node has yet to read. It may have holes. */
+/** The events of one key that some subscriber of this node has yet to read. The offsets may have holes. */
 export class EventWindow {
   private readonly events = new Map<number, StoredEvent>();
   private lowest = Infinity;
   private length = 0;
-  /** The part of `length` that came since `shed()`, and that readers may have had no chance to take. */
+  /** The part of `length` that was added since the last `shed()`. Readers may have had no chance to read that part. */
   private freshLength = 0;
 
   constructor(private readonly pool: WindowPool) {}
@@ -28,7 +28,7 @@ export class EventWindow {
     return this.events.size === 0;
   }
 
-  /** The event that follows `position`, if it is here. */
+  /** The event that follows `position`, if the window holds that event. */
   after(position: Position): StoredEvent | undefined {
     const event = this.events.get(position.offset + 1);
     return event?.entry.previous === position.stamp ? event : undefined;
@@ -58,7 +58,7 @@ export class EventWindow {
     this.lowest = this.events.size > 0 ? offset + 1 : Infinity;
   }
 
-  /** Drops what has been here longest, and then the windows of other keys, until the rest is small enough. */
+  /** Drops this window's oldest events, and then the windows of other keys, until both limits hold. */
   shed(): void {
     const { pool } = this;
     const most = MAX_PAYLOAD_LENGTH + this.freshLength;
@@ -66,7 +66,7 @@ export class EventWindow {
     if (this.length > most) for (const offset of this.events.keys()) if (this.length > most) this.drop(offset);
     if (pool.length <= MAX_TOTAL_LENGTH) return;
     for (const other of pool.windows) {
-      // From here on come events that their readers have had no chance to take.
+      // The remaining windows hold events that their readers have had no chance to read.
       if (pool.length <= MAX_TOTAL_LENGTH || other === this || other.freshLength > 0) return;
       other.dropThrough(Infinity);
     }

@@ -19,18 +19,18 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 const READERS_PER_TIDY_MS = 100;
 const logger = new Logger('TRPCPubSub');
 
-/** A subscriber, as its tail sees it. */
+/** A subscriber, as its fan-out sees it. */
 export interface Reader extends Position {
-  /** Something may have changed. */
+  /** Tells the reader to poll again. */
   notify(): void;
   /** No more events will come: because of `failure`, or else because the app is closing. */
   end(failure?: { error: unknown }): void;
 }
 
 /**
- * Follows one key for all the subscribers of this node. There is no seam between replay and live events: a reader
- * only ever asks for the event after its own position, which comes from the window if the watch has put it there,
- * and else from the broker's history.
+ * Listens to one key for all the subscribers of this node. Replay and live delivery are the same code: a reader asks
+ * for the event after its own position. The event comes from the window if it arrived live, and otherwise from the
+ * broker's history.
  */
 export class KeyFanout implements KeyListener {
   /** The key's last position and its end, once the key has ended. */
@@ -89,7 +89,7 @@ export class KeyFanout implements KeyListener {
 
   onEntry(entry: Entry): void {
     if (this.newest && entry.offset <= this.newest.offset) {
-      // Either a read has overtaken the watch, or the log has started over. Only the broker knows.
+      // Either a read has overtaken the live events, or the log has started over. The broker's head tells which.
       if (!isSamePosition(entry, this.newest)) this.onDoubt();
       return;
     }
@@ -139,7 +139,7 @@ export class KeyFanout implements KeyListener {
       if (!last) this.learnHead(from, before);
       else if (last.offset > this.newest!.offset) this.newest = { offset: last.offset, stamp: last.stamp };
     } catch (error) {
-      // The watch may have brought the event meanwhile.
+      // The event may have arrived live during the read.
       if (!this.window.after(from) && !this.retryAfter(error)) {
         for (const reader of [...this.readers]) {
           if (!isSamePosition(reader, from)) continue;
@@ -152,7 +152,10 @@ export class KeyFanout implements KeyListener {
     this.flushSoon();
   }
 
-  /** A head behind the newest known position is old news, unless nothing was heard since it was asked for. */
+  /**
+   * A head behind `newest` is normally an outdated reply. If nothing has arrived since the request, the log was rolled
+   * back or has started over.
+   */
   private learnHead(head: Position, newestWhenAsked: Position | undefined): void {
     if (!this.newest || head.offset > this.newest.offset) {
       this.newest = head;
@@ -203,7 +206,10 @@ export class KeyFanout implements KeyListener {
     this.window.shed();
   }
 
-  /** It visits every reader. Done in each turn while many resume, that would cost the square of their number. */
+  /**
+   * Schedules `tidy()`, which visits every reader. Tidying in each turn while many readers resume would take quadratic
+   * time.
+   */
   tidySoon(): void {
     if (this.isTidyDue) return;
     this.isTidyDue = true;
@@ -212,7 +218,7 @@ export class KeyFanout implements KeyListener {
     else setTimeout(() => this.tidy(), waitMs).unref();
   }
 
-  /** Drops what every reader has passed. */
+  /** Drops the events that every reader has passed. */
   private tidy(): void {
     this.isTidyDue = false;
     let slowest = Infinity;

@@ -35,7 +35,10 @@ export class StreamProducer {
   private isFinished = false;
   private onRoom: (() => void) | undefined;
   private onFinished!: () => void;
-  /** Learns of an `end()` on any node. It is ahead of every event, so the fan-out keeps no event for it. */
+  /**
+   * The producer joins the fan-out to learn of an `end()` on any node. This reader is ahead of every event, so the
+   * window keeps nothing for it.
+   */
   private readonly reader: Reader = {
     offset: Infinity,
     stamp: '',

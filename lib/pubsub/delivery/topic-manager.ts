@@ -92,7 +92,7 @@ export class TopicManager {
     throw unsupported(feature);
   }
 
-  /** The caller must join it at once: a tail goes when its last reader leaves. */
+  /** The caller must join the fan-out at once, because a fan-out is removed only when its last reader leaves. */
   fanoutOf(topicKey: TopicKey): KeyFanout {
     if (this.closing) throw closed();
     let fanout = this.fanouts.get(topicKey.key);
@@ -104,7 +104,7 @@ export class TopicManager {
     return fanout;
   }
 
-  /** Tells the observer of one subscriber of `channel`. */
+  /** Tells telemetry that a subscriber of the key has resumed, or has missed events. */
   note(what: 'onResume' | 'onGap', topicKey: TopicKey): void {
     const { observer } = this.inFlight;
     const topic = observer && patternOf(topicKey.key);

@@ -9,12 +9,12 @@ import type { EventSubscriptionOptions, EventSubscriptionStats } from './emitter
 const SKIPPED = Symbol('skipped');
 const logger = new Logger('createEventSubscription');
 
-/** A place in the queue. It is `WAITING` while an async filter or transform works on its event. */
+/** A place in the queue. Its value is `WAITING` while an async filter or transform works on the event. */
 interface Slot<TOutput> {
   value: TOutput | typeof WAITING;
 }
 
-/** The listeners of one subscription, and the queue between them and its reader. */
+/** The listeners of one subscription, and the queue between the listeners and the reader. */
 export class EmitterFeed<TEvent, TOutput> {
   wake: (() => void) | undefined;
   isStopped = false;
@@ -62,7 +62,7 @@ export class EmitterFeed<TEvent, TOutput> {
     return slot.value;
   }
 
-  /** Stops listening. The reader gets the queue, and then `failure` or the end. */
+  /** Stops listening. The reader gets the queued events, and then `failure` or the end. */
   stop(failure?: Error): void {
     this.failure ??= failure;
     this.isStopped = true;
@@ -71,7 +71,7 @@ export class EmitterFeed<TEvent, TOutput> {
     this.wake?.();
   }
 
-  /** Stops, and drops the queue too. */
+  /** Stops listening, and drops the queued events. */
   close(failure?: Error): void {
     this.queue.length = 0;
     for (const release of this.onClose.splice(0)) release();
@@ -86,8 +86,8 @@ export class EmitterFeed<TEvent, TOutput> {
 
   private cancellation(): Error {
     const error = new TRPCError({ code: 'CLIENT_CLOSED_REQUEST', message: 'Subscription cancelled' });
-    // By this name an aborted call knows its expected end, and reports no failure. A live call must not get it:
-    // tRPC would close an SSE stream without a word.
+    // An aborted call takes an AbortError as its expected end, and reports no failure. A call that is still running
+    // must not get that name, because tRPC's `sseStreamProducer` would close the stream without an error.
     if (this.callSignals.some(({ aborted }) => aborted)) error.name = 'AbortError';
     return error;
   }
@@ -101,7 +101,7 @@ export class EmitterFeed<TEvent, TOutput> {
   }
 
   private listen(name: string | symbol, handle: (value: unknown) => void): void {
-    // Unbound, a filter would see the AsyncLocalStorage stores of whoever emits, such as their user or tenant.
+    // Without the binding, a filter would see the emitting code's AsyncLocalStorage stores, such as its user or tenant.
     const listener = AsyncResource.bind((value: unknown) => void (this.isStopped || handle(value)));
     this.options.eventEmitter.on(name, listener);
     this.onStop.push(() => this.options.eventEmitter.off(name, listener));
@@ -153,7 +153,7 @@ export class EmitterFeed<TEvent, TOutput> {
 
   private failAt(slot: Slot<TOutput>, thrown: unknown): void {
     const index = this.queue.indexOf(slot);
-    // Later events must not be read as if nothing had come between.
+    // Outside `resilientMode`, the events after the failed event are dropped too, so that the reader sees no hole.
     if (index >= 0) this.queue.splice(index, this.options.resilientMode ? 1 : Infinity);
     this.report(thrown);
     this.wake?.();

@@ -8,27 +8,30 @@ export interface EventSubscriptionOptions<TEvent, TOutput = TEvent> {
     off(name: string | symbol, listener: Listener): unknown;
   };
   eventName: string | symbol;
-  /** What is emitted under this name is an error. Default: `${eventName}Error`; none if `eventName` is a symbol. */
+  /** The name of the emitter's error event. Default: `${eventName}Error`, or none if `eventName` is a symbol. */
   errorEventName?: string | symbol;
-  /** Unread events that are kept; past it, one is dropped. Default: 1000. */
+  /** How many unread events are kept. A full queue drops an event. Default: 1000. */
   maxQueueSize?: number;
-  /** Which event a full queue drops: the new one, or the oldest. Default: `false`, the oldest. */
+  /** Whether a full queue drops the new event. Default: `false`, which drops the oldest event. */
   dropNewOnFull?: boolean;
   /** Ends the subscription after this many milliseconds in which no event passed `filter`. Default: never. */
   timeout?: number;
-  /** Whether `timeout` ends it with the error `TIMEOUT`. Default: `false`. */
+  /** Whether `timeout` ends the subscription with the error `TIMEOUT`. Default: `false`. */
   throwOnTimeout?: boolean;
-  /** Whether to go on after an error, of which only `onError` then hears. Default: `false`. */
+  /** Whether the subscription goes on after an error. The error then reaches only `onError`. Default: `false`. */
   resilientMode?: boolean;
-  /** Runs first. An event that fails it is skipped. */
+  /** Runs first. An event for which the guard returns `false` is skipped. */
   typeGuard?(event: unknown): event is TEvent;
-  /** Runs second. An event that fails it is skipped. */
+  /** Runs after `typeGuard`. An event for which the filter returns `false` is skipped. */
   filter?(event: TEvent): boolean | Promise<boolean>;
-  /** Runs last. */
+  /** Runs after `filter`, and gives the value that the reader gets. */
   transform?(event: TEvent): TOutput | Promise<TOutput>;
-  /** Aborting it throws "Subscription cancelled" to the reader. */
+  /** When the signal aborts, the reader gets the error "Subscription cancelled". */
   signal?: AbortSignal;
-  /** Hears of each error event, and of each throw of the three functions above. If it throws, that is logged. */
+  /**
+   * Called for each error event, and when `typeGuard`, `filter` or `transform` throws. An error of this function is
+   * logged.
+   */
   onError?(error: Error, context: { eventName: string | symbol; stats: EventSubscriptionStats }): unknown;
 }
 

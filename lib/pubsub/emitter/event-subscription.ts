@@ -15,14 +15,31 @@ export interface EventSubscriptionController {
 }
 
 export interface EventSubscription<TOutput> {
-  /** For one reader. Leaving its loop removes the listeners. */
+  /** The events, for a single reader. Leaving the reader's loop removes the listeners. */
   subscription: AsyncIterableIterator<TOutput>;
   controller: EventSubscriptionController;
 }
 
 /**
  * Turns the events of an emitter into an async iterable, and listens from this call on. Inside a `@Subscription`
- * generator it ends as soon as the client leaves. Nothing is kept for a client that reconnects: topics do that.
+ * generator, the iterable ends as soon as the client leaves. A client that reconnects misses the events in between, and
+ * other nodes get none: use a topic for both.
+ *
+ * @example
+ * ```ts
+ * import { EventEmitter } from 'node:events';
+ * import { createEventSubscription, Router, Subscription } from 'nestjs-trpc-gateway';
+ *
+ * const eventEmitter = new EventEmitter();
+ *
+ * @Router('orders')
+ * export class OrdersRouter {
+ *   @Subscription()
+ *   async *onPlaced() {
+ *     yield* createEventSubscription<{ id: string }>({ eventEmitter, eventName: 'placed' }).subscription;
+ *   }
+ * }
+ * ```
  */
 export function createEventSubscription<TEvent, TOutput = TEvent>(
   options: EventSubscriptionOptions<TEvent, TOutput>,

@@ -1,11 +1,11 @@
-/** Something that takes up memory, and its place among the others by age. */
+/** An item that takes up memory, as a node of the budget's linked list. */
 export interface Held {
   readonly bytes: number;
   older: Held | undefined;
   newer: Held | undefined;
 }
 
-/** A number of bytes, and what holds them, oldest first. */
+/** Counts the bytes of items against a limit, and keeps the items in order of their last use. */
 export class Budget<THeld extends Held> {
   private bytes = 0;
   private oldest: Held | undefined;
@@ -13,12 +13,15 @@ export class Budget<THeld extends Held> {
 
   constructor(private readonly maxBytes: number) {}
 
-  /** What to remove next, while there is too much. The newest stays, since its owner is still at work on it. */
+  /**
+   * The item to remove next, while the limit is exceeded. The newest item stays, because the broker is still working on
+   * it.
+   */
   get surplus(): THeld | undefined {
     return this.bytes > this.maxBytes && this.oldest !== this.newest ? (this.oldest as THeld) : undefined;
   }
 
-  /** Adds `held` as the newest, or moves it there. */
+  /** Adds `held` as the newest item, or moves `held` to that place. */
   renew(held: THeld): void {
     this.remove(held);
     this.bytes += held.bytes;
@@ -28,7 +31,7 @@ export class Budget<THeld extends Held> {
     this.newest = held;
   }
 
-  /** Does nothing for one that is not here. */
+  /** Does nothing for an item that is not in the budget. */
   remove(held: THeld): void {
     const { older, newer } = held;
     if (!older && this.oldest !== held) return;

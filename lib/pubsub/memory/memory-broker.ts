@@ -17,20 +17,33 @@ import { MemoryPresence } from './memory-presence.js';
 
 const PAGE_SIZE = 256;
 const PAGE_BYTES = 4 * 1024 * 1024;
-/** Sweeps are no closer than this, so that a busy key is not swept for each event that expires. */
+/** The least time between two sweeps of a key, so that a busy key is not swept for each event that expires. */
 const SHORTEST_SWEEP_MS = 1000;
 const LONGEST_SWEEP_MS = 2 ** 31 - 1;
-/** What V8 needs for each beside its text, rounded up. */
+/** What V8 needs for an event or a key, apart from its text, rounded up. */
 const BYTES_PER_EVENT = 320;
 const BYTES_PER_KEY = 900;
 
 /** The options of {@link memoryBroker}. */
 export interface MemoryBrokerOptions {
-  /** The events of all keys, and the keys that have no subscriber; past it, the oldest go. Default: 128 MiB. */
+  /**
+   * The limit for the events of all keys, and for the keys that have no subscriber. Past the limit, the oldest are
+   * dropped. Default: 128 MiB.
+   */
   maxBytes?: number;
 }
 
-/** The default broker: history in this process, which is lost with it. Name it only to change its limit. */
+/**
+ * The default broker. It keeps the history in this process, so a restart loses the history and other nodes get no
+ * events. Pass it as `broker` only to change its limit.
+ *
+ * @example
+ * ```ts
+ * import { memoryBroker, TRPCModule } from 'nestjs-trpc-gateway';
+ *
+ * export const trpc = TRPCModule.forRoot({ broker: memoryBroker({ maxBytes: 32 * 1024 * 1024 }) });
+ * ```
+ */
 export function memoryBroker({ maxBytes = 128 * 1024 * 1024 }: MemoryBrokerOptions = {}): TRPCBroker {
   if (typeof maxBytes !== 'number' || !(maxBytes >= 1)) {
     throw new TypeError(`memoryBroker(): "maxBytes" must be a number of at least 1, but got ${inspect(maxBytes)}.`);
@@ -68,7 +81,7 @@ interface Log extends Held {
 
 class MemoryBroker implements BrokerConnection {
   private readonly logs = new Map<string, Log>();
-  /** A log is in it unless it is watched, and is always newer there than its events. */
+  /** A log is in the budget unless the log has a listener. A log is always newer there than its own events. */
   private readonly budget: Budget<Log | Stored | Receipt>;
 
   readonly presence = new MemoryPresence();
@@ -207,7 +220,7 @@ class MemoryBroker implements BrokerConnection {
     return log;
   }
 
-  /** Notes that `log` was used, and makes room. */
+  /** Marks `log` as the newest item of the budget, and drops the oldest items until the limit holds. */
   private count(log: Log): void {
     if (!log.listener) this.budget.renew(log);
     for (let held = this.budget.surplus; held; held = this.budget.surplus) {

@@ -7,7 +7,7 @@ type Path = (string | number)[];
 const TAG_START = '{"$":';
 const tag = ($: string, v?: unknown): object => ({ $, v });
 
-/** Throws, naming the place, for a value that cannot be stored. */
+/** Throws for a value that cannot be stored. The error names the value's path. */
 export function encodePayload(value: unknown): string {
   return JSON.stringify(flatten(value, [], []));
 }
@@ -60,7 +60,7 @@ function flattenObject(value: object, path: Path, parents: object[]): unknown {
   }
   if (value instanceof URL) return tag('URL', value.href);
   if ('toJSON' in value && typeof value.toJSON === 'function') return flatten(value.toJSON(), path, parents);
-  // An Error, a Promise and their like keep their content out of reach, and would arrive as {}.
+  // An Error, a Promise and similar objects have no enumerable content, and would arrive as {}.
   const kind = Object.prototype.toString.call(value).slice(8, -1);
   if (kind !== 'Object') throw unstorable(`a value of the type ${kind}`, path);
   const entries = Object.entries(value).map(([key, item]) => [key, child(item, key)]);

@@ -8,8 +8,8 @@ import { whenReady } from '../../scheduling/when-ready.js';
 const parsers = new WeakMap<Topic, Parse>();
 
 /**
- * Validates and encodes. It is synchronous where the schema is, so a payload that the caller changes after an
- * unawaited `publish` is stored as it was. `strip` takes out what the app's serializer excludes.
+ * Validates and encodes a payload. With a synchronous schema this is synchronous, so a later change by the caller of an
+ * unawaited `publish` is not stored. `strip` removes the fields that the app's serializer excludes.
  */
 export function toStoredPayload(
   topic: Topic,
@@ -34,7 +34,8 @@ export function toStoredPayload(
   let parse = parsers.get(topic);
   if (!parse) parsers.set(topic, (parse = toParse(topic.schema)!));
   try {
-    // Before the schema, which may copy an entity into a plain object, and after it, as it may make one.
+    // Fields are stripped before the schema, which may copy an entity into a plain object, and after the schema, which
+    // may create an entity.
     const encoded = whenReady(parse(clean(payload)), (parsed) => encodePayload(clean(parsed)));
     return typeof encoded === 'string' ? encoded : encoded.catch(refuse);
   } catch (error) {

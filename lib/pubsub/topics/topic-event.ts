@@ -5,7 +5,10 @@ import type { Entry } from '../../broker/broker.js';
 import { decodePayload, encodePayload } from './codec.js';
 import { toEventId } from '../../broker/position.js';
 
-/** An event of a topic. Yielded from a subscription it counts as `tracked(id, data)`, so the client can resume from it. */
+/**
+ * An event of a topic. A subscription that yields the event sends it as `tracked(id, data)`, so the client can resume
+ * from it.
+ */
 export interface TopicEvent<TData> {
   readonly id: string;
   /** This subscriber's own copy. */
@@ -13,11 +16,11 @@ export interface TopicEvent<TData> {
 }
 
 /**
- * An entry as all the subscribers of one node share it. Each read of `data` gives a copy, since an output parser,
- * an interceptor or a server-side caller may change what it gets.
+ * An entry, shared by all the subscribers of one node. Each read of `data` gives a copy, because an output parser, an
+ * interceptor or a server-side caller may change the value.
  */
 export class StoredEvent extends SharedEvent {
-  /** Decoded to prove that the payload can be read, and kept for the first who asks. */
+  /** The payload is decoded once to prove that it can be read. The first reader gets that copy. */
   private spare: unknown;
 
   constructor(readonly entry: Entry) {
@@ -33,7 +36,7 @@ export class StoredEvent extends SharedEvent {
   }
 }
 
-/** One subscriber's view of an event. The data is copied on first use, so that passing it on costs nothing. */
+/** One subscriber's view of an event. The data is copied on first use, so passing the event on costs nothing. */
 export function toTopicEvent<TData>(stored: StoredEvent): TopicEvent<TData> {
   let own: { data: TData } | undefined;
   const event = {

@@ -16,21 +16,21 @@ export type TopicParams<TPattern extends string> = string extends TPattern
   ? Record<string, string | number | bigint>
   : { [Name in ParamNames<TPattern>]: string | number | bigint };
 
-/** A family of event streams, one for each value of its params. It holds no state. Made by {@link defineTopic}. */
+/** A family of event streams, one for each value of its params. A topic holds no state. Made by {@link defineTopic}. */
 export interface Topic<TPattern extends string = string, TPayload = unknown, TData = TPayload> {
   readonly pattern: TPattern;
   readonly schema: Schema;
   readonly history: TopicHistory;
   readonly maxPayloadBytes?: number;
   readonly maxPendingPublishes?: number;
-  /** Never set at run time: what `publish` takes, and what subscribers get. */
+  /** The types that `publish` takes and that subscribers get. Never set at run time. */
   readonly '~types'?: { payload: TPayload; data: TData };
 }
 
 /** The options of {@link defineTopic}. */
 export interface TopicOptions {
   history?: Partial<TopicHistory>;
-  /** The largest payload, as it is stored; past it, `publish` rejects. Default: 16 MiB. */
+  /** The largest payload, as it is stored. `publish` rejects a larger payload. Default: 16 MiB. */
   maxPayloadBytes?: number;
   /**
    * How many publishes to one key may wait on one node. Past that, `publish` rejects with `TOO_MANY_REQUESTS`.
@@ -45,8 +45,19 @@ export const MAX_PENDING_PUBLISHES = 100_000;
 const SEGMENT = /^(:[A-Za-z_$][\w$]*|[^:]+)$/;
 
 /**
- * Describes a topic. `pattern` is segments joined by `/`, of which those like `:roomId` are params. `schema` is any
- * parser that tRPC accepts; it checks each payload once, when it is published.
+ * Describes a topic. `pattern` is segments joined by `/`, and a segment like `:roomId` is a param. `schema` is any
+ * parser that tRPC accepts, and checks each payload once, when it is published. Each set of param values is a key with
+ * its own order and history. Renaming a param makes new keys, so connected clients cannot resume.
+ *
+ * @example
+ * ```ts
+ * import { defineTopic } from 'nestjs-trpc-gateway';
+ * import { z } from 'zod';
+ *
+ * export const messages = defineTopic('rooms/:roomId/messages', z.object({ text: z.string() }), {
+ *   history: { size: 200 },
+ * });
+ * ```
  */
 export function defineTopic<const TPattern extends string, TSchema extends Schema>(
   pattern: TPattern,
@@ -77,7 +88,7 @@ export function defineTopic<const TPattern extends string, TSchema extends Schem
   return Object.freeze({ pattern, schema, history: Object.freeze(history), maxPayloadBytes, maxPendingPublishes });
 }
 
-/** Gives `stored`, or throws if it is too large for the topic. */
+/** Returns `stored`, or throws if the payload is too large for the topic. */
 export function checkSize({ pattern, maxPayloadBytes = MAX_PAYLOAD_BYTES }: Topic, stored: string): string {
   const bytes = Buffer.byteLength(stored);
   if (bytes <= maxPayloadBytes) return stored;
@@ -121,7 +132,7 @@ export function checkPattern(pattern: unknown, kind: 'topic' | 'tag'): void {
   }
 }
 
-/** The pattern that `key` was made from. Unset for a key of the package's own, which no pattern can give. */
+/** The pattern that `key` was made from. `undefined` for the package's own keys, which start with `%%`. */
 export function patternOf(key: string): string | undefined {
   if (key.startsWith('%%')) return undefined;
   return key
@@ -129,7 +140,7 @@ export function patternOf(key: string): string | undefined {
     .replace(/%u(\w{4})|%(\w{2})/g, (_, long, short) => String.fromCharCode(parseInt(long ?? short, 16)));
 }
 
-// Not encodeURIComponent, which throws on half of a surrogate pair.
+// encodeURIComponent would not do, because it throws on half of a surrogate pair.
 function escapeText(text: string): string {
   return text.replace(/[^\w.-]/g, (unit) => {
     const hex = unit.charCodeAt(0).toString(16).toUpperCase();

@@ -10,19 +10,19 @@ const SHORTEST_REFRESH_MS = 200;
 const logger = new Logger('TRPCPubSub');
 
 type Address = { host: string; port: number };
-/** Older releases of ioredis declare only the table. */
+/** Older releases of ioredis declare only the table form of `natMap`. */
 type NatMap = Record<string, Address> | ((announced: string) => Address | null);
 
 /**
- * ioredis's Cluster finds the servers and their slots, but carries no command. It would retry one past its
- * deadline, and move a subscriber between servers without telling that messages were lost.
+ * Uses ioredis's Cluster to find the servers and their slots, but sends no command through it. `Cluster.sendCommand`
+ * would retry a command past its deadline, and `ClusterSubscriber` changes servers without reporting lost messages.
  */
 export class ClusterTopology implements Topology {
   lastError: Error | undefined;
   private readonly cluster: Cluster;
   private owners: (string | undefined)[] = [];
   private primaries = new Set<string | undefined>();
-  /** Clients that never connect, and hold the settings for each server. */
+  /** ioredis's client for each server. The broker only copies their settings. */
   private members = new Map<string, Redis>();
   private refreshedAt = 0;
   private readonly credentials = (): RedisOptions => (this.source.options.redisOptions ?? {}) as RedisOptions;
@@ -42,12 +42,12 @@ export class ClusterTopology implements Topology {
       enableReadyCheck: false,
       slotsRefreshInterval: Math.min(source.options.slotsRefreshInterval || REFRESH_MS, REFRESH_MS),
       clusterRetryStrategy: (attempts) => {
-        // The servers that the app was told of may all have left the cluster by now.
+        // The servers that the app was configured with may all have left the cluster by now.
         const members = [...this.members.values()].map(({ options: { host, port } }) => ({ host, port }));
         cluster.startupNodes = [...startupNodes, ...members];
         return reconnectDelayMs(attempts);
       },
-      // ioredis 5 replaces these as a whole.
+      // `Cluster.duplicate` of ioredis 5 replaces `redisOptions` as a whole.
       redisOptions: { ...source.options.redisOptions, disconnectTimeout: 100 },
       shardedSubscribers: false,
     };
@@ -78,7 +78,7 @@ export class ClusterTopology implements Topology {
   }
 
   open(address: string): Redis {
-    // A server that is getting its first slot is no member yet.
+    // A server that is importing its first slot is not in the slot table yet, so it borrows another server's settings.
     const [someMember] = this.members.values();
     const colon = address.lastIndexOf(':');
     const client = (this.members.get(address) ?? someMember!).duplicate({

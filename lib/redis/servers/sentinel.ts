@@ -12,14 +12,14 @@ const logger = new Logger('TRPCPubSub');
 type Sentinel = Partial<SentinelAddress>;
 
 /**
- * In a planned failover the old primary goes on accepting writes for ten seconds, and then forgets them. So this
- * listens to the sentinels: commands pause before a replica is promoted, and go on there as soon as it is.
+ * Listens to the sentinels, so that commands pause before a replica is promoted and then go to the new primary. In a
+ * planned failover the old primary accepts writes for ten more seconds, and then discards them.
  */
 export class SentinelTopology implements Topology {
   private readonly connections: ServerConnection[];
   private readonly pinger: NodeJS.Timeout;
   private sentinels: Sentinel[];
-  /** Counts the primaries, and serves as the address of the present one. ioredis finds out where that is. */
+  /** Counts the primaries. The count serves as the present primary's address, and ioredis finds the real address. */
   private generation = 0;
   private clients: Redis[] = [];
   private primary: string | undefined;
@@ -33,7 +33,7 @@ export class SentinelTopology implements Topology {
   ) {
     this.sentinels = [...source.options.sentinels!];
     this.connections = this.sentinels.map((sentinel) => this.listenTo(sentinel));
-    // A connection that only listens would never notice that its peer has vanished.
+    // A connection that only listens would never notice that its sentinel has vanished.
     this.pinger = setInterval(
       () => this.connections.forEach(({ client }) => void client.ping().catch(() => {})),
       timeoutMs,
@@ -58,7 +58,7 @@ export class SentinelTopology implements Topology {
       role: 'master',
       sentinels: this.sentinels,
       sentinelRetryStrategy: reconnectDelayMs,
-      // Without one, a frozen sentinel keeps ioredis from ever asking the next.
+      // Without a timeout, a frozen sentinel keeps ioredis's SentinelConnector from ever asking the next sentinel.
       sentinelCommandTimeout: this.source.options.sentinelCommandTimeout ?? SENTINEL_TIMEOUT_MS,
       failoverDetector: false,
     });
@@ -90,7 +90,7 @@ export class SentinelTopology implements Topology {
       this.onAnnouncement(sentinel, channel, message.split(' ')),
     );
     return new ServerConnection(client, `the sentinel ${host}:${port}`, () => {
-      // The question makes up for what was announced while this connection was down.
+      // Asking for the primary makes up for announcements that were missed while this connection was down.
       Promise.all([client.call('SENTINEL', 'get-master-addr-by-name', name!), client.subscribe(...CHANNELS)]).then(
         ([reply]) => {
           const address = (reply as string[] | null)?.join(':');
@@ -123,7 +123,7 @@ export class SentinelTopology implements Topology {
     this.lastAnnouncement = `${source} ${address}`;
     this.primary = address;
     if (this.clients.some(({ stream }) => `${stream?.remoteAddress}:${stream?.remotePort}` !== address)) {
-      // The others may not know yet.
+      // The announcing sentinel is asked first, because the other sentinels may not know of the new primary yet.
       this.sentinels = [sentinel, ...this.sentinels.filter((other) => other !== sentinel)];
       this.clients = [];
       this.generation++;

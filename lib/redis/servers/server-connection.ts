@@ -9,34 +9,34 @@ export function reconnectDelayMs(attempts: number): number {
   return Math.min(attempts * 50, 500);
 }
 
-/** What the broker puts in place of the settings of the user's client. */
+/** The settings that the broker puts in place of the user's. */
 export function connectionOptions(timeoutMs: number): Omit<RedisOptions, 'replyMapping'> {
   return {
     // ServerConnection connects, after followCredentials() has been applied.
     lazyConnect: true,
     retryStrategy: reconnectDelayMs,
-    // ioredis must hold no command back: it would send an event long after its publish was rejected.
+    // ioredis must not queue commands, or it would send an event long after the event's publish was rejected.
     enableOfflineQueue: false,
     enableAutoPipelining: false,
     maxRetriesPerRequest: 0,
     autoResendUnfulfilledCommands: false,
     autoResubscribe: false,
     socketTimeout: timeoutMs,
-    // A frozen server never answers the goodbye, and commands in flight would wait with it.
+    // A frozen server never closes its side of the socket, and commands in flight would wait for that.
     disconnectTimeout: 100,
-    // The names carry it already, since ioredis would put it only before declared keys.
+    // The broker's names already include the user's `keyPrefix`. ioredis would add the prefix only to declared keys.
     keyPrefix: '',
-    // A primary that a failover has made a replica: connect again, to reach the new one.
+    // READONLY means that a failover has made this server a replica. A new connection reaches the new primary.
     reconnectOnError: (error) => error.message.includes('READONLY'),
   };
 }
 
-/** The life of one socket. Within it, the server is the same and has forgotten nothing. */
+/** Identifies one socket of a connection. While the socket lasts, the server is the same and has lost no data. */
 export interface ConnectedSocket {
   readonly connection: ServerConnection;
 }
 
-/** One connection to one server. It reconnects for ever, and logs an outage once. */
+/** One connection to one server. The connection reconnects for ever, and logs each outage once. */
 export class ServerConnection {
   /** Set while commands can be sent. */
   socket: ConnectedSocket | undefined;
@@ -76,7 +76,10 @@ export class ServerConnection {
   }
 }
 
-/** ioredis 5 leaves it running when a socket closes. It would destroy the next one, and keep the process from ending. */
+/**
+ * ioredis 5 leaves the timer of `setSocketTimeout` (Redis.js) running when a socket closes. The timer would destroy the
+ * next socket, and keep the process from ending.
+ */
 function stopSocketTimer(client: Redis): void {
   const internals = client as unknown as { socketTimeoutTimer?: NodeJS.Timeout };
   clearTimeout(internals.socketTimeoutTimer);

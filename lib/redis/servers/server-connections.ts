@@ -2,7 +2,7 @@ import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import { ServerConnection } from './server-connection.js';
 import type { Topology } from './topology.js';
 
-/** The connections of one role: at most one to each primary, opened on first use. */
+/** The connections of one role: at most one connection to each primary, opened on first use. */
 export class ServerConnections {
   private readonly connections = new Map<string, ServerConnection>();
 
@@ -24,7 +24,7 @@ export class ServerConnections {
     return connection;
   }
 
-  /** The connection to the primary of a name, if one is known. */
+  /** The connection to the primary of a name, if that primary is known. */
   for(name: string): ServerConnection | undefined {
     const address = this.topology.primaryOf(name);
     return address === undefined ? undefined : this.to(address);
@@ -34,7 +34,10 @@ export class ServerConnections {
     return this.connections.values();
   }
 
-  /** Leaves the servers that are primaries no more. Their commands in flight fail, and so are sent to the new ones. */
+  /**
+   * Closes the connections to servers that are no longer primaries. Their commands in flight fail, and are sent again
+   * to the new primaries.
+   */
   prune(): void {
     for (const [address, connection] of this.connections) {
       if (this.topology.isPrimary(address)) continue;

@@ -5,10 +5,10 @@ import { connectionOptions } from './server-connection.js';
 import { SentinelTopology } from './sentinel.js';
 import { singleServer, type Topology } from './topology.js';
 
-/** What the user gave to say where Redis is. */
+/** The `url` or `client` of `redisBroker()`. */
 export type Source = string | Redis | Cluster;
 
-/** `onChange` is called when a name may have another primary, or a pause has ended. */
+/** `onChange` is called when a name may have another primary, or when a pause for a failover has ended. */
 export function openTopology(client: Redis | Cluster, timeoutMs: number, onChange: () => void): Topology {
   if (client.isCluster) return new ClusterTopology(client as Cluster, timeoutMs, onChange);
   const redis = client as Redis;
@@ -20,7 +20,7 @@ export function openTopology(client: Redis | Cluster, timeoutMs: number, onChang
   });
 }
 
-/** A client that only holds settings, and the two of them that are part of every name. */
+/** A client that only holds settings, and the two settings that are part of every name in Redis. */
 export function readSource(source: Source): { client: Redis | Cluster; keyPrefix: string; db: number } {
   const client = typeof source === 'string' ? new Redis(source, { lazyConnect: true }) : source;
   const { keyPrefix = '', db = 0 } = client.options as RedisOptions;

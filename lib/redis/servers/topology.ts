@@ -1,23 +1,23 @@
 import type { Redis } from 'ioredis';
 
-/** Knows which server is the primary for a name. An address means something only to the topology that gave it. */
+/** Knows which server is the primary for a name. An address has meaning only for the topology that gave the address. */
 export interface Topology {
-  /** Commands must wait: what is written now would be lost. */
+  /** Whether commands must wait, because a failover would lose what is written now. */
   readonly paused?: boolean;
   /** Why no primary is known. */
   readonly lastError?: Error;
   primaryOf(name: string): string | undefined;
   isPrimary(address: string): boolean;
-  /** A new connection. */
+  /** Makes a client for the server. The client has not connected yet. */
   open(address: string): Redis;
-  /** The address of a server that another has named as `host:port`. */
+  /** Maps a `host:port` from a redirection to an address. Only a cluster has this method. */
   translate?(announced: string): string;
-  /** A server is slow, gone or not in charge, so the primaries may have changed. Cheap to call often. */
+  /** Reads the primaries again, because a server is slow, gone or has redirected a call. Cheap to call often. */
   refresh?(): void;
   close?(): void;
 }
 
-/** One server, or a name that always leads to the primary. */
+/** One server, or a DNS name that always leads to the primary. */
 export function singleServer(open: () => Redis): Topology {
   return { primaryOf: () => 'server', isPrimary: () => true, open };
 }

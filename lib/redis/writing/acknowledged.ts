@@ -5,7 +5,7 @@ import type { ConnectedSocket } from '../servers/server-connection.js';
 const GENERATION_MS = 60_000;
 const GENERATION_KEYS = 25_000;
 
-/** The last event of a key that Redis told this node it had stored. */
+/** The last event of a key that Redis has acknowledged to this node. */
 export interface Acknowledgement {
   readonly topicKey: TopicKey;
   readonly position: Position;
@@ -13,13 +13,14 @@ export interface Acknowledgement {
   readonly isEnd?: boolean;
   /** On the clock of `performance.now()`. */
   readonly at: number;
-  /** The last one in which Redis was seen to have it. */
+  /** The last socket on which Redis was seen to have the event. */
   socket: ConnectedSocket;
 }
 
 /**
- * A new primary cannot know what the old one acknowledged and never passed on, and neither can a subscriber that did
- * not hear it. The publisher can. It remembers its latest keys, in two generations so that forgetting costs nothing.
+ * Remembers the last acknowledged event of this node's recent keys. Only the publisher can detect that a failover has
+ * lost such an event: the new primary never had the event, and a subscriber may not have received it. The keys are kept
+ * in two generations, so that forgetting old keys costs nothing.
  */
 export class Acknowledged {
   private young = new Map<string, Acknowledgement>();
@@ -35,7 +36,7 @@ export class Acknowledged {
     this.young.set(acknowledgement.topicKey.key, acknowledgement);
   }
 
-  /** Nothing once the event is older than its history, since the key may then have expired in good order. */
+  /** `undefined` once the event is older than `history.ttlMs`, because the key may then have expired normally. */
   get(key: string): Acknowledgement | undefined {
     const found = this.young.get(key) ?? this.old.get(key);
     return found && performance.now() - found.at < found.topicKey.history.ttlMs ? found : undefined;

@@ -1,16 +1,16 @@
 import { isTransient, SetupError } from '../servers/redis-errors.js';
 import type { ConnectedSocket } from '../servers/server-connection.js';
 
-/** WAIT blocks its connection, so a long one would hold up the reads of subscribers. */
+/** WAIT blocks its connection, so a long WAIT would hold up the reads of subscribers. */
 const WAIT_MS = 100;
 
-/** Waits for replicas to confirm writes. One WAIT covers all that a connection wrote before it. */
+/** Waits for replicas to confirm writes. One WAIT covers all earlier writes of its connection. */
 export class Replicas {
   private readonly pending = new WeakMap<ConnectedSocket, { sentAt: number; reply: Promise<unknown> }>();
 
   constructor(private readonly needed: number) {}
 
-  /** Call it on the reply to a write. It rejects if too few have confirmed that write yet. */
+  /** Call this when the reply to a write arrives. Rejects if too few replicas have confirmed that write yet. */
   async confirm(socket: ConnectedSocket, writeSentAt: number): Promise<void> {
     const { connection } = socket;
     if (connection.socket !== socket) throw new Error('The connection closed before replicas confirmed the event.');

@@ -19,18 +19,18 @@ export interface WriterSettings {
   readonly leaseMs: number;
   readonly waitForReplicas: number;
   names(key: string): Names;
-  /** If this node is just starting to listen to the key: resolves once it does. */
+  /** While this node is still subscribing to the key's channel: resolves when the subscription has begun. */
   whenSubscribed(names: Names): Promise<void> | undefined;
 }
 
-/** Appends events, and after a reconnect or a failover makes sure that Redis still has them. */
+/** Writes events and streams. After a reconnect or a failover, checks that Redis still has what it acknowledged. */
 export class Writer {
   private readonly batcher: PublishBatcher;
   private readonly replicas: Replicas | undefined;
   private readonly acknowledged = new Acknowledged();
   private readonly verifying = new Set<string>();
   private readonly clocks = new ServerClocks();
-  /** Counts reconnects and failovers, one of which may come while a key is being verified. */
+  /** Counts reconnects and failovers, because another may happen while a key is being verified. */
   private serverChanges = 0;
   private warnedAt = -Infinity;
 
@@ -46,7 +46,7 @@ export class Writer {
     this.replicas = settings.waitForReplicas > 0 ? new Replicas(settings.waitForReplicas) : undefined;
   }
 
-  /** Without a payload, it only gives the newest position. */
+  /** Without a payload, only reads the head. */
   add(topicKey: TopicKey, payload?: string, idempotencyKey?: string): Promise<Head> {
     if (payload === undefined || idempotencyKey === undefined) return this.batcher.add(topicKey, payload);
     return this.batcher.addAlone(topicKey, async (deadline) => {
@@ -71,7 +71,10 @@ export class Writer {
     if (holdsKey) this.acknowledged.add({ topicKey, position, at: performance.now(), socket, isEnd: true });
   }
 
-  /** Subscribers must hear of a loss even if this node never publishes to the key again. */
+  /**
+   * Checks every recent key, because subscribers must learn of a loss even if this node never publishes to the key
+   * again.
+   */
   verifyAll(): void {
     this.serverChanges++;
     for (const key of this.acknowledged.keys()) this.verifySoon(key);
@@ -98,7 +101,10 @@ export class Writer {
     if (again || serverChanges !== this.serverChanges) this.verifySoon(key);
   }
 
-  /** Nothing while the key has no connection: getting one starts the checks again. */
+  /**
+   * The key's acknowledgement, if the key's socket has changed since. A key with no socket is checked after its next
+   * connect.
+   */
   private unverified(key: string): Acknowledgement | undefined {
     const known = this.acknowledged.get(key);
     const socket = known && this.commands.socketFor(this.settings.names(key).head);
@@ -187,7 +193,7 @@ export class Writer {
     return { positions, stream };
   }
 
-  /** One failover may hit thousands of keys. */
+  /** Logs at most one warning in ten seconds, because one failover may affect thousands of keys. */
   private warn(message: string): void {
     if (performance.now() - this.warnedAt < LOSS_WARNING_MS) return;
     this.warnedAt = performance.now();

@@ -1,0 +1,84 @@
+// The app of streams.js and busy-key.js, in a process of its own. Its argument is the URL of Redis, or nothing.
+import 'reflect-metadata';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Inject, Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { defineTopic, Input, Mutation, Query, Router, Subscription, TRPCModule, TRPCPubSub } from 'nestjs-trpc-gateway';
+import { redisBroker } from 'nestjs-trpc-gateway/redis';
+import { z } from 'zod';
+
+const answer = defineTopic('runs/:id', z.object({ text: z.string(), dueAt: z.number() }), {
+  history: { size: 50_000 },
+});
+const price = defineTopic('price', z.number(), { history: { size: 1 } });
+const chat = defineTopic('chat', z.number());
+
+/** A scripted model. It keeps its schedule when the node falls behind, so that the lag includes that delay. */
+async function* tokens({ startAt, count, everyMs }) {
+  for (let index = 0; index < count; index++) {
+    const dueAt = startAt + index * everyMs;
+    if (dueAt > Date.now()) await sleep(dueAt - Date.now());
+    yield { text: ' token', dueAt };
+  }
+}
+
+class BenchRouter {
+  constructor(pubsub) {
+    this.pubsub = pubsub;
+  }
+
+  ask({ id, ...schedule }) {
+    return this.pubsub.publishStream(answer, { id }, () => tokens(schedule));
+  }
+
+  tokens({ id }) {
+    return this.pubsub.subscribe(answer, { id }, { from: 'start' });
+  }
+
+  startPrices({ perSecond }) {
+    const startedAt = Date.now();
+    let published = 0;
+    setInterval(() => {
+      while (published < ((Date.now() - startedAt) * perSecond) / 1000)
+        void this.pubsub.publish(price, {}, published++);
+    }, 5);
+  }
+
+  onPrice() {
+    return this.pubsub.follow(price, {}, () => 0);
+  }
+
+  ping() {}
+
+  say() {
+    return this.pubsub.publish(chat, {}, 1);
+  }
+
+  onChat() {
+    return this.pubsub.follow(chat, {}, () => 0);
+  }
+}
+
+const { prototype } = BenchRouter;
+const kinds = [
+  [Query, ['ping']],
+  [Mutation, ['ask', 'startPrices', 'say']],
+  [Subscription, ['tokens', 'onPrice', 'onChat']],
+];
+for (const [kind, names] of kinds) {
+  for (const name of names) {
+    Input()(prototype, name, 0);
+    kind()(prototype, name, Object.getOwnPropertyDescriptor(prototype, name));
+  }
+}
+Inject(TRPCPubSub)(BenchRouter, undefined, 0);
+Router('')(BenchRouter);
+
+class AppModule {}
+const broker = process.argv[2] ? redisBroker({ url: process.argv[2] }) : undefined;
+Module({ imports: [TRPCModule.forRoot({ broker, asRoutes: true })], providers: [BenchRouter] })(AppModule);
+
+const app = await NestFactory.create(AppModule, { logger: ['error', 'warn'] });
+await app.listen(0, '127.0.0.1');
+process.on('message', () => process.send(process.cpuUsage())).on('disconnect', () => process.exit());
+process.send(app.getHttpServer().address().port);
