@@ -1,24 +1,16 @@
 // Holds many subscribed sockets on one node, delivers to all, cuts them all, and lets them resume at once.
-// Usage: node bench/sockets/run.js [sockets = 50000]. A quarter as many run first, to show how the cost grows.
-import { execSync, fork } from 'node:child_process';
-import { once } from 'node:events';
+// Usage: node bench/sockets/run.js [sockets = 50000] [stalls]. A quarter as many run first, to show how the cost grows.
+// With `stalls`, there is one run, which ends after the cut.
+import { execSync } from 'node:child_process';
 import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { start } from './child.js';
 
 const CLIENT_PROCESSES = 2;
 const MISSED_EVENTS = 10;
 const SPARE_FILES = 200;
-
-async function start(file, args, execArgv = []) {
-  const env = { ...process.env, NODE_ENV: 'production' };
-  const child = fork(new URL(file, import.meta.url), args.map(String), { execArgv, env });
-  const exited = once(child, 'exit');
-  const died = exited.then(() => Promise.reject(new Error(`${file} has exited.`)));
-  died.catch(() => {});
-  const answer = async () => (await Promise.race([once(child, 'message'), died]))[0];
-  const greeting = await answer();
-  return { greeting, ask: (...command) => (child.send(command), answer()), stop: () => (child.kill(), exited) };
-}
+const DELIVERIES = 5;
+const onlyStalls = process.argv[3] === 'stalls';
 
 async function measure(sockets) {
   const server = await start('server.js', [], ['--expose-gc']);
@@ -28,14 +20,15 @@ async function measure(sockets) {
   );
   const all = (...command) => Promise.all(groups.map((group) => group.ask(...command)));
   const rows = {};
-  async function phase(name, work) {
+  async function phase(name, work, repeats = 1) {
     await server.ask('begin');
     const startedAt = performance.now();
-    await work();
-    rows[`${name}: time (ms)`] = performance.now() - startedAt;
-    const { cpuMicros, stallMs } = await server.ask('end');
-    rows[`${name}: server CPU a socket (µs)`] = cpuMicros / sockets;
+    for (let count = 1; count <= repeats; count++) await work(count);
+    rows[`${name}: time (ms)`] = (performance.now() - startedAt) / repeats;
+    const { cpuMicros, stallMs, busiestMs } = await server.ask('end');
+    rows[`${name}: server CPU a socket (µs)`] = cpuMicros / sockets / repeats;
     rows[`${name}: longest stall (ms)`] = stallMs;
+    rows[`${name}: CPU of the busiest turn (ms)`] = busiestMs;
   }
   async function noteMemory(name, before) {
     const { heapUsed, rss } = await server.ask('memory');
@@ -48,22 +41,23 @@ async function measure(sockets) {
   const idle = await server.ask('memory');
   await phase('Open', () => all('open'));
   await noteMemory('Open', idle);
-  await phase('Deliver one event', () => Promise.all([server.ask('publish', 1), all('receive', 1)]));
+  await phase('Deliver one event', (n) => Promise.all([server.ask('publish', n), all('receive', n)]), DELIVERIES);
   await phase('Cut', async () => {
     await all('cut');
     while ((await server.ask('stats')).openSockets > 0) await sleep(10);
   });
-  for (let value = 2; value <= MISSED_EVENTS + 1; value++) await server.ask('publish', value);
+  const stop = () => Promise.all(groups.map((group) => group.stop())).then(server.stop);
+  if (onlyStalls) return stop().then(() => rows);
+  for (let value = DELIVERIES + 1; value <= DELIVERIES + MISSED_EVENTS; value++) await server.ask('publish', value);
   const retriesBefore = await all('receive', 1);
   let retries;
   await phase(`Resume, ${MISSED_EVENTS} events behind`, async () => {
     await all('resume');
-    retries = await all('receive', MISSED_EVENTS + 1);
+    retries = await all('receive', DELIVERIES + MISSED_EVENTS);
   });
   rows['Resume: connections tried again'] = retries.reduce((sum, n, index) => sum + n - retriesBefore[index], 0);
   await noteMemory('Resumed', idle);
-  await Promise.all(groups.map((group) => group.stop()));
-  await server.stop();
+  await stop();
   return rows;
 }
 
@@ -74,11 +68,12 @@ const allowed = (Number(execSync('ulimit -n', { encoding: 'utf8' })) || Infinity
 const most = Math.min(wanted, allowed);
 if (most < wanted) console.log(`The limit on open files allows ${most} sockets, not ${wanted}.`);
 
-const sizes = [Math.round(most / 4), most];
-const results = [await measure(sizes[0]), await measure(sizes[1])];
+const sizes = onlyStalls ? [most] : [Math.round(most / 4), most];
+const results = [];
+for (const size of sizes) results.push(await measure(size));
 const format = (value) => value.toLocaleString('en', { maximumFractionDigits: value < 100 ? 1 : 0 });
 console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}, which the clients share.\n`);
-console.log(`| Sockets | ${sizes.map(format).join(' | ')} |\n| --- | ---: | ---: |`);
+console.log(`| Sockets | ${sizes.map(format).join(' | ')} |\n| --- |${' ---: |'.repeat(sizes.length)}`);
 for (const name of Object.keys(results[0])) {
   console.log(`| ${name} | ${results.map((rows) => format(rows[name])).join(' | ')} |`);
 }

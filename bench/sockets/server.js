@@ -27,8 +27,21 @@ await app.init();
 const server = app.getHttpServer().listen({ port: 0, host: '127.0.0.1', backlog: 65_535 });
 server.once('listening', () => process.send(server.address().port));
 
-const delay = monitorEventLoopDelay({ resolution: 1 });
+const delay = monitorEventLoopDelay({ resolution: 5 });
 let cpuAtStart;
+let busiest;
+
+/** The most CPU time between two ticks of a timer. Unlike a stall, it does not grow when other processes take the cores. */
+function measureBusiestTurn() {
+  let last = process.cpuUsage();
+  const measure = { ms: 0, timer: undefined };
+  measure.timer = setInterval(() => {
+    const now = process.cpuUsage();
+    measure.ms = Math.max(measure.ms, (now.user + now.system - last.user - last.system) / 1000);
+    last = now;
+  }, 5);
+  return measure;
+}
 
 const commands = {
   publish: (value) => app.get(TRPCPubSub).publish(counts, {}, value),
@@ -42,6 +55,7 @@ const commands = {
     delay.enable();
     // The histogram measures from its first tick on.
     await new Promise((resolve) => setTimeout(resolve, 10));
+    busiest = measureBusiestTurn();
     cpuAtStart = process.cpuUsage();
     return true;
   },
@@ -49,7 +63,8 @@ const commands = {
     const { user, system } = process.cpuUsage(cpuAtStart);
     await new Promise((resolve) => setTimeout(resolve, 10));
     delay.disable();
-    return { cpuMicros: user + system, stallMs: delay.max / 1e6 };
+    clearInterval(busiest.timer);
+    return { cpuMicros: user + system, stallMs: delay.max / 1e6, busiestMs: busiest.ms };
   },
 };
 process.on('message', async ([name, argument]) => process.send(await commands[name](argument)));

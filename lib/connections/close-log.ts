@@ -6,23 +6,29 @@ import type { TopicManager } from '../pubsub/delivery/topic-manager.js';
 import { ENDED, WAITING } from '../streams/feed.js';
 import { inEmptyAsyncContext } from '../scheduling/turn.js';
 
-/** No topic can have this key, since a `%` of theirs starts an escape. It is stored, so it is fixed. */
+/**
+ * The broker key of the closes. No topic can have this key, because a `%` in a topic's key starts an escape. The key is
+ * stored, so it must not change.
+ */
 export const CLOSES: TopicKey = { key: '%%closes', history: { size: 10_000, ttlMs: 600_000 } };
 
-/** How long a new connection waits for a broker that has gone quiet. */
-const PATIENCE_MS = 1000;
+/** How long a new connection waits for a broker that does not answer. */
+const BROKER_WAIT_MS = 1000;
 
-/** Before every close that this node has yet to read. */
+/** An offset that is lower than that of every close which this node has yet to read. */
 const UNKNOWN_OFFSET = -1;
 
-/** Hears of the closes of all nodes. */
+/** Receives the closes of all nodes. */
 export interface CloseListener {
   onClose(key: string, offset: number): void;
   /** Closes may have been lost. */
   onGap(): void;
 }
 
-/** The calls of `TRPCConnections.close()` on all nodes, as one key of the broker. It is read from the first `now()` on. */
+/**
+ * The calls of `TRPCConnections.close()` on all nodes, stored under one broker key. This node starts reading the log at
+ * the first `now()`.
+ */
 export class CloseLog {
   private cursor: Cursor | undefined;
   private asking: Promise<unknown> | undefined;
@@ -36,13 +42,14 @@ export class CloseLog {
 
   async append(key: string): Promise<void> {
     const { offset } = await this.topics.append(CLOSES, JSON.stringify({ key }));
-    // The broker's own notice may come after the caller has gone on.
+    // Tell the listener now, because the broker's own notice may arrive after the caller has gone on.
     inEmptyAsyncContext(() => this.listener.onClose(key, offset));
   }
 
   /**
-   * An offset that every later close exceeds, and of which the listener will hear. `undefined` if the broker cannot
-   * be followed. Never rejects. Callers share a request, but not one that was sent before they came.
+   * Returns the log's current offset. Every later close has a higher offset, and reaches the listener. Returns
+   * `undefined` if the broker cannot be read, and never rejects. Callers share a request to the broker, but only one
+   * that was sent after they called.
    */
   now(): Promise<number | undefined> {
     return (this.next ??= inEmptyAsyncContext(async () => {
@@ -55,12 +62,12 @@ export class CloseLog {
   private ask(): Promise<number | undefined> {
     return new Promise((resolve) => {
       const guess = (): void => resolve(this.cursor && UNKNOWN_OFFSET);
-      const timer = setTimeout(() => this.cursor && guess(), PATIENCE_MS);
+      const timer = setTimeout(() => this.cursor && guess(), BROKER_WAIT_MS);
       void this.topics
         .head(CLOSES)
         .then((head) => resolve(this.follow(head)))
         .catch((cause: unknown) => {
-          if (!this.cursor) this.complain(cause);
+          if (!this.cursor) this.warnOnce(cause);
           guess();
         })
         .finally(() => clearTimeout(timer));
@@ -91,7 +98,7 @@ export class CloseLog {
     }
   }
 
-  private complain(cause: unknown): void {
+  private warnOnce(cause: unknown): void {
     if (!this.hasFailed) this.warn('The broker cannot be read, so identified connections are turned away', cause);
     this.hasFailed = true;
   }

@@ -5,7 +5,29 @@ import { SETTINGS, type Settings } from '../options/settings.js';
 import { isKey } from './identity.js';
 import { ConnectionRegistry } from './registry.js';
 
-/** Ends sockets and SSE streams by the keys from `TRPCContext.identify()`. It can be injected anywhere, in a worker too. */
+/**
+ * Ends sockets and SSE streams by the keys that `TRPCContext.identify()` returned for them. Inject it anywhere, also in
+ * a worker that has no HTTP server.
+ *
+ * @example
+ * ```ts
+ * import { Injectable } from '@nestjs/common';
+ * import { TRPCConnections } from 'nestjs-trpc-gateway';
+ *
+ * @Injectable()
+ * export class Sessions {
+ *   private readonly tokens = new Map<string, string>();
+ *
+ *   constructor(private readonly connections: TRPCConnections) {}
+ *
+ *   async logOut(userId: string): Promise<void> {
+ *     // Revoke the session first, because the clients reconnect at once.
+ *     this.tokens.delete(userId);
+ *     await this.connections.close(`user:${userId}`);
+ *   }
+ * }
+ * ```
+ */
 @Injectable()
 export class TRPCConnections {
   private hasWarned = false;
@@ -18,8 +40,11 @@ export class TRPCConnections {
   ) {}
 
   /**
-   * Ends every connection that has `key`, on every node that shares the broker. It bans no one: clients come back, so
-   * revoke the session first. Resolves once the broker has stored the close, and rejects if it cannot.
+   * Ends every connection that has `key`, on every node that shares the broker. Resolves once the broker has stored the
+   * close, and rejects if the broker cannot store it.
+   *
+   * This bans nobody. The clients reconnect and their context is created again, so revoke the session first. A query or
+   * mutation that is running over HTTP is not ended.
    */
   async close(key: string): Promise<void> {
     if (!isKey(key)) {

@@ -1,10 +1,10 @@
 import { inspect, types } from 'node:util';
 
-/** As milliseconds this is in 1973, and as seconds in the year 5138. */
+/** A time between these two values is taken to be in seconds: as milliseconds it would lie in 1973 or earlier. */
 const LATEST_IN_SECONDS = 1e11;
 const EARLIEST_IN_SECONDS = 1e9;
 
-/** What `identify()` gave, checked. */
+/** The validated result of `identify()`. */
 export interface Identity {
   readonly keys: readonly string[];
   readonly expiresAt: number;
@@ -14,7 +14,10 @@ export function isKey(key: unknown): key is string {
   return typeof key === 'string' && key !== '';
 }
 
-/** `undefined` for a connection that nothing ends. Throws for a result that would leave one open by mistake. */
+/**
+ * Validates the result of `identify()`. Returns `undefined` for an anonymous connection. Throws for a malformed result,
+ * which would leave the connection open by mistake.
+ */
 export function toIdentity(given: unknown): Identity | undefined {
   if (!given) return undefined;
   const { keys = [], expiresAt } = given as { keys?: unknown; expiresAt?: unknown };

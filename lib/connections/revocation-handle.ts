@@ -3,17 +3,20 @@ import type { ContextFactory } from '../call/origin/context-factory.js';
 import { inEmptyAsyncContext } from '../scheduling/turn.js';
 import { toIdentity } from './identity.js';
 
-/** A timer does not follow the wall clock, and holds 24 days at most. */
+/** The longest timer for an expiry. A timer does not follow the wall clock, and cannot wait longer than 24 days. */
 const LONGEST_WAIT_MS = 600_000;
 
-/** What a ticket needs of the registry that gave it out. */
+/** The part of the registry that a handle uses. */
 export interface RevocationHost {
-  /** Files `ticket` under its keys. `false` if one of them may have been closed since the ticket was given out. */
-  file(revocation: RevocationHandle): boolean;
+  /**
+   * Indexes `revocation` by its keys. Returns `false` if one of the keys may have been closed since the handle was
+   * created.
+   */
+  addByKeys(revocation: RevocationHandle): boolean;
   remove(revocation: RevocationHandle): void;
 }
 
-/** From {@link RevocationHandle.identify}, for a connection whose `expiresAt` has passed. */
+/** Thrown by {@link RevocationHandle.identify} for a connection whose `expiresAt` has passed. */
 export class ExpiredError extends TRPCError {
   constructor() {
     super({ code: 'UNAUTHORIZED', message: 'The session has expired' });
@@ -21,14 +24,18 @@ export class ExpiredError extends TRPCError {
 }
 
 /**
- * One socket or SSE stream, as `TRPCConnections` knows it. A transport takes it before anything looks at the client's
- * credentials, awaits `ready`, builds the context, awaits `identify()`, and calls `leave()` however the connection ends.
+ * Lets `TRPCConnections` end one socket or SSE stream. A transport gets the handle before anything reads the client's
+ * credentials. It then awaits `ready`, creates the context, awaits `identify()`, and calls `leave()` however the
+ * connection ends.
  */
 export class RevocationHandle {
-  /** Never rejects. A close after this reaches the connection, and one from before the ticket does not. */
+  /**
+   * Never rejects. A close after this promise resolves reaches the connection. A close from before the handle was
+   * created does not.
+   */
   readonly ready: Promise<void>;
   keys: readonly string[] = [];
-  /** Closes up to this offset came before it. `undefined` if that is not known. */
+  /** The offset of the last close before this connection began, or `undefined` if the broker could not tell. */
   since: number | undefined;
   private onEnd: ((reason: string) => void) | undefined;
   private timer: NodeJS.Timeout | undefined;
@@ -38,15 +45,16 @@ export class RevocationHandle {
     private readonly host: RevocationHost,
     private readonly contexts: ContextFactory,
     since: Promise<number | undefined>,
-    /** How much the registry had heard when it gave out this ticket. */
+    /** The registry's count of closes and gaps when this handle was created. */
     readonly serial: number,
   ) {
     this.ready = since.then((offset) => void (this.since = offset));
   }
 
   /**
-   * Asks the context's provider who this is. A rejection refuses the connection, like a context that throws.
-   * `onEnd` is called at most once, perhaps before this resolves. It must end the connection so that its client comes back.
+   * Calls the context provider's `identify()`. A rejection refuses the connection, as a context that throws does.
+   * `onEnd` is called at most once, possibly before this method resolves, and must end the connection in a way that
+   * makes the client reconnect.
    */
   async identify(origin: { ctx: object }, onEnd: (reason: string) => void): Promise<void> {
     const identity = toIdentity(await this.contexts.identify(origin));
@@ -54,7 +62,7 @@ export class RevocationHandle {
     if (identity.expiresAt <= Date.now()) throw new ExpiredError();
     this.keys = identity.keys;
     this.onEnd = onEnd;
-    if (!this.host.file(this)) return this.end();
+    if (!this.host.addByKeys(this)) return this.end();
     if (identity.expiresAt !== Infinity) inEmptyAsyncContext(() => this.expireAt(identity.expiresAt));
   }
 
@@ -64,7 +72,7 @@ export class RevocationHandle {
     inEmptyAsyncContext(() => onEnd?.(reason));
   }
 
-  /** It may be called more than once. */
+  /** Unregisters the connection. May be called more than once. */
   leave(): void {
     this.hasLeft = true;
     this.onEnd = undefined;

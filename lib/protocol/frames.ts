@@ -1,22 +1,22 @@
-// Reads what a client sends in tRPC's WebSocket protocol. It knows no socket and keeps no state.
+// Parses what a client sends in tRPC's WebSocket protocol. These functions use no socket and keep no state.
 import { TRPCError, type TRPCCombinedDataTransformer } from '@trpc/server';
 import { parseConnectionParamsFromUnknown, type TRPCRequestInfo } from '@trpc/server/http';
 import { parseTRPCMessage, type TRPCClientOutgoingMessage } from '@trpc/server/rpc';
 
 export type RequestId = number | string;
 
-/** Whom a reply is for. */
+/** The request that a reply answers. */
 export interface Addressee {
   id: RequestId | null;
   jsonrpc?: '2.0';
 }
 
-/** A query, mutation or subscription. Its input is still as the transformer serialised it. */
+/** A query, mutation or subscription. The transformer has not deserialised its input yet. */
 export type CallMessage = Exclude<TRPCClientOutgoingMessage, { method: 'subscription.stop' }> & { id: RequestId };
 
 export type StopMessage = Addressee & { id: RequestId; method: 'subscription.stop' };
 
-/** Something that gets an error in place of being run. */
+/** A message that gets an error and is not run. */
 export interface RejectedMessage extends Addressee {
   method: 'refusal';
   error: TRPCError;
@@ -42,7 +42,7 @@ export const CloseCode = {
 } as const;
 
 const unchanged = { serialize: (value: unknown) => value, deserialize: (value: unknown) => value };
-// Inputs are deserialised call by call, so that a bad one fails under its own id and spares the rest of its batch.
+// Inputs are deserialised later, for each call, so that a bad input fails under its own id and not the whole batch.
 const NO_TRANSFORMER: TRPCCombinedDataTransformer = { input: unchanged, output: unchanged };
 
 /** Whether the client will send `connectionParams` as its first message. */
@@ -66,7 +66,7 @@ export function parseConnectionParams(text: string | undefined): TRPCRequestInfo
   try {
     message = JSON.parse(text ?? '');
   } catch {
-    // Dropped, because a syntax error quotes the text, and with it a token.
+    // The error is dropped, because its message quotes the text, which may hold a token.
   }
   if (typeof message !== 'object' || message === null || Array.isArray(message)) {
     throw new TRPCError({ code: 'PARSE_ERROR', message: 'Malformed TRPCConnectionParamsMessage' });
@@ -75,8 +75,8 @@ export function parseConnectionParams(text: string | undefined): TRPCRequestInfo
 }
 
 /**
- * The messages of one frame, other than PING and PONG. `undefined` is a binary frame. Never throws.
- * Subscriptions alone may be as many as `maxSubscriptions`, since that is how they come back after a reconnect.
+ * Parses a frame other than PING and PONG. `undefined` is a binary frame. Never throws. A frame with only subscriptions
+ * may hold up to `maxSubscriptions`, because the client sends them all in one frame after a reconnect.
  */
 export function parseFrame(text: string | undefined, maxBatchSize: number, maxSubscriptions = 0): Message[] {
   try {
@@ -91,9 +91,9 @@ export function parseFrame(text: string | undefined, maxBatchSize: number, maxSu
   }
 }
 
-/** The messages of a frame that is over `maxPayloadBytes`, if it holds subscriptions and nothing else. */
+/** Parses a frame that is over `maxPayloadBytes`. Returns `undefined` unless the frame holds only subscriptions. */
 export function parseLargeFrame(text: string | undefined, maxSubscriptions: number): Message[] | undefined {
-  // This spares the parsing of most that are to be refused.
+  // A quick check that avoids parsing most frames with other calls.
   if (!text?.slice(0, 200).includes('"subscription"')) return undefined;
   try {
     const batch: unknown[] = [JSON.parse(text)].flat();
@@ -124,13 +124,16 @@ function isSubscription(json: unknown): boolean {
   return (json as { method?: unknown } | null)?.method === 'subscription';
 }
 
-/** Those that were accepted before come first, and must not fail for any that the client has added since. */
+/**
+ * The client lists its older subscriptions first. They were accepted before, so only the newer ones past the limit are
+ * refused.
+ */
 function parseSubscriptions(batch: unknown[], most: number): Message[] {
   const messages = batch.slice(0, most).map(parseMessage);
   return batch.length > most ? messages.concat(refuseBatch(batch.slice(most))) : messages;
 }
 
-/** Each call gets the error under its own id, or its client would wait for ever. */
+/** Each call gets the error under its own id, because the client would otherwise wait for ever. */
 function refuseBatch(batch: unknown[]): RejectedMessage[] {
   const error = new TRPCError({ code: 'BAD_REQUEST', message: 'Batch call exceeds maximum size' });
   const refusal = { method: 'refusal', reason: 'maxBatchSize', error } as const;

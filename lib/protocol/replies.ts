@@ -8,10 +8,13 @@ import { stringify } from './json.js';
 import { ResumeWarnings } from '../resume/resume-warnings.js';
 import { transformerOf } from '../trpc/internals.js';
 
-/** The end of a reply that many sockets send. */
+/** The tail of a reply that is sent to many sockets. */
 export interface SharedTail {
   readonly text: string;
-  /** The first frame that was made of it. A reply with the same head is that frame, and any other ends in its `tail`. */
+  /**
+   * The first frame that was built from this tail. A reply with the same head reuses `frame`, and any other reply
+   * reuses `tail`.
+   */
   encoded: { readonly head: string; readonly frame: Buffer; readonly tail: Buffer } | undefined;
 }
 
@@ -20,13 +23,16 @@ export const STARTED = ',"result":{"type":"started"}}';
 export const STARTED_WITH_REPLAY = ',"result":{"type":"started","replay":"latest"}}';
 export const STOPPED = ',"result":{"type":"stopped"}}';
 
-/** How a reply begins. A whole one is a head and a tail, so that an event is serialised once for all subscribers. */
+/**
+ * The start of a reply, with its request id. A reply is a head and a tail, so that an event's tail is serialised once
+ * for all subscribers.
+ */
 export function headOf({ id, jsonrpc }: Addressee): string {
   const text = Number.isInteger(id) ? `{"id":${id}` : `{"id":${JSON.stringify(id)}`;
   return jsonrpc ? `${text},"jsonrpc":"2.0"` : text;
 }
 
-/** Writes the tails of replies. */
+/** Serialises the tails of replies. */
 export class Replies {
   readonly warnings = new ResumeWarnings();
   private readonly serialize: (value: unknown) => unknown;
@@ -45,7 +51,7 @@ export class Replies {
     return json === undefined ? ',"result":{"type":"data"}}' : `,"result":{"type":"data","data":${json}}}`;
   }
 
-  /** An untracked event. `wsLink` takes its last event id from every event, so this one repeats `heldId`. */
+  /** An untracked event. `wsLink` takes its last event id from every event, so this event repeats `heldId`. */
   untracked(data: unknown, heldId: string | undefined): string {
     if (heldId === undefined) return this.data(data);
     return `,"result":${stringify({ type: 'data', id: heldId, data: this.serialize(data) })}}`;
@@ -59,7 +65,7 @@ export class Replies {
     return `,"result":${stringify({ type: 'data', id, data: this.serialize({ id, data }) })}}`;
   }
 
-  /** Like `event()`, but done once however many subscribers ask. */
+  /** Like `event()`, but serialises the event only once for all its subscribers. */
   sharedEvent(event: SharedEvent): SharedTail {
     return event.once(this, this.share);
   }

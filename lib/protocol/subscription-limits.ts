@@ -1,15 +1,18 @@
-// What a socket's subscriptions may take up, and the refusals of those that do not fit.
+// The limits on a socket's subscriptions, and the error for each limit.
 import { TRPCError } from '@trpc/server';
 import type { CallMessage, RejectedMessage } from './frames.js';
 
-/** A last event id up to this long does not count as part of its request, which was accepted without it. */
+/**
+ * A last event id up to this length does not count towards the size of its request, because the request was first
+ * accepted without an id.
+ */
 const FREE_ID_BYTES = 1024;
-/** For the id's key, the comma between requests, and a request id that has grown. */
+/** Room for the key `lastEventId`, the comma between requests, and a request id that has grown longer. */
 const SPARE_BYTES = 32;
-/** Well below the longest string that Node can make. */
+/** An upper bound for such a frame, well below the longest string that Node can make. */
 const LARGEST_RESUME_BYTES = 256 * 1024 * 1024;
 
-/** The stock client sends all its subscriptions again in one frame, which may be as large as this. */
+/** The largest frame that is read. After a reconnect the stock client sends all its subscriptions in one frame. */
 export function largestFrame(
   limits: Record<'maxPayloadBytes' | 'maxSubscriptions' | 'maxSubscriptionBytes', number>,
 ): number {
@@ -25,12 +28,12 @@ export function refuseDuplicate({ id, jsonrpc, params }: CallMessage): RejectedM
   return { id, jsonrpc, method: 'refusal', reason: 'malformed', error, path: params.path };
 }
 
-/** For a subscription whose socket has as many as it may. */
-export function refuseSurplus(call: CallMessage, maxSubscriptions: number): RejectedMessage {
+/** For a subscription on a socket that has `maxSubscriptions` already. */
+export function refuseOverCount(call: CallMessage, maxSubscriptions: number): RejectedMessage {
   return tooMany(call, `This socket already has ${maxSubscriptions} subscriptions (ws.maxSubscriptions).`);
 }
 
-/** For a subscription whose socket has left too many others to finish. */
+/** For a subscription on a socket with too many stopped subscriptions that are still cleaning up. */
 export function refuseLingering(call: CallMessage, count: number): RejectedMessage {
   return tooMany(
     call,
@@ -38,20 +41,23 @@ export function refuseLingering(call: CallMessage, count: number): RejectedMessa
   );
 }
 
-/** For a subscription whose request would not fit beside those that its socket holds. */
-export function refuseBulk(call: CallMessage, maxBytes: number): RejectedMessage {
+/** For a subscription whose request would take its socket past `maxSubscriptionBytes`. */
+export function refuseOverBytes(call: CallMessage, maxBytes: number): RejectedMessage {
   const message = `The requests of this socket's subscriptions would pass ${maxBytes} bytes (ws.maxSubscriptionBytes).`;
   return tooMany(call, message, 'maxSubscriptionBytes');
 }
 
-/** For a subscription that would not have fitted into a message of its own. */
+/** For a subscription whose request alone is over `maxPayloadBytes`. */
 export function refuseLarge({ id, jsonrpc, params }: CallMessage, maxBytes: number): RejectedMessage {
   const message = `The request of this subscription is over ${maxBytes} bytes (ws.maxPayloadBytes).`;
   const error = new TRPCError({ code: 'PAYLOAD_TOO_LARGE', message });
   return { id, jsonrpc, method: 'refusal', reason: 'maxPayloadBytes', error, path: params.path };
 }
 
-/** Its length as JSON, whether it came alone or in a batch. `undefined` if it is nested too deeply to tell. */
+/**
+ * The size of a request as JSON, whether it came alone or in a batch. `undefined` if the request is nested too deeply
+ * to serialise.
+ */
 export function bytesOf(call: CallMessage): number | undefined {
   try {
     const { lastEventId = '', ...params } = call.params;

@@ -202,7 +202,7 @@ describe.each(['ws', 'sse'])('over %s', (transport) => {
     await subscriber.received(1);
     expect([...app.registry.byKey.keys()]).toEqual(['user:1']);
     subscriber.unsubscribe();
-    await until(() => app.registry.byKey.size + app.registry.unfiled.size === 0);
+    await until(() => app.registry.byKey.size + app.registry.unidentified.size === 0);
   });
 });
 
@@ -219,13 +219,13 @@ it("a socket closes with 4401, and this node's own have ended when close() resol
 it('an expiresAt that is months away is kept to', async () => {
   const MONTHS_MS = 90 * 24 * 3600_000;
   const app = await start({ identify: () => ({ expiresAt: Date.now() + MONTHS_MS }) });
-  const ticket = app.registry.enter();
-  await ticket.ready;
+  const revocation = app.registry.enter();
+  await revocation.ready;
   const ctx = await app.registry.contexts.create({ info: {} });
   const onEnd = jest.fn();
   jest.useFakeTimers({ doNotFake: ['queueMicrotask', 'nextTick'] });
   afterTest(() => jest.useRealTimers());
-  await ticket.identify({ ctx }, onEnd);
+  await revocation.identify({ ctx }, onEnd);
   jest.advanceTimersByTime(MONTHS_MS - 1);
   expect(onEnd).not.toHaveBeenCalled();
   jest.advanceTimersByTime(1);

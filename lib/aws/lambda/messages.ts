@@ -122,7 +122,7 @@ async function run(socket: InvocationSocket, messages: Message[], { endsAt }: Co
     if (message.method === 'subscription') subscriptions.push({ message, index });
     else if (message.method !== 'subscription.stop') operations.start(operations.admit(message, index)!);
   }
-  const answered = new Promise<void>((resolve) => (operations.isIdle ? resolve() : operations.windDown(resolve)));
+  const answered = new Promise<void>((resolve) => (operations.isIdle ? resolve() : operations.drain(resolve)));
   await subscribeAll(socket, subscriptions, endsAt).finally(() => answered);
 }
 

@@ -10,7 +10,7 @@ import { fieldsOf, inputsOf, isVoid, mayBeAbsent, objectsOf } from '../routes/zo
 
 const JSON_TYPE = /^application\/([\w.-]+\+)?json\s*(;|$)/i;
 
-/** The procedure's raw input: the JSON body or the query, and over those the path parameters. */
+/** Returns the procedure's raw input: the JSON body or the query, with the path parameters merged over it. */
 export async function readInput(
   request: IncomingMessage,
   content: Body | undefined,
@@ -20,7 +20,7 @@ export async function readInput(
   const schemas = inputsOf(route.procedure);
   const body = parseBody(request, await textIn(content), route.hasBody);
   if (schemas.every(isVoid)) return undefined;
-  // The pipeline refuses it. Walking it here could overflow the stack.
+  // The pipeline refuses an input that is nested too deeply. Converting that input here could overflow the stack.
   if (!fitsDepth(body, maxDepth)) return body;
 
   const fields = new Set(
@@ -53,7 +53,7 @@ async function textIn(content: Body | undefined): Promise<string> {
 
 function parseBody(request: IncomingMessage, text: string, isExpected: boolean): object | undefined {
   if (!isExpected) {
-    // A filter that was dropped in silence could make a DELETE remove too much.
+    // The body is refused, not ignored: a filter that is dropped in silence could make a DELETE remove too much.
     if (text === '' || text === '{}') return undefined;
     throw new TRPCError({ code: 'BAD_REQUEST', message: `A ${request.method} takes no body. Use the query string.` });
   }

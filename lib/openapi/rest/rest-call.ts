@@ -52,7 +52,7 @@ function failure(call: HttpCall, error: TRPCError): Reply {
     ErrorShape['data']
   > &
     Record<string, unknown>;
-  // The message of zod's error is its issues once more, as JSON.
+  // The message of a ZodError repeats its issues as JSON, so a short message replaces it.
   const isDump = issues && shape.message === error.cause?.message && error.cause.name === 'ZodError';
   const message = isDump ? 'Input validation failed' : shape.message;
   const outcomes = { data: [{ error: shape }], errors: [error] };

@@ -19,7 +19,7 @@ import type { RestRoute } from '../types.js';
 /** Serves the REST routes and their document, beside whatever else the app has under the same path. */
 @Injectable()
 export class RestTransport {
-  // Optional only so that, without TRPCModule, the module's own error comes before Nest's.
+  // The providers of TRPCModule are optional so that an app without that module gets our error, and not Nest's.
   constructor(
     @Optional() @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(OPENAPI_SETTINGS) private readonly options: OpenApiSettings,
@@ -37,7 +37,7 @@ export class RestTransport {
     const { basePath, serveDocument } = this.options;
     const routes = findRoutes(this.routerHost.appRouter);
     const document = JSON.stringify(this.host.document);
-    this.checkRoom(routes);
+    this.checkConflicts(routes);
     this.middlewareCheck.require(basePath, 'the basePath of TRPCOpenApiModule');
     const table = new RouteTable(routes, basePath, this.mounts.controllerRoutes);
     const isDocument = (subpath: string, method?: string): boolean =>
@@ -75,7 +75,7 @@ export class RestTransport {
     return !!http && basePath !== '' && (this.options.basePath + path).startsWith(`${basePath}/`);
   }
 
-  private checkRoom(routes: RestRoute[]): void {
+  private checkConflicts(routes: RestRoute[]): void {
     for (const { method, template, where } of routes) {
       if (this.belongsToTRPC(template.path)) {
         const url = this.options.basePath + template.path;
@@ -87,7 +87,9 @@ export class RestTransport {
     }
   }
 
-  /** Each only once: `/{id}` and `/{id}.csv` are one route to Fastify. */
+  /**
+   * Lists the routes for the platform's router, without duplicates: `/{id}` and `/{id}.csv` are one route to Fastify.
+   */
   private platformRoutes(routes: RestRoute[]): PlatformRoute[] {
     const { basePath, serveDocument } = this.options;
     const all: PlatformRoute[] = routes.map(({ method, template }) => ({ method, url: basePath + template.pattern }));

@@ -9,17 +9,20 @@ export interface Match {
   params: [string, string][];
 }
 
-/** One without a `route` belongs to a controller of the app. */
+/** An entry without a `route` belongs to a controller of the app. */
 interface Entry {
   template: PathTemplate;
   route?: RestRoute;
 }
 
-/** Finds the most exact route for a URL. Controllers compete too, or `/users/{id}` would hide the app's `/users/me`. */
+/**
+ * Finds the most exact route for a URL. The table includes the app's controllers, so that `/users/{id}` does not hide a
+ * controller's `/users/me`.
+ */
 export class RouteTable {
   private readonly byMethod = new Map<string, Entry[]>();
 
-  /** Throws if a controller has one of the routes too. */
+  /** Throws if a controller has the same method and path as one of `routes`. */
   constructor(routes: RestRoute[], basePath: string, controllerRoutes: readonly PlatformRoute[]) {
     for (const route of routes) {
       if (!this.byMethod.has(route.method)) this.byMethod.set(route.method, []);
@@ -27,12 +30,14 @@ export class RouteTable {
     }
     for (const { method, url } of controllerRoutes) {
       const entries = this.byMethod.get(method);
-      // One with a wildcard or an optional part is no template, and gets only what is left.
+      // A controller's route with a wildcard or an optional part is left out, and gets the requests that nothing here
+      // matches.
       const isPlain = url.startsWith(`${basePath}/`) && !url.includes('{');
       const template = isPlain && PathTemplate.parse(url.slice(basePath.length).replace(/\/:(\w+)/g, '/{$1}'));
       if (!entries || !template) continue;
-      const rival = entries.find((entry) => entry.route && entry.template.shape === template.shape)?.route;
-      if (rival) throw unfit(rival.where, `a controller also serves ${method} ${url}. Change the path of one.`);
+      const conflicting = entries.find((entry) => entry.route && entry.template.shape === template.shape)?.route;
+      if (conflicting)
+        throw unfit(conflicting.where, `a controller also serves ${method} ${url}. Change the path of one.`);
       entries.push({ template });
     }
     for (const entries of this.byMethod.values())

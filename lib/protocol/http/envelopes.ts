@@ -6,7 +6,7 @@ import type { CallOrigin } from '../../call/origin/origin.js';
 import { stringify } from '../json.js';
 import { transformerOf } from '../../trpc/internals.js';
 
-/** An error in its final shape, and the text that was made of that. */
+/** An error's final shape, and the JSON of that shape. */
 export interface SerializedError {
   shape: TRPCErrorShape;
   text: string;
@@ -23,7 +23,10 @@ export class Envelopes {
     this.transformer = transformerOf(router).output;
   }
 
-  /** Throws if `value` cannot be serialised. Gives `undefined` for what JSON leaves out. */
+  /**
+   * Throws if `value` cannot be serialised. Returns `undefined` for a value that JSON cannot express, such as
+   * `undefined`.
+   */
   json(value: unknown): string | undefined {
     return stringify(this.transformer.serialize(value));
   }
@@ -34,7 +37,7 @@ export class Envelopes {
     return json === undefined ? '{"result":{}}' : `{"result":{"data":${json}}}`;
   }
 
-  /** The JSON of what `wrap` makes of the error's shape. Never throws. */
+  /** Shapes `error`, and serialises `wrap(shape)`. Never throws. */
   error(
     error: TRPCError,
     origin: CallOrigin,
@@ -60,7 +63,7 @@ export function errorEnvelope({ text }: SerializedError): string {
   return `{"error":${text}}`;
 }
 
-/** An `errorFormatter` may change the status, or leave it out. */
+/** The HTTP status of an error. An `errorFormatter` may have changed the status in the shape, or left it out. */
 export function statusOf(error: TRPCError, shape: TRPCErrorShape): number {
   const status = (shape.data as { httpStatus?: unknown } | undefined)?.httpStatus;
   return typeof status === 'number' ? status : getHTTPStatusCodeFromError(error);

@@ -9,13 +9,15 @@ export function queryOf(url: string): URLSearchParams {
   return new URLSearchParams(searchOf(url));
 }
 
-/** The query of `url` as it was written, without its question mark and these parameters. */
+/** The query of `url` as it was written, without the question mark and without the parameters in `names`. */
 export function queryWithout(url: string, names: readonly string[]): string {
   const pairs = searchOf(url).slice(1).split('&');
   return pairs.filter((pair) => pair !== '' && !names.includes(decode(pair.split('=', 1)[0]!))).join('&');
 }
 
-/** Reads single parameters as `URLSearchParams` does, which would decode them all, and slowly. */
+/**
+ * Reads single parameters with the same result as `URLSearchParams`, which is slower because it decodes all of them.
+ */
 export class Query {
   private readonly search: string;
 
@@ -41,7 +43,7 @@ function decode(text: string): string {
   try {
     return decodeURIComponent(text.includes('+') ? text.replaceAll('+', ' ') : text);
   } catch {
-    // The standard keeps what is no escape, and replaces what is no UTF-8.
+    // For malformed text, follow the URL standard: it keeps an invalid escape, and replaces invalid UTF-8.
     return new URLSearchParams(`a=${text}`).get('a')!;
   }
 }

@@ -1,11 +1,11 @@
-// How tRPC's HTTP links word their calls. Each function throws a TRPCError for what it cannot read.
+// Parses the requests of tRPC's HTTP links. Each function throws a TRPCError for what it cannot read.
 import { isUtf8 } from 'node:buffer';
 import type { IncomingHttpHeaders } from 'node:http';
 import { TRPCError, type TRPCProcedureType } from '@trpc/server';
 import { parseConnectionParamsFromUnknown, type TRPCRequestInfo } from '@trpc/server/http';
 import type { Query } from './query.js';
 
-/** What a request says before its body. */
+/** The parts of a request that come before its body. */
 export interface RequestHead {
   method: string;
   /** What follows `basePath` and its slash, not decoded. */
@@ -48,7 +48,10 @@ function decodePath(subpath: string): string {
   }
 }
 
-/** A browser lets any page post other types with the user's cookies, and asks the server nothing first. */
+/**
+ * Refuses other content types, as tRPC does, because any page can post those with the user's cookies and without a CORS
+ * preflight.
+ */
 function bodyKindOf({ method, headers }: RequestHead): BodyKind {
   const given = headers['content-type'];
   const type = given === 'application/json' ? given : given?.split(';', 1)[0]!.trim().toLowerCase();
@@ -73,7 +76,10 @@ export function wantsEventStream({ accept }: IncomingHttpHeaders): boolean {
   return accept?.includes('text/event-stream') ?? false;
 }
 
-/** Whether a request for a query is a watch. `EventSource` accepts nothing but an event stream, and a query's client does. */
+/**
+ * Whether a request for a query is a watch. `EventSource` accepts only an event stream, and the client of a plain query
+ * accepts other types.
+ */
 export function asksToWatch({ accept }: IncomingHttpHeaders): boolean {
   return accept === 'text/event-stream';
 }
@@ -84,7 +90,10 @@ export function lastEventIdIn({ headers, query }: RequestHead): string | undefin
   return asUtf8(String(header)) || undefined;
 }
 
-/** A browser sends the id as UTF-8, and Node reads each byte of a header as a character. `fetch` sends Latin-1. */
+/**
+ * Decodes `Last-Event-ID`. A browser's EventSource sends UTF-8, `fetch` sends Latin-1, and Node reads each byte of a
+ * header as one character.
+ */
 function asUtf8(header: string): string {
   const bytes = Buffer.from(header, 'latin1');
   return bytes.toString('latin1') === header && isUtf8(bytes) ? bytes.toString() : header;
@@ -97,26 +106,26 @@ export function connectionParamsIn(query: Query): TRPCRequestInfo['connectionPar
   try {
     params = JSON.parse(text);
   } catch {
-    // Dropped, because a syntax error quotes the text, and with it a token.
+    // The error is dropped, because its message quotes the text, which may hold a token.
     throw new TRPCError({ code: 'PARSE_ERROR', message: 'Not JSON-parsable query params' });
   }
   return parseConnectionParamsFromUnknown(params);
 }
 
-/** The type that all known procedures of a request have. */
+/** The type that all known procedures of a request share. Throws if their types differ. */
 export function commonType(types: (TRPCProcedureType | 'unknown')[]): TRPCProcedureType | 'unknown' {
   const known = types.length === 1 ? types : [...new Set(types)].filter((type) => type !== 'unknown');
   if (known.length > 1) throw badRequest(`Cannot mix procedure types in call: ${known.join(', ')}`);
   return known[0] ?? 'unknown';
 }
 
-/** A GET never mutates. */
+/** The HTTP methods by which a procedure may be called. A mutation never accepts GET. */
 export function methodsOf(type: TRPCProcedureType, allowMethodOverride: boolean): string[] {
   if (type === 'mutation') return ['POST'];
   return allowMethodOverride ? ['GET', 'POST'] : ['GET'];
 }
 
-/** No text is no input: `httpLink` sends none for `undefined`. */
+/** Parses the JSON of a request's inputs. `httpLink` sends no text for the input `undefined`. */
 export function parseInputs(text: string | null): unknown {
   try {
     return text ? JSON.parse(text) : undefined;
@@ -125,7 +134,7 @@ export function parseInputs(text: string | null): unknown {
   }
 }
 
-/** One call's input among those of a batch, still as the transformer serialised it. */
+/** Picks one call's input from the inputs of a batch. The transformer has not deserialised that input yet. */
 export function inputAt(inputs: unknown, index: number): unknown {
   if (inputs === undefined) return undefined;
   if (typeof inputs !== 'object' || inputs === null || Array.isArray(inputs)) {

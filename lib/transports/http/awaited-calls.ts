@@ -1,4 +1,5 @@
-// Tells an observer of a request's calls, also if the app's middleware or a check of ours answers before they are made.
+// Tells an observer of a request's calls, even if the app's middleware or one of our checks answers before the calls
+// start.
 import { AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { performance } from 'node:perf_hooks';
@@ -11,7 +12,7 @@ import { onResponseEnd } from '../platform/response-end.js';
 import type { Exchange } from '../platform/exchange.js';
 import { ensureState, stateOf } from '../platform/request-state.js';
 
-/** For a request that has just come in. `paths` is asked only if its calls are never made. */
+/** Registers a request that has just arrived. `paths` is called only if the request ends before its calls start. */
 export function awaitCalls(
   observer: Observer,
   req: IncomingMessage,
@@ -32,10 +33,11 @@ export function awaitCalls(
   onResponseEnd(req, res, () => state.endAwaitedCalls?.(outcomeOf(res)));
 }
 
-/** The calls are being made after all. Each gets a watch of its own. */
+/** Starts a span for each call of a request that has reached the handler. */
 export function startCallSpans(observer: Observer, { rawReq, rawRes }: Exchange, calls: readonly ClientCall[]): void {
   const state = stateOf(rawReq);
-  // They have been counted if the client left, or a timeout answered, while the middleware had the request.
+  // The calls have been counted already if the client left, or a timeout answered, while the middleware had the
+  // request.
   if (state?.endAwaitedCalls) state.endAwaitedCalls = undefined;
   else if (rawRes.closed || rawRes.writableEnded) return;
   for (const call of calls) {
@@ -48,7 +50,10 @@ export function failAwaitedCalls(req: IncomingMessage, error: TRPCError): void {
   stateOf(req)?.endAwaitedCalls?.(error);
 }
 
-/** A batch that is too large is one failure, or a single request could make any number of them. */
+/**
+ * The procedure paths that a request names. An oversized batch counts as one call with no path, so that one request
+ * cannot make any number of spans.
+ */
 export function pathsIn({ url = '' }: IncomingMessage, subpath: string, maxBatchSize: number): (string | undefined)[] {
   try {
     const path = decodeURIComponent(subpath);
@@ -61,7 +66,7 @@ export function pathsIn({ url = '' }: IncomingMessage, subpath: string, maxBatch
 
 function outcomeOf(res: ServerResponse): TRPCError | undefined {
   if (!res.writableEnded) return new TRPCError({ code: 'CLIENT_CLOSED_REQUEST' });
-  // A cache has answered.
+  // A success that comes from middleware, such as a cache, is no failure.
   if (res.statusCode < 300 || res.statusCode === 304) return undefined;
   return middlewareRejection(res, Buffer.alloc(0));
 }

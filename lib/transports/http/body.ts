@@ -5,7 +5,7 @@ import { asInputError, parseInputs } from '../../protocol/http/request.js';
 import type { Exchange } from '../platform/exchange.js';
 import { earlierBody, ParsedBody, wasReadEarlier } from './earlier-body.js';
 
-/** How much of a body is let in, and who hears when there is more. */
+/** The largest body that is accepted, and a callback for a body that is larger. */
 export interface BodyLimit {
   readonly maxBytes: number;
   onExceeded(): void;
@@ -33,7 +33,10 @@ function wasReset({ rawReq }: Exchange): boolean {
   return rawReq.httpVersionMajor === 2 && rawReq.aborted;
 }
 
-/** The body of a request, which is taken in from the moment that this is made. Ask for it in one form, and once. */
+/**
+ * The body of a request. Reading starts in the constructor. Call only one of the methods that return the body, and only
+ * once.
+ */
 export class Body {
   private chunks: Buffer[] = [];
   private bytes = 0;
@@ -70,13 +73,13 @@ export class Body {
     return new Response(body, { headers }).formData();
   }
 
-  /** The bytes as they come. */
+  /** The body as a stream, which yields each chunk as it arrives. */
   async stream(): Promise<ReadableStream<Uint8Array>> {
     if (this.parsed) throw ParsedBody.notBytes();
     if (this.error) throw this.error;
     return new ReadableStream({
       start: (controller) =>
-        this.follow(() => {
+        this.listenForProgress(() => {
           for (const chunk of this.chunks.splice(0)) controller.enqueue(new Uint8Array(chunk));
           if (this.error) controller.error(this.error);
           else if (this.isOver) controller.close();
@@ -88,7 +91,7 @@ export class Body {
     });
   }
 
-  /** The client has left. */
+  /** Fails a body that is still arriving, because the client has left. */
   cutOff(): void {
     if (!this.isOver)
       this.finish(new TRPCError({ code: 'CLIENT_CLOSED_REQUEST', message: 'The request body was cut off.' }));
@@ -103,7 +106,7 @@ export class Body {
 
   private once<T>(convert: (body: Buffer | ParsedBody) => T): Promise<T> {
     return new Promise((resolve, reject) => {
-      this.follow(() => {
+      this.listenForProgress(() => {
         if (!this.isOver) return;
         const { chunks, error, parsed } = this;
         this.chunks = [];
@@ -117,7 +120,7 @@ export class Body {
     });
   }
 
-  private follow(onProgress: () => void): void {
+  private listenForProgress(onProgress: () => void): void {
     this.onProgress = onProgress;
     onProgress();
   }
@@ -130,7 +133,10 @@ export class Body {
     this.finish();
   }
 
-  /** Past the limit, or after an error, the rest is read and dropped, so that the client gets to read the refusal. */
+  /**
+   * Reads `payload`. Past the limit or after an error the rest is read and dropped, so that the client can still read
+   * the error.
+   */
   private listen(payload: Readable): void {
     const { rawReq, unpacking } = this.exchange;
     const wasTouched = payload.readableDidRead;
@@ -148,10 +154,11 @@ export class Body {
       else unpacker.write(bytes);
     };
     const onEnd = (): void => {
-      // The request may outlive a garbage collection, and would take all of this along.
+      // Remove the listeners: the request may survive a garbage collection, and would keep this body in memory.
       payload.off('data', onData).off('end', onEnd);
       if (this.isOver) return;
-      // A reader before us may have taken a part, or a hook may have handed on a stream with nothing in it.
+      // Bytes are missing if an earlier reader took a part, or if a Fastify hook passed on an empty stream. Look for
+      // the body on the request then.
       const expected = Number(rawReq.headers['content-length'] ?? (rawReq.readableDidRead ? 1 : 0));
       if (received < expected && (wasTouched || received === 0)) {
         [this.chunks, this.bytes] = [[], 0];
@@ -160,7 +167,7 @@ export class Body {
       else this.finish();
     };
     payload.on('data', onData).on('end', onEnd);
-    // Node's own request fails only when the client leaves.
+    // Node's own request fails only when the client leaves, and `cutOff()` handles that.
     if (payload !== rawReq) payload.on('error', (cause) => this.finish(asInputError(cause)));
     payload.resume();
   }

@@ -1,11 +1,15 @@
-// The app's middleware may look up a session before our handler runs, and a close must not fall between the two.
+// The app's middleware may look up a session before our handler runs. A `TRPCConnections.close()` between the two must
+// still end the stream.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { ConnectionRegistry } from '../../connections/registry.js';
 import type { RevocationHandle } from '../../connections/revocation-handle.js';
 import { onResponseEnd } from '../platform/response-end.js';
 import { ensureState, stateOf } from '../platform/request-state.js';
 
-/** Takes the ticket of an SSE stream as its request enters the app. The middleware must wait for the promise. */
+/**
+ * Registers an SSE stream for revocation as its request enters the app. The middleware must not run before the promise
+ * resolves.
+ */
 export function registerEarly(
   connections: ConnectionRegistry,
   req: IncomingMessage,

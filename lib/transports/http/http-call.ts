@@ -16,7 +16,7 @@ import { procedureType } from '../../trpc/internals.js';
 /** Where a call's input comes from. */
 export interface InputSource {
   readonly lastEventId: string | undefined;
-  /** The input of the call at `index`, or a promise of it. Throws or rejects with a `TRPCError`. */
+  /** Returns the input of the call at `index`, or a promise of that input. Throws or rejects with a `TRPCError`. */
   read(index: number): unknown;
 }
 
@@ -25,11 +25,11 @@ export class HttpCall extends ClientCall {
   readonly transport = 'http';
   /** The procedure's type, or `subscription` for a watch of a query. */
   type: TRPCProcedureType | 'unknown';
-  /** Unset until the procedure has asked for it. */
+  /** Unset until the procedure has read its input. */
   input: unknown;
-  /** Why this one call may not run. */
+  /** The error that this call gets in place of being run. */
   refusal: TRPCError | undefined;
-  /** A subscription's, once its input has been read. */
+  /** Set for a subscription, once its input has been read. */
   resume: Resume | undefined;
   private view: TRPCResponse | undefined;
   private reading: Promise<unknown> | undefined;
@@ -81,7 +81,7 @@ export class HttpCall extends ClientCall {
     return this.inbound.connectionParams;
   }
 
-  /** Its entry in `info.calls`. */
+  /** This call's entry in `info.calls`. */
   get description(): TRPCRequestInfo['calls'][number] {
     const { batchIndex, path, procedure = null, getRawInput } = this;
     return { batchIndex, path, procedure, getRawInput, result: () => this.input };
@@ -91,7 +91,10 @@ export class HttpCall extends ClientCall {
     this.inbound.delayShutdownUntil(work);
   }
 
-  /** Runs the procedure, and gives what `finish` makes of its result. A stream in that must be opened or discarded. */
+  /**
+   * Runs the procedure, and returns what `finish` makes of the result. `finish` must open or discard each stream in the
+   * result.
+   */
   execute<T>(finish: (data: unknown) => T | Promise<T>): Promise<T> {
     return this.span ? this.span.run(() => this.perform(finish)) : this.perform(finish);
   }
@@ -107,7 +110,8 @@ export class HttpCall extends ClientCall {
     const run = this.procedure as unknown as (options: TRPCCallOptions) => Promise<unknown>;
     const options = { ctx: this, path, type: this.type, batchIndex, getRawInput, signal: undefined };
     if (!inbound.dispatcher) return finish(await run(options));
-    // Its URL names the input. The pipeline throws what is wrong with that.
+    // Read the input first, because the URL of the call's own request holds it. The pipeline reports an input that
+    // cannot be read.
     if (this.type !== 'mutation') {
       const reading = getRawInput();
       if (this.input === undefined) await reading.catch(() => {});
@@ -115,7 +119,7 @@ export class HttpCall extends ClientCall {
     return inbound.dispatcher.dispatchCall(this, () => run(options), finish, inbound.batchHeaders!.calls[batchIndex]);
   }
 
-  /** Maps and reports what went wrong. */
+  /** Maps `cause` to a `TRPCError`, and reports that error. */
   fail(cause: unknown): TRPCError {
     const error = toTRPCError(cause, this.cancellation.aborted);
     this.span?.fail(error);

@@ -18,7 +18,7 @@ import { ensureState, stateOf } from '../platform/request-state.js';
 import { awaitCalls, pathsIn } from './awaited-calls.js';
 import { InboundRequest } from './inbound-request.js';
 import { registerEarly } from './early-revocation.js';
-import { rewordFor, turnAway } from './outside-replies.js';
+import { rewordFor, refuseStreamAtShutdown } from './outside-replies.js';
 import { serveRequest } from './serve-request.js';
 import type { HttpServices } from './services.js';
 import { lazyRouterAt, procedureAt, procedureType } from '../../trpc/internals.js';
@@ -42,7 +42,7 @@ export class HttpTransport {
     private readonly dispatchers: DispatcherFactory,
   ) {}
 
-  /** Also for the REST routes. Read it from `onModuleInit()` on. */
+  /** The services that HTTP requests and REST routes share. Do not read this before `onModuleInit()`. */
   get services(): HttpServices {
     const { settings, contexts, reporter, inFlight } = this;
     return (this.shared ??= {
@@ -69,7 +69,7 @@ export class HttpTransport {
       methods: METHODS,
       wrongMethods: ['PUT', 'PATCH', 'DELETE'],
       maxBodyBytes: http.maxBodyBytes,
-      // At the root, and for the other methods, everything that is no procedure belongs to the app.
+      // At the root path, and for PUT, PATCH and DELETE, a path that names no procedure belongs to the app.
       claims: (subpath, method) =>
         (basePath !== '' && METHODS.includes(method)) ||
         namesProcedure(routerHost.appRouter, withDots(subpath, pathSeparator)),
@@ -88,7 +88,10 @@ export class HttpTransport {
     if (this.mounts.add(this.mount)) new Logger('TRPCModule').log(`Serving tRPC over HTTP at ${basePath || '/'}`);
   }
 
-  /** For the start of shutdown, from when on the platform may answer with 503. */
+  /**
+   * Makes new SSE requests get an error that their client retries. Called when shutdown begins, because the platform's
+   * own 503 would end an `EventSource` for good.
+   */
   turnStreamsAway(): void {
     const { mount, inFlight } = this;
     this.mount = undefined;
@@ -98,7 +101,7 @@ export class HttpTransport {
       const subpath = isRefused ? claimedSubpath(mount, req.method, req.url) : undefined;
       if (subpath === undefined) return false;
       this.awaitCalls(req, res, subpath);
-      turnAway(req, res, subpath, this.services);
+      refuseStreamAtShutdown(req, res, subpath, this.services);
       return true;
     });
   }
@@ -109,7 +112,7 @@ export class HttpTransport {
       ensureState(req).rewriter = new RejectionRewriter(req, res, rewordFor(req, subpath, this.services));
     }
     const type = procedureType(procedureAt(this.routerHost.appRouter, subpath));
-    // An unknown path may be escaped, or belong to a lazy router.
+    // A path that is not known may still name a subscription: it may be escaped, or belong to a lazy router.
     const mayBeStream =
       type === 'subscription' || asksToWatch(req.headers) || (type === undefined && !subpath.includes(','));
     return mayBeStream ? registerEarly(this.connections, req, res) : undefined;

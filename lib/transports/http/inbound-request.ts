@@ -21,32 +21,32 @@ import { earlyRevocationOf } from './early-revocation.js';
 import { Responder } from './responder.js';
 import type { HttpServices } from './services.js';
 
-/** One HTTP request, which carries one call or a batch, from its arrival until its response has left. */
+/** One HTTP request, which carries one call or a batch, from its arrival until its response has been sent. */
 export class InboundRequest extends CallOrigin implements Drainable {
   readonly transport = 'http';
   readonly req: TRPCRequest;
   readonly res: TRPCResponse;
   readonly response: Responder;
-  /** Aborts when the client leaves before it has its answer. */
+  /** Aborts if the client leaves before the response is complete. */
   readonly lifetime = new Cancellation();
   /** Unset until `createContext()` has succeeded. */
   ctx!: object;
   info: TRPCRequestInfo | undefined;
-  /** Why none of its calls may run. */
+  /** The error that each call which has not started gets in place of being run. */
   refusal: TRPCError | undefined;
-  /** Why there is no context. */
+  /** The error that the context provider threw. */
   contextError: TRPCError | undefined;
-  /** Whether `TRPCConnections` has ended its subscription, whose client is to come back. */
+  /** Whether `TRPCConnections` has ended this request's subscription, so that the client has to reconnect. */
   isRevoked = false;
   private revocation: RevocationHandle | undefined;
-  /** Set if each of its calls needs a request of its own. */
+  /** Set if each call passes the app's middleware as a request of its own. */
   dispatcher: MiddlewareDispatcher | undefined;
   /** Set if calls do not write their headers to this request's response directly. */
   batchHeaders: BatchHeaders | undefined;
   private body: Body | undefined;
   private calls: readonly ClientCall[] = [];
   private isSharedErrorReported = false;
-  /** The work on the answer, and the response. */
+  /** Counts down two events: the handler has finished, and the response has closed. Cleanup runs at zero. */
   private unfinished = 2;
 
   constructor(
@@ -86,18 +86,18 @@ export class InboundRequest extends CallOrigin implements Drainable {
     this.services.inFlight.delayShutdownUntil(work);
   }
 
-  /** Shutdown waits for `work`, which sends the answer. */
+  /** Tracks `work`, which sends the response. Shutdown waits for it, and a rejection becomes a 500. */
   serve(work: Promise<void>): void {
-    work.then(this.finishOne, (cause) => {
+    work.then(this.countDown, (cause) => {
       const { rawRes } = this.exchange;
       this.fail(toTRPCError(cause), NO_CALL);
       if (rawRes.headersSent) this.terminate();
       else rawRes.writeHead(500).end();
-      this.finishOne();
+      this.countDown();
     });
   }
 
-  /** Begins to take the body in. Call it before the first `await`. Throws the refusal, if there is one. */
+  /** Starts reading the body. Call this before the first `await`. Throws `refusal` if that is set. */
   readBody(): Body {
     if (this.refusal) throw this.refusal;
     this.body ??= new Body(this.exchange, this.bodyLimit);
@@ -112,7 +112,10 @@ export class InboundRequest extends CallOrigin implements Drainable {
     if (!this.dispatcher) noteBatch(this);
   }
 
-  /** From here on the calls count as running. Gives a promise only if there is something to wait for. See `contextError`. */
+  /**
+   * Creates `ctx`, and counts the calls as running from here on. Returns a promise only if there is a context provider.
+   * A failure is stored in `contextError`.
+   */
   createContext(info: TRPCRequestInfo, calls: readonly ClientCall[]): Promise<void> | undefined {
     this.info = info;
     this.calls = calls;
@@ -122,12 +125,12 @@ export class InboundRequest extends CallOrigin implements Drainable {
     if (this.lifetime.aborted) this.abort();
     if (this.refusal) return undefined;
     if (this.dispatcher || info.type === 'subscription') this.response.snapshotSession();
-    if (this.services.settings.context) return this.askProvider(info);
+    if (this.services.settings.context) return this.runContextProvider(info);
     this.ctx = {};
     return undefined;
   }
 
-  private async askProvider(info: TRPCRequestInfo): Promise<void> {
+  private async runContextProvider(info: TRPCRequestInfo): Promise<void> {
     if (info.type === 'subscription')
       this.revocation = earlyRevocationOf(this.exchange.rawReq) ?? this.services.connections.enter();
     const { revocation } = this;
@@ -148,7 +151,7 @@ export class InboundRequest extends CallOrigin implements Drainable {
     this.report(error, this, call);
   }
 
-  /** An error that fails all calls of a batch is one failure. */
+  /** Reports `error`. An error that fails several calls of a batch is reported only once. */
   report(error: TRPCError, origin: CallOrigin, call: FailedCall): void {
     if (error === this.refusal || error === this.contextError) {
       if (this.isSharedErrorReported) return;
@@ -182,10 +185,10 @@ export class InboundRequest extends CallOrigin implements Drainable {
     this.response.hasEnded = true;
     this.body?.cutOff();
     if (!this.response.isAnswered || this.info?.type === 'subscription') this.abort();
-    this.finishOne();
+    this.countDown();
   };
 
-  private readonly finishOne = (): void => {
+  private readonly countDown = (): void => {
     if (--this.unfinished > 0) return;
     this.count(-1);
     for (const { span } of this.calls) span?.end();

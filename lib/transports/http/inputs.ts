@@ -18,7 +18,10 @@ const refuse = (cause: unknown): never => {
   throw asInputError(cause);
 };
 
-/** The inputs of a request's calls, from its query or its body. They are parsed once, and deserialised each by itself. */
+/**
+ * The inputs of a request's calls, from its query or its body. The JSON is parsed once, and the transformer runs for
+ * each call separately.
+ */
 export class Inputs implements InputSource {
   private readonly body: Body | undefined;
   private parsed: unknown = UNREAD;

@@ -1,4 +1,4 @@
-// Answers to requests that never reach our handler, in the forms that tRPC's links read.
+// Replies to requests that never reach our handler, in the forms that tRPC's links read.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
 import type { TRPCError } from '@trpc/server';
@@ -32,7 +32,7 @@ class UnservedRequest extends CallOrigin {
   }
 }
 
-/** `undefined` for a request that is no batch. */
+/** The number of calls in a batch, or `undefined` for a request that is not a batch. */
 function batchSize(req: IncomingMessage, subpath: string): number | undefined {
   return queryOf(req.url ?? '').get('batch') === '1' ? subpath.split(/,|%2C/i).length : undefined;
 }
@@ -50,42 +50,58 @@ function report(error: TRPCError, req: IncomingMessage, subpath: string, service
   return services.envelopes.error(error, origin, call);
 }
 
-/** `EventSource` gives up for good on any status but 200, and tells the client nothing of why. */
+/**
+ * An SSE stream that holds only `error`. `EventSource` stops for good on any status but 200, and gives the client no
+ * reason.
+ */
 function failedStream(error: SerializedError, { settings }: HttpServices): string {
   return sseConnected(settings.sse?.client) + sseError(error);
 }
 
-/** An older httpBatchStreamLink reads only lines, and a newer one reads them only with a status of success. */
+/**
+ * A streamed batch in which each call fails. An older httpBatchStreamLink reads only JSONL, and a newer one reads JSONL
+ * only with a 2xx status.
+ */
 function failedLines({ shape }: SerializedError, count: number, { envelopes }: HttpServices): string | undefined {
   const lines = [headLine(count), ...Array.from({ length: count }, (_, id) => errorLine(id, shape))];
   try {
     return lines.map((line) => `${envelopes.json(line)}\n`).join('');
   } catch {
-    // A transformer that fails is logged already, and the plain form does without it.
+    // The transformer's failure has been logged already. The caller falls back to a plain JSON error.
     return undefined;
   }
 }
 
-/** For a request that the app's middleware refuses as a whole. */
+/** Returns the function that rewrites a middleware's rejection of the whole request as a tRPC error. */
 export function rewordFor(req: IncomingMessage, subpath: string, services: HttpServices): Reword {
   return (error, status) => {
-    const worded = report(error, req, subpath, services);
+    const serialized = report(error, req, subpath, services);
     if (wantsEventStream(req.headers))
-      return { status: 200, headers: SSE_HEADERS, body: failedStream(worded, services) };
+      return { status: 200, headers: SSE_HEADERS, body: failedStream(serialized, services) };
     const headers = { 'content-type': 'application/json' };
     const count = acceptOf(req.headers) === JSONL && batchSize(req, subpath);
     const isWithinLimit = count && count <= (services.settings.http?.maxBatchSize ?? 0);
-    const lines = isWithinLimit && failedLines(worded, count, services);
+    const lines = isWithinLimit && failedLines(serialized, count, services);
     if (lines) return { status: 200, headers, body: lines };
-    return { status: status >= 400 ? status : getHTTPStatusCodeFromError(error), headers, body: errorEnvelope(worded) };
+    return {
+      status: status >= 400 ? status : getHTTPStatusCodeFromError(error),
+      headers,
+      body: errorEnvelope(serialized),
+    };
   };
 }
 
 /**
- * For a subscription that comes during shutdown, which Nest or Fastify may answer with 503. This has the client try
- * again on a new connection. The app's CORS settings come later and are not asked, so any page may read that much.
+ * Answers a subscription that arrives during shutdown with an error that makes the client retry on a new connection.
+ * This runs before the app's CORS settings, so any origin may read the reply, and the reply holds only the error's code
+ * and message.
  */
-export function turnAway(req: IncomingMessage, res: ServerResponse, subpath: string, services: HttpServices): void {
+export function refuseStreamAtShutdown(
+  req: IncomingMessage,
+  res: ServerResponse,
+  subpath: string,
+  services: HttpServices,
+): void {
   const { origin } = req.headers;
   const session = (req as Partial<Pick<Http2ServerRequest, 'stream'>>).stream?.session;
   services.inFlight.countRefusal('shutdown');

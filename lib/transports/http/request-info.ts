@@ -5,7 +5,9 @@ import type { HttpCall } from './http-call.js';
 
 type Known = Pick<TRPCRequestInfo, 'isBatchCall' | 'accept' | 'type' | 'connectionParams'>;
 
-/** tRPC's description of a request. Its URL and its signal each cost more than a small call, so they wait to be read. */
+/**
+ * tRPC's description of a request. `url` and `signal` are made on first use, because each costs more than a small call.
+ */
 export class HttpInfo implements TRPCRequestInfo {
   readonly isBatchCall: boolean;
   readonly accept: TRPCRequestInfo['accept'];

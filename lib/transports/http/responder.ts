@@ -10,16 +10,16 @@ import { stateOf } from '../platform/request-state.js';
 import type { BatchHeaders } from './batch/batch-headers.js';
 import type { HttpServices } from './services.js';
 
-/** A reply that goes on after its head has left. */
+/** A reply that continues after its head has been sent. */
 export interface StreamedReply {
   /** The client has left, or is being cut off. */
   cancel(): void;
-  /** Shutdown has begun. Without it, the reply is left to finish. */
+  /** Shutdown has begun. A reply without this method is left to finish. */
   drain?(): void;
 }
 
 /** The request that is being answered. */
-interface Answered {
+interface AnsweredRequest {
   readonly exchange: Exchange;
   readonly info: TRPCRequestInfo | undefined;
   readonly dispatcher: MiddlewareDispatcher | undefined;
@@ -30,20 +30,20 @@ interface Answered {
 /** The operating system takes a body of this length at once, whether or not the client reads. */
 const SMALL_BODY_LENGTH = 16 * 1024;
 
-const NOWHERE: ResponseWriter = { write: () => true, end() {} };
+const NULL_WRITER: ResponseWriter = { write: () => true, end() {} };
 
 /** The response of one HTTP request. Once the client has left, or a procedure has answered by itself, it sends nothing. */
 export class Responder {
   stream: StreamedReply | undefined;
-  /** Whether all that there is to say has been said. */
+  /** Whether the whole reply has been written. */
   isAnswered = false;
-  /** Whether the response has left, or the client has. */
+  /** Whether the response has been sent, or the client has left. */
   hasEnded = false;
   private hasSendTimeout = false;
   private session: SessionCopy | undefined;
 
   constructor(
-    private readonly request: Answered,
+    private readonly request: AnsweredRequest,
     private readonly services: HttpServices,
   ) {}
 
@@ -51,7 +51,10 @@ export class Responder {
     return (this.request.exchange.rawReq as Partial<Pick<Http2ServerRequest, 'stream'>>).stream;
   }
 
-  /** For a request whose session others may save while it is open, and which must not put its own copy over theirs. */
+  /**
+   * Records the request's session. Other requests may save that session meanwhile, and this request must not overwrite
+   * their changes with its old copy.
+   */
   snapshotSession(): void {
     this.session = SessionCopy.of(this.request.exchange.req);
   }
@@ -77,13 +80,13 @@ export class Responder {
 
   /** `isComplete` is `false` if a call that could still set a header is running. */
   open(head: ResponseHead, onDrain: () => void, isComplete = true): ResponseWriter {
-    if (!this.begin(head, isComplete)) return NOWHERE;
+    if (!this.begin(head, isComplete)) return NULL_WRITER;
     const writer = this.request.exchange.open(head, onDrain);
     if (!this.request.dispatcher) this.session?.saveEarly();
     return writer;
   }
 
-  /** Ends a streamed reply that has said all. */
+  /** Ends a streamed reply that is complete. */
   close(writer: ResponseWriter): void {
     const { info, dispatcher } = this.request;
     this.isAnswered = true;
@@ -92,7 +95,10 @@ export class Responder {
     writer.end();
   }
 
-  /** Takes the connection along, or the client would come back to this server over it. */
+  /**
+   * Ends a stream for shutdown, and closes its connection too. The client would otherwise reconnect to this server over
+   * the same connection.
+   */
   drain(): void {
     if (!this.stream?.drain) return;
     const { rawReq, rawRes } = this.request.exchange;

@@ -24,12 +24,15 @@ import { lazyRouterAt, procedureAt } from '../../trpc/internals.js';
 
 const badRequest = (message: string): TRPCError => new TRPCError({ code: 'BAD_REQUEST', message });
 
-/** Reads the calls out of a request, builds their context, and picks the reply. Its checks come in tRPC's order. */
+/**
+ * Parses the calls of a request, creates their context, and picks the reply. The checks come in the order of tRPC's
+ * resolveResponse().
+ */
 export async function serveRequest(inbound: InboundRequest, router: AnyTRPCRouter, http: HttpSettings): Promise<void> {
   const { rawReq, subpath } = inbound.exchange;
   const { settings } = inbound.services;
   const method = rawReq.method!;
-  // It lets a monitor, or a serverless platform's warm-up, ask without calling anything.
+  // As in tRPC, a HEAD lets a monitor or a serverless platform's warm-up get a response without calling anything.
   if (method === 'HEAD') return inbound.response.send({ status: 204, headers: {} }, '');
   const headers: ResponseHead['headers'] = { vary: 'trpc-accept, accept' };
   try {
@@ -71,7 +74,10 @@ export async function serveRequest(inbound: InboundRequest, router: AnyTRPCRoute
   }
 }
 
-/** Whether the middleware has seen this request as it would the call's own. An escaped path may have slipped past it. */
+/**
+ * Whether the request has the method and URL that the call's own request would have. An escaped path may have bypassed
+ * middleware.
+ */
 function isOwnRequest(call: HttpCall, { method, subpath }: RequestHead): boolean {
   return method === methodOf(call.type) && subpath === urlPathOf(call.path);
 }
@@ -93,7 +99,7 @@ function refusalOf(
   return isBatch && type === 'subscription' ? badRequest('Cannot batch subscription calls') : undefined;
 }
 
-/** One that has been loaded leaves the list, and may put others on it. */
+/** Looks up `paths`, and loads lazy routers as needed. A router that has been loaded may bring further lazy routers. */
 async function withLazyRouters(router: AnyTRPCRouter, paths: string[]): Promise<(AnyTRPCProcedure | undefined)[]> {
   for (const path of paths) {
     for (let lazy; !procedureAt(router, path) && (lazy = lazyRouterAt(router, path));) await lazy.load();

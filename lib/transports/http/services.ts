@@ -7,7 +7,7 @@ import type { Envelopes } from '../../protocol/http/envelopes.js';
 import type { ResumeWarnings } from '../../resume/resume-warnings.js';
 import type { DispatcherFactory } from '../as-routes/middleware-dispatcher.js';
 
-/** What all HTTP requests share. */
+/** The services that all HTTP requests share. */
 export interface HttpServices {
   readonly settings: Settings;
   readonly maxBodyBytes: number;

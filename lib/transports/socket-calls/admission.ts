@@ -6,7 +6,7 @@ import { oneLine } from '../../call/errors/log-text.js';
 import type { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 import type { WebSocketSettings } from '../../options/ws-settings.js';
 
-/** The log names each refused origin once, and no more than this many. */
+/** The log names each refused origin once, up to this many origins. */
 const MAX_LOGGED_ORIGINS = 100;
 
 /** Decides whether a client may open a socket. */
@@ -49,7 +49,7 @@ export class Admission {
     if (allowedOrigins) return allowedOrigins.includes('*') || allowedOrigins.includes(origin);
     if (!URL.canParse(origin)) return false;
     const { protocol, host } = new URL(origin);
-    // A page cannot set X-Forwarded-Host on a socket, so it is safe to believe for this purpose.
+    // X-Forwarded-Host can be trusted here, because a page cannot set headers on a socket.
     const forwarded = req.headers['x-forwarded-host']?.toString().split(',')[0]?.trim();
     return [req.headers.host, forwarded].some(
       (own) => own && URL.canParse(`${protocol}//${own}`) && new URL(`${protocol}//${own}`).host === host,

@@ -8,7 +8,7 @@ import type { TRPCRequest } from '../../options/types.js';
 import type { SocketContext } from './socket-context.js';
 import type { SocketCall } from './socket-call.js';
 
-/** Calls the user's hooks for one socket. What they throw is logged, and goes no further. */
+/** Calls the app's hooks for one socket. An error from a hook is logged, and has no other effect. */
 export class ConnectionHooks {
   private readonly connection: TRPCConnection;
   private readonly startTimes = new Map<SocketCall, number>();
@@ -32,7 +32,7 @@ export class ConnectionHooks {
   }
 
   async onDisconnect(code: number, reason: string): Promise<void> {
-    // Or what onConnect goes on to record, such as who is online, would never be undone.
+    // Wait for onConnect. What it records after onDisconnect has run, such as who is online, would never be undone.
     if (this.connecting) await this.connecting;
     await this.guard('onDisconnect', () => this.hooks.onDisconnect?.(this.connection, { code, reason }));
   }

@@ -8,11 +8,11 @@ import type { ConnectionHooks } from './hooks.js';
 import type { SocketContext } from './socket-context.js';
 import {
   bytesOf,
-  refuseBulk,
+  refuseOverBytes,
   refuseDuplicate,
   refuseLarge,
   refuseLingering,
-  refuseSurplus,
+  refuseOverCount,
 } from '../../protocol/subscription-limits.js';
 import type { CallMessage, Message, RejectedMessage, RequestId } from '../../protocol/frames.js';
 import { headOf } from '../../protocol/replies.js';
@@ -22,22 +22,22 @@ import { SocketCall } from './socket-call.js';
 import { SocketSubscription, type SubscriptionHost } from './subscription.js';
 import type { SocketTransport } from './socket-transport.js';
 
-/** What waits for its turn to run or to be answered. */
+/** A call that waits to be run, or a rejected message that waits to be answered. */
 export type Job = SocketCall | RejectedMessage;
 
-/** Even prompt cleanups overlap when many stops arrive together. */
+/** The least limit on lingering subscriptions. Even quick cleanups overlap when many stops arrive together. */
 const MIN_LINGERING = 100;
 
 /** The calls and subscriptions of one socket, within its limits. */
 export class Operations implements SubscriptionHost {
   hooks: ConnectionHooks | undefined;
-  /** Subscriptions that are over, but whose set-up or cleanup still runs. */
+  /** The number of subscriptions that have ended, but whose set-up or cleanup is still running. */
   lingering = 0;
-  /** The requests that open and lingering subscriptions keep in memory. */
+  /** The size of the requests that open and lingering subscriptions keep in memory. */
   subscriptionBytes = 0;
-  /** Set once the socket is winding down: it hears when the last running call has been answered. */
+  /** Set once the socket is draining. Called when the last running call has been answered. */
   private onIdle: (() => void) | undefined;
-  // Most sockets use few of these, so each is made on demand.
+  // The following members are created on first use, because most sockets need few of them.
   private running: Set<SocketCall> | undefined;
   private subscriptions: Map<RequestId, SocketSubscription> | undefined;
   private blocked: Set<SocketSubscription> | undefined;
@@ -58,7 +58,10 @@ export class Operations implements SubscriptionHost {
     return !this.running?.size;
   }
 
-  /** Takes a message as it arrives. A subscription claims its id now, so that a stop finds it before it has started. */
+  /**
+   * Turns a message into a job as it arrives. A subscription reserves its id now, so that a stop can find the
+   * subscription before it has started.
+   */
   admit(message: Message, batchIndex: number): Job | undefined {
     switch (message.method) {
       case 'refusal':
@@ -85,7 +88,7 @@ export class Operations implements SubscriptionHost {
     void this.run(job, running);
   }
 
-  /** The caller must follow it with `onAnswered()`. */
+  /** Runs the call's procedure. The caller must call `onAnswered()` afterwards. */
   execute(call: SocketCall): Promise<unknown> {
     const { router, inFlight } = this.services;
     if (!inFlight.observer) return call.execute(router, this.hooks);
@@ -123,7 +126,10 @@ export class Operations implements SubscriptionHost {
     (this.blocked ??= new Set()).add(subscription);
   }
 
-  /** Those that fill the socket again go to the back of the line, so one busy stream cannot starve the others. */
+  /**
+   * Resumes the subscriptions that waited for the client. A subscription that fills the socket again goes to the end of
+   * the queue, so that it cannot starve the others.
+   */
   resumeBlocked(): void {
     for (const subscription of this.blocked ?? []) {
       if (this.socketTransport.isFull()) return;
@@ -139,8 +145,8 @@ export class Operations implements SubscriptionHost {
     this.onAnswered(subscription, error);
   }
 
-  /** Ends the subscriptions, refuses new calls, and lets the running ones finish. */
-  windDown(onIdle: () => void): void {
+  /** Ends the subscriptions, refuses new calls, and lets the running calls finish. */
+  drain(onIdle: () => void): void {
     this.onIdle = onIdle;
     this.subscriptions?.forEach((subscription) => subscription.abandon());
   }
@@ -151,21 +157,22 @@ export class Operations implements SubscriptionHost {
   }
 
   private claim(message: CallMessage, batchIndex: number): Job | undefined {
-    // The client sends it again on its next socket. An error would end it for good.
+    // Ignore a subscription during a drain. The client sends it again on its next socket, whereas an error would end it
+    // for good.
     if (this.onIdle) return undefined;
     const { id } = message;
     const { settings, inFlight } = this.services;
     const subscriptions = (this.subscriptions ??= new Map());
     if (subscriptions.has(id)) return refuseDuplicate(message);
-    if (subscriptions.size >= settings.maxSubscriptions) return refuseSurplus(message, settings.maxSubscriptions);
-    // A stop frees its place at once, so a loop of subscribe and stop would get round the limit.
+    if (subscriptions.size >= settings.maxSubscriptions) return refuseOverCount(message, settings.maxSubscriptions);
+    // A stop frees its slot at once, so without this check a loop of subscribe and stop would bypass the limit.
     if (this.lingering > Math.max(settings.maxSubscriptions, MIN_LINGERING)) {
       return refuseLingering(message, this.lingering);
     }
     const bytes = bytesOf(message) ?? settings.maxPayloadBytes;
     if (bytes > settings.maxPayloadBytes) return refuseLarge(message, settings.maxPayloadBytes);
     if (this.subscriptionBytes + bytes > settings.maxSubscriptionBytes) {
-      return refuseBulk(message, settings.maxSubscriptionBytes);
+      return refuseOverBytes(message, settings.maxSubscriptionBytes);
     }
     const subscription = new SocketSubscription(message, batchIndex, this, bytes);
     this.subscriptionBytes += bytes;
@@ -202,7 +209,7 @@ export class Operations implements SubscriptionHost {
   private sendRefusal(refusal: RejectedMessage): void {
     const { error, reason, path } = refusal;
     const { inFlight, reporter, replies } = this.services;
-    // An oversized batch is one failure, however many ids it has.
+    // An oversized batch is reported as one failure, however many ids it has.
     if (this.lastRefusal?.error !== error) {
       const call = path === undefined ? NO_CALL : { type: 'subscription' as const, path, input: undefined };
       inFlight.countRefusal(reason);

@@ -8,14 +8,14 @@ import type { WebSocketSettings } from '../../options/ws-settings.js';
 import type { Replies } from '../../protocol/replies.js';
 import type { DispatcherFactory } from '../as-routes/middleware-dispatcher.js';
 
-/** What all sockets of a gateway share. */
+/** The services that all sockets of a gateway share. */
 export interface SocketServices {
   readonly settings: WebSocketSettings;
   /** How long a socket is still served after the reconnect notice. */
   readonly drainGraceMs: number;
   readonly router: AnyTRPCRouter;
   readonly replies: Replies;
-  /** Unset where there is no HTTP server whose middleware calls could pass. */
+  /** Unset without `asRoutes`, and on Lambda, which has no HTTP middleware. */
   readonly dispatchers?: DispatcherFactory;
   readonly contexts: ContextFactory;
   readonly reporter: ErrorReporter;

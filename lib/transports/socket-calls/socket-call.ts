@@ -20,7 +20,7 @@ export class SocketCall extends ClientCall {
   readonly id: RequestId;
   readonly type: TRPCProcedureType;
   readonly path: string;
-  /** How each of its replies begins. */
+  /** The start of each reply to this call. */
   readonly head: string;
   input: unknown;
   private resumeFrom: string | undefined;
@@ -47,7 +47,7 @@ export class SocketCall extends ClientCall {
 
   get req(): TRPCRequest {
     if (this.httpContext) return this.httpContext.req;
-    // The upgrade was a GET, which a guard may take for a call that changes nothing.
+    // A mutation shows the method POST. The upgrade was a GET, which a guard may take for a call that changes nothing.
     return (this.request ??= Object.assign(
       this.socketContext.requestForCall(),
       this.type === 'mutation' && { method: 'POST' },
@@ -78,7 +78,7 @@ export class SocketCall extends ClientCall {
     this.socketContext.delayShutdownUntil(work);
   }
 
-  /** Deserialises `input`, and gives what the procedure will ask for it. */
+  /** Deserialises `input`, and returns the procedure's `getRawInput`. */
   private readInput(router: AnyTRPCRouter): () => Promise<unknown> {
     try {
       let input: unknown = transformerOf(router).input.deserialize(this.input);
@@ -92,7 +92,7 @@ export class SocketCall extends ClientCall {
     }
   }
 
-  /** Runs the procedure. A subscription gives an `EventStream`, which the caller must open or release. */
+  /** Runs the procedure. A subscription returns an `EventStream`, which the caller must open or release. */
   execute(router: AnyTRPCRouter, hooks: { onRequest(call: SocketCall): void } | undefined): Promise<unknown> {
     const getRawInput = this.readInput(router);
     hooks?.onRequest(this);
@@ -101,8 +101,8 @@ export class SocketCall extends ClientCall {
     const { path, type, batchIndex } = this;
     const options = { router, path, type, batchIndex, getRawInput, ctx: this, signal: undefined };
     const procedure = procedureAt(router, path);
-    // tRPC's own lookup takes several promises. It is left what that alone does: lazy routers, and the refusal.
-    // A subscription to a query is a watch, which the query's pipeline starts or refuses.
+    // Fast path: call the procedure directly. `callTRPCProcedure` is slower, so it handles only lazy routers and
+    // NOT_FOUND. A subscription to a query is a watch, which the query's pipeline starts or refuses.
     const isWatch = type === 'subscription' && procedureType(procedure) === 'query';
     const run = (procedureType(procedure) === type || isWatch ? procedure : callTRPCProcedure) as Run;
     const { dispatcher } = this.socketContext;
@@ -114,7 +114,10 @@ export class SocketCall extends ClientCall {
     );
   }
 
-  /** Throws if a query or mutation gave a stream, or a field that comes later. The protocol can carry neither. */
+  /**
+   * Throws if a query or mutation returned a stream, or an object with a promise or stream in a field. The WebSocket
+   * protocol can carry neither.
+   */
   refuseStream(result: unknown, reporter: ErrorReporter): void {
     const isStream = result instanceof EventStream;
     if (!isStream && !isPlain(result)) return;

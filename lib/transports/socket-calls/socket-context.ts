@@ -32,7 +32,10 @@ class SocketInfo implements TRPCRequestInfo {
   }
 }
 
-/** The response of the handshake has ended, but `ctx` may hold it. Setting a header on it would throw or go unseen. */
+/**
+ * Sends later headers to `inert`. The handshake's response has ended, but `ctx` may hold that response, and setting a
+ * header on it would throw or be lost.
+ */
 function divertHeaders(ended: TRPCResponse, inert: TRPCResponse): void {
   const header = (name: string, value: string): TRPCResponse => (inert.header(name, value), ended);
   Object.assign(ended, { header, setHeader: header });
@@ -47,7 +50,7 @@ export class SocketContext extends CallOrigin {
   ctx!: object;
   /** Set if each call passes the app's middleware. */
   dispatcher: MiddlewareDispatcher | undefined;
-  /** Set if there is an observer, and the socket is this process's own. */
+  /** The span of the handshake. Set if there is an observer, except on Lambda. */
   declare handshake?: ObservedSpan;
   private params: ConnectionParams = null;
   private inertResponse: InertResponse | undefined;
@@ -79,7 +82,8 @@ export class SocketContext extends CallOrigin {
   async createContext(contexts: ContextFactory, params: ConnectionParams): Promise<void> {
     const { req, transport, lifetime } = this;
     this.params = params;
-    // A browser cannot set headers on a socket. Any header but this one may be trusted as coming from a proxy.
+    // A browser cannot set headers on a socket, so `connectionParams` may supply Authorization. They supply no other
+    // header, because the app may trust other headers as coming from a proxy.
     const authorization = params?.authorization ?? params?.Authorization;
     if (authorization !== undefined) req.headers.authorization ??= authorization;
     let contextRes!: TRPCResponse;
@@ -94,7 +98,7 @@ export class SocketContext extends CallOrigin {
     if (this.dispatcher) divertHeaders(contextRes, this.res);
   }
 
-  /** Tells `observer` of one of its calls. */
+  /** Starts the span of one call of this socket. */
   startCallSpan(observer: Observer, path: string | undefined, cancellation?: Cancellation): CallSpan {
     return observer.onCall({
       transport: 'ws',
@@ -105,7 +109,9 @@ export class SocketContext extends CallOrigin {
     });
   }
 
-  /** A request of one call's own, so that what a guard writes on it reaches no other call. */
+  /**
+   * Returns a view of the upgrade request for one call, so that what a guard writes on the view reaches no other call.
+   */
   requestForCall(): TRPCRequest {
     const headers = { value: { ...this.req.headers }, writable: true, enumerable: true, configurable: true };
     return Object.create(this.req, { headers });

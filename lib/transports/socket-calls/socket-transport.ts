@@ -1,11 +1,11 @@
 import type { SharedTail } from '../../protocol/replies.js';
 
-/** All that the protocol engine knows of a socket. Once it is closing, sending does nothing. */
+/** The interface through which calls use a socket. Sending does nothing once the socket is closing. */
 export interface SocketTransport {
   send(text: string): void;
   /** Sends `head` and `tail` as one message. */
   sendShared(head: string, tail: SharedTail): void;
-  /** Whether the client is behind. After `true`, the listener's `onDrain()` follows when it has caught up. */
+  /** Whether the client is behind. After `true`, the listener's `onDrain()` is called when the client has caught up. */
   isFull(): boolean;
   readonly bufferedBytes: number;
   /** Stops or resumes reading. A few messages may still arrive after a pause. */
@@ -15,11 +15,11 @@ export interface SocketTransport {
   terminate(): void;
 }
 
-/** What a socket tells the engine. */
+/** Receives the events of a socket. */
 export interface SocketListener {
   onMessage(text: string, bytes: number): void;
   onBinaryMessage(): void;
-  /** A ping or pong frame, which the socket has dealt with itself. */
+  /** A ping or pong frame has arrived. The socket answers a ping by itself. */
   onControlFrame(bytes: number): void;
   onDrain(): void;
   /** A message is too large to be read. */

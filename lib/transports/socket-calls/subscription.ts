@@ -13,7 +13,7 @@ import { SocketCall } from './socket-call.js';
 import type { SocketTransport } from './socket-transport.js';
 import { procedureAt, procedureInfo } from '../../trpc/internals.js';
 
-/** What a subscription needs of the socket that it runs on. */
+/** The part of `Operations` that a subscription uses. */
 export interface SubscriptionHost {
   readonly socketTransport: SocketTransport;
   readonly socketContext: SocketContext;
@@ -32,14 +32,14 @@ export class SocketSubscription extends SocketCall implements Sink {
   readonly pump = new Pump(this);
   private isOver = false;
   private wasAskedForId = false;
-  /** Its set-up and cleanups that have not finished. */
+  /** The number of this subscription's set-ups and cleanups that have not finished. */
   private pending = 0;
 
   constructor(
     message: CallMessage,
     batchIndex: number,
     private readonly operations: SubscriptionHost,
-    /** Its share of `operations.subscriptionBytes`. */
+    /** This subscription's share of `operations.subscriptionBytes`. */
     private readonly bytes: number,
   ) {
     super(message, batchIndex, operations.socketContext);
@@ -76,7 +76,10 @@ export class SocketSubscription extends SocketCall implements Sink {
     return isFull;
   }
 
-  /** `wsLink` would hand a position to the app as an event, so only a client with `resumeLink()` gets one. */
+  /**
+   * Sends the position, but only to a client with `resumeLink()`. Plain `wsLink` would hand the position to the app as
+   * an event.
+   */
   onWaiting(): void {
     const id = this.resumeState?.hasLink && this.resumeState.takeNews();
     if (id) this.operations.socketTransport.send(this.head + this.operations.services.replies.event(positionEvent(id)));
@@ -90,13 +93,16 @@ export class SocketSubscription extends SocketCall implements Sink {
     if (this.fail(cause)) this.operations.socketTransport.send(this.head + STOPPED);
   }
 
-  /** At the client's wish or the source's end. The reply does not wait for a teardown, which may wait for an event. */
+  /**
+   * Ends the subscription because the client asked or the source ended. The reply does not wait for the teardown, which
+   * may be waiting for an event.
+   */
   stop(): void {
     this.operations.socketTransport.send(this.head + STOPPED);
     this.cancel();
   }
 
-  /** Without a word to the client, which will subscribe again on its next socket. */
+  /** Ends the subscription without telling the client, which will subscribe again on its next socket. */
   cancel(error?: TRPCError): void {
     if (this.isOver) return;
     this.isOver = true;
@@ -107,13 +113,16 @@ export class SocketSubscription extends SocketCall implements Sink {
     this.operations.forget(this, error);
   }
 
-  /** Its socket has ended under it. */
+  /** Ends the subscription because its socket has ended. */
   abandon(): void {
     if (this.resumeState) this.operations.services.replies.warnings.onSocketLost(this.path, this.resumeState);
     this.cancel();
   }
 
-  /** A procedure that has no input schema and never asks for the last event id gets tRPC's own frames. */
+  /**
+   * Whether untracked events should repeat the position. A procedure that has no input schema and never reads the last
+   * event id cannot resume, and gets tRPC's plain frames.
+   */
   private get mayResume(): boolean {
     if (this.wasAskedForId || this.resumeState?.hasLink) return true;
     const procedure = procedureAt(this.operations.services.router, this.path);
@@ -144,7 +153,8 @@ export class SocketSubscription extends SocketCall implements Sink {
     const { socketTransport, services } = this.operations;
     const { replies, inFlight } = services;
     const id = this.mayResume ? this.resumeState?.afterUntracked() : undefined;
-    // A client that moves to a new socket drops the event there whose id it saw here meanwhile, so this id must differ.
+    // During a drain the id is made to differ. On its new socket, tRPC's WsClient drops an event whose id it has seen
+    // on the old socket meanwhile (`overlapEventIds`).
     socketTransport.send(this.head + replies.untracked(event, id && inFlight.isDraining ? `${id}\n` : id));
   }
 
@@ -168,7 +178,7 @@ export class SocketSubscription extends SocketCall implements Sink {
     }
   }
 
-  /** Whether the client was told. */
+  /** Reports a failure, and returns whether the client was told. */
   private fail(cause: unknown): boolean {
     const error = toTRPCError(cause, this.isOver);
     if (this.isOver) {

@@ -14,17 +14,17 @@ import type { Inbox } from './inbox.js';
 /** How long a client has to answer a close frame. */
 const CLOSE_WAIT_MS = 5000;
 /**
- * How long a socket that is not served waits for the calls that its client makes on opening it. The stock client sends
- * them a moment later, and ends its subscriptions for good if the close frame has come by then.
+ * How long a socket that will be closed waits for the calls that its client sends on opening. The stock client sends
+ * those calls a moment after it opens, and ends its subscriptions for good if the close frame arrives first.
  */
 const FIRST_CALLS_MS = 300;
 const RECHECK_MS = 10;
 
 /**
- * A socket that is closed sooner than this is told to back off. An older one is not: it is in no loop, and the stock
- * client would wait twice as long after each token that expires.
+ * A socket that is closed sooner than this is told to back off. An older socket is not in a reconnect loop, and telling
+ * it would double the stock client's delay after each token that expires.
  */
-const YOUNG_MS = 5000;
+const NEW_SOCKET_MS = 5000;
 
 const ERROR_CODES: Record<number, TRPCError['code']> = {
   [CloseCode.unsupportedData]: 'PARSE_ERROR',
@@ -35,23 +35,23 @@ const ERROR_CODES: Record<number, TRPCError['code']> = {
 /** The ways in which the server ends a socket: a refusal, a drain, and the closing handshake that follows each. */
 export class Closer {
   isEnding = false;
-  /** Set once the socket has been refused: answers the calls that wait, and closes. */
+  /** Set once the socket has been refused. Answers the waiting calls, and closes the socket. */
   finishRefusal: (() => void) | undefined;
-  private hasHeardCalls = false;
+  private hasReceivedCalls = false;
   /** Set while the close frame waits for the first calls. */
   private heldClose: (() => void) | undefined;
   private readonly openedAt = performance.now();
-  /** The deadline of a refusal, of the grace after a reconnect notice, or of the close. */
+  /** The deadline of a refusal, of the grace period after a reconnect notice, or of the closing handshake. */
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly operations: Operations,
     private readonly inbox: Inbox,
-    /** Its `onEnding()` is called once, when the socket stops being served. */
+    /** `owner.onEnding()` is called once, when the socket stops being served. */
     private readonly owner: { onEnding(): void },
   ) {}
 
-  /** For a socket whose context could not be built. */
+  /** Refuses a socket whose context could not be created. */
   refuse(cause: unknown): void {
     const { socketTransport, socketContext, services } = this.operations;
     const error = toTRPCError(cause, this.isEnding);
@@ -65,35 +65,43 @@ export class Closer {
       this.close(cause instanceof ExpiredError ? CloseCode.unauthorized : CloseCode.normal);
     };
     if (!this.inbox.isEmpty) return this.finishRefusal();
-    // After a stall of this process, timers run before the calls that have long arrived are read.
+    // The immediate lets waiting calls be read first: after a stall of this process, timers run before I/O.
     this.setTimer(FIRST_CALLS_MS, () => setImmediate(this.finishRefusal!));
   }
 
-  /** Closes the socket. The stock client comes back at once, unless its last reply was an error with no id. */
-  turnAway(code: number = CloseCode.normal, reason = ''): void {
+  /**
+   * Closes the socket, and makes a new client back off. The stock client reconnects at once unless its last reply was
+   * an error with `id: null`.
+   */
+  closeWithBackoff(code: number = CloseCode.normal, reason = ''): void {
     if (this.isEnding) return;
     const { socketTransport, socketContext, services } = this.operations;
     const ageMs = performance.now() - this.openedAt;
-    if (ageMs < YOUNG_MS) {
+    if (ageMs < NEW_SOCKET_MS) {
       const message = fitReason(String(reason)) || 'The server closed the socket';
       const error = new TRPCError({ code: ERROR_CODES[code] ?? 'FORBIDDEN', message });
       socketTransport.send(
         headOf({ id: null }) + inEmptyAsyncContext(() => services.replies.error(error, socketContext, NO_CALL)),
       );
     }
-    if (this.hasHeardCalls || ageMs >= FIRST_CALLS_MS) return this.close(code, reason);
+    if (this.hasReceivedCalls || ageMs >= FIRST_CALLS_MS) return this.close(code, reason);
     this.end();
     this.heldClose = () => this.sendClose(code, reason);
     this.setTimer(FIRST_CALLS_MS - ageMs, this.heldClose);
   }
 
-  /** The client has sent something other than its `connectionParams`, whether or not that is served. */
+  /**
+   * Notes that the client has sent a message other than its `connectionParams`, whether or not that message is served.
+   */
   onCalls(): void {
-    this.hasHeardCalls = true;
+    this.hasReceivedCalls = true;
     this.heldClose?.();
   }
 
-  /** The stock client goes on sending here until its next socket is open, and then closes this one itself. */
+  /**
+   * Sends the reconnect notice. The stock client keeps sending on this socket until its next socket is open, and then
+   * closes this socket itself.
+   */
   drain(): void {
     if (this.isEnding || this.finishRefusal) return;
     this.operations.socketTransport.send(RECONNECT_NOTICE);
@@ -104,7 +112,7 @@ export class Closer {
     if (!this.isEnding || this.heldClose) this.sendClose(code, reason);
   }
 
-  /** For a socket that has sent its close frame. */
+  /** Waits for the client's answer to a close frame that ws has sent. */
   awaitClose(): void {
     if (!this.isEnding || this.heldClose) this.awaitAnswer();
   }
@@ -114,13 +122,13 @@ export class Closer {
     this.heldClose = undefined;
     if (this.isEnding) return;
     this.isEnding = true;
-    // A hook's close() may be called from anyone's request.
+    // The app may call `connection.close()` from any request, whose async context must not reach this socket's cleanup.
     inEmptyAsyncContext(() => this.owner.onEnding());
   }
 
   private sendClose(code: number, reason: string): void {
     const { socketTransport, socketContext, services } = this.operations;
-    // The caller means to be rid of this client, so a wrong code must not keep it in.
+    // A wrong code is logged and replaced, because the caller wants this client disconnected in any case.
     if (!isCloseCode(code)) {
       const error = new RangeError(`${code} is no WebSocket close code. Use 1000, or 4000 to 4999.`);
       services.reporter.log('connection.close()', error, socketContext);
@@ -135,10 +143,10 @@ export class Closer {
   }
 
   private closeWhenIdle(): void {
-    // What came in before the grace ended was accepted, so it starts first.
+    // Calls that arrived before the grace period ended have been accepted, so they start first.
     if (!this.inbox.isEmpty) return this.setTimer(RECHECK_MS, () => this.closeWhenIdle());
     const close = (): void => this.close(CloseCode.goingAway, SHUTDOWN_REASON);
-    this.operations.windDown(close);
+    this.operations.drain(close);
     if (this.operations.isIdle) close();
   }
 

@@ -5,6 +5,7 @@ import { CloseCode } from '../../protocol/frames.js';
 import { SocketContext } from '../socket-calls/socket-context.js';
 import type { SocketServices } from '../socket-calls/services.js';
 import { Connection } from './connection.js';
+import { disconnectThrottle, throttleEnd } from './disconnects.js';
 import { Outbox, type WebSocketLike } from './outbox.js';
 
 /** Serves a socket of the ws package. */
@@ -24,10 +25,12 @@ export function connect(
   );
   const onControlFrame = (data: Buffer): void => connection.onControlFrame(data.length);
   outbox.listener = connection;
+  throttleEnd(stream);
   socket.on('message', (data: Buffer, isBinary: boolean) =>
     isBinary ? connection.onBinaryMessage() : connection.onMessage(data.toString(), data.length),
   );
-  // ws closes over a message's size before it emits the error, which is too late to tell the client to back off.
+  // Intercept the close for an oversized message. ws calls close() before it emits the error (receiverOnError in
+  // lib/websocket.js), and after the close frame the client can no longer be told to back off.
   const { close } = socket;
   socket.close = (code, reason) => {
     if (code === CloseCode.tooLarge && reason === undefined) connection.onTooLarge();
@@ -35,8 +38,10 @@ export function connect(
   };
   socket.on('ping', onControlFrame);
   socket.on('pong', onControlFrame);
-  socket.on('close', (code: number, reason: Buffer) => connection.onClose(code, reason.toString()));
-  // ws has closed the socket with the code that fits. It is the client's fault, so it is counted and not logged.
+  socket.on('close', (code: number, reason: Buffer) =>
+    disconnectThrottle.run(() => connection.onClose(code, reason.toString())),
+  );
+  // ws has closed the socket with the fitting code. The error is the client's fault, so it is counted and not logged.
   socket.on('error', ({ code }: { code?: string }) => {
     if (code !== 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH') services.inFlight.countRefusal('malformed');
     connection.onBroken();

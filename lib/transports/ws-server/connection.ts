@@ -22,6 +22,7 @@ import type { SocketContext } from '../socket-calls/socket-context.js';
 import type { SocketServices } from '../socket-calls/services.js';
 import type { SocketTransport, SocketListener } from '../socket-calls/socket-transport.js';
 import { Closer } from './closer.js';
+import { disconnectThrottle } from './disconnects.js';
 import { Inbox } from './inbox.js';
 import { KeepAlive, type Pingable } from './keep-alive.js';
 
@@ -31,7 +32,7 @@ export class Connection implements SocketListener, Drainable, Pingable {
   private readonly inbox: Inbox;
   private readonly closer: Closer;
   private readonly keepAlive: KeepAlive | undefined;
-  /** Set while `connectionParams` are awaited. */
+  /** The timeout for `connectionParams`. Set while they are awaited. */
   private handshake: NodeJS.Timeout | undefined;
 
   constructor(
@@ -57,7 +58,7 @@ export class Connection implements SocketListener, Drainable, Pingable {
 
   onMessage(text: string, bytes: number): void {
     if (this.closer.isEnding) return this.closer.onCalls();
-    this.keepAlive?.heard();
+    this.keepAlive?.onActivity();
     if (text === PING) this.socketTransport.send(PONG);
     else if (text === PONG) return;
     else if (!this.handshake) this.receive(text, bytes);
@@ -70,19 +71,20 @@ export class Connection implements SocketListener, Drainable, Pingable {
     this.closer.onCalls();
     if (this.closer.isEnding) return;
     this.services.inFlight.countRefusal('malformed');
-    this.closer.turnAway(CloseCode.unsupportedData, BINARY_REFUSAL);
+    this.closer.closeWithBackoff(CloseCode.unsupportedData, BINARY_REFUSAL);
   }
 
   onControlFrame(bytes: number): void {
     if (this.closer.isEnding) return;
-    this.keepAlive?.heard();
+    this.keepAlive?.onActivity();
     this.inbox.received(bytes);
   }
 
   onDrain(): void {
     if (this.closer.isEnding) return;
-    // The ping of a client that is working through a backlog is stuck behind it.
-    this.keepAlive?.heard();
+    // Reading counts as a sign of life, because our ping is stuck behind the backlog that the client is working
+    // through.
+    this.keepAlive?.onActivity();
     this.inbox.resume();
     this.operations.resumeBlocked();
   }
@@ -91,7 +93,7 @@ export class Connection implements SocketListener, Drainable, Pingable {
     this.closer.onCalls();
     if (this.closer.isEnding) return;
     this.services.inFlight.countRefusal('maxPayloadBytes');
-    this.closer.turnAway(CloseCode.tooLarge, 'The message is too large (ws.maxPayloadBytes)');
+    this.closer.closeWithBackoff(CloseCode.tooLarge, 'The message is too large (ws.maxPayloadBytes)');
   }
 
   onBroken(): void {
@@ -122,7 +124,7 @@ export class Connection implements SocketListener, Drainable, Pingable {
 
   onSilence(): void {
     this.services.inFlight.countRefusal('keepAlive');
-    this.socketTransport.terminate();
+    disconnectThrottle.run(() => this.socketTransport.terminate());
   }
 
   drain(): void {
@@ -182,12 +184,12 @@ export class Connection implements SocketListener, Drainable, Pingable {
     try {
       await socketContext.createContext(contexts, readParams());
       if (revocation)
-        await revocation.identify(socketContext, (reason) => closer.turnAway(CloseCode.unauthorized, reason));
+        await revocation.identify(socketContext, (reason) => closer.closeWithBackoff(CloseCode.unauthorized, reason));
       if (hooks) {
         const userHooks = await hooks.get(socketContext);
         if (closer.isEnding) return;
         operations.hooks = new ConnectionHooks(userHooks, socketContext, reporter, (code, why) =>
-          closer.turnAway(code, why),
+          closer.closeWithBackoff(code, why),
         );
         await operations.hooks.onConnect();
       }
@@ -201,6 +203,6 @@ export class Connection implements SocketListener, Drainable, Pingable {
 
   private onHandshakeTimeout(): void {
     this.services.inFlight.countRefusal('handshakeTimeoutMs');
-    this.closer.turnAway(CloseCode.policyViolation, 'connectionParams did not arrive in time');
+    this.closer.closeWithBackoff(CloseCode.policyViolation, 'connectionParams did not arrive in time');
   }
 }

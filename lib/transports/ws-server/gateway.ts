@@ -15,26 +15,27 @@ import { DispatcherFactory } from '../as-routes/middleware-dispatcher.js';
 import { Admission } from '../socket-calls/admission.js';
 import { ConnectionRegistry } from '../../connections/registry.js';
 import { largestFrame } from '../../protocol/subscription-limits.js';
+import { Throttle } from '../../scheduling/throttle.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import { connect } from './connect.js';
-import type { WebSocketLike } from './outbox.js';
 import { requestDecorator } from '../platform/platform-request.js';
 import { Replies } from '../../protocol/replies.js';
 import type { SocketServices } from '../socket-calls/services.js';
-import { UpgradeThrottle } from './upgrade-throttle.js';
+import { probeWs, type WebSocketServerLike } from './ws-probe.js';
 import { claimUpgrades, refuseUpgrade } from './upgrades.js';
 
-/** What is used of a `WebSocketServer` of the ws package. */
-interface WebSocketServerLike {
-  handleUpgrade(req: IncomingMessage, stream: Duplex, head: Buffer, done: (socket: WebSocketLike) => void): void;
-}
-
-/** Long enough for a distant client to open its next socket. */
+/** How long a socket is served after the reconnect notice: long enough for a distant client to open its next socket. */
 const DRAIN_GRACE_MS = 1000;
+
+/** Each upgrade is followed by a context and a first frame, so this many take some tens of milliseconds. */
+const UPGRADES_PER_TURN = 64;
 
 const ignore = (): void => {};
 
-/** Serves the app router over WebSocket, on the app's own port. It claims only its own path. */
+/**
+ * Serves the app router over WebSocket, on the app's own port. The gateway takes only upgrades to its own path, so it
+ * works beside the app's other gateways.
+ */
 @Injectable()
 export class TRPCGateway {
   private claimed: unknown;
@@ -66,18 +67,21 @@ export class TRPCGateway {
     const services = this.createServices(ws);
     const admission = new Admission(ws, this.reporter, this.inFlight);
     const decorate = requestDecorator(adapter);
-    // Private and on a stand-in, because Nest has one adapter for the whole app, which may be socket.io's.
+    // The gateway has a WsAdapter of its own, on a dummy server, because Nest has one adapter for the whole app, which
+    // may be socket.io's.
     const server: WebSocketServerLike = new WsAdapter(new EventEmitter()).create(0, {
       path: ws.path || '/',
       maxPayload: largestFrame(ws),
       clientTracking: false,
-      // The outbox writes frames of its own.
+      // `Outbox` writes uncompressed frames straight to the connection.
       perMessageDeflate: false,
     });
 
+    probeWs(server, ws.path || '/');
+
     const upgrade = async (req: IncomingMessage, stream: Duplex, head: Buffer): Promise<void> => {
       if (stream.destroyed || this.refusesMore(stream, ws)) return;
-      // Before verifyConnection, which may be what looks up the session.
+      // Register before verifyConnection runs, because that function may look up the session.
       const revocation = this.connections.enter();
       if (revocation) stream.once('close', () => revocation.leave());
       try {
@@ -91,12 +95,12 @@ export class TRPCGateway {
         stream.destroy();
       }
     };
-    const upgradeThrottle = new UpgradeThrottle();
+    const upgradeThrottle = new Throttle(UPGRADES_PER_TURN);
     claimUpgrades(httpServer, ws.path, (req, stream, head) => {
-      // Node has taken its own listener off, and a reset with none would end the process.
+      // Node has removed its own error listener, and a connection reset without a listener would end the process.
       stream.on('error', ignore);
-      // An earlier request of the same TCP connection may have left its async context on it.
-      upgradeThrottle.pass(() => void inEmptyAsyncContext(() => upgrade(req, stream, head)));
+      // An earlier request on the same TCP connection may have left its async context on the connection.
+      upgradeThrottle.run(() => void inEmptyAsyncContext(() => upgrade(req, stream, head)));
     });
     new Logger(TRPCGateway.name).log(`Serving tRPC over WebSocket at ${ws.path || '/'}`);
   }
@@ -118,7 +122,7 @@ export class TRPCGateway {
     };
   }
 
-  /** Answers the upgrade if there is no room for it. */
+  /** Answers the upgrade with 503 and returns `true` if `maxConnections` has been reached. */
   private refusesMore(stream: Duplex, { maxConnections }: WebSocketSettings): boolean {
     if (this.inFlight.openSockets < maxConnections) return false;
     this.inFlight.countRefusal('maxConnections');
@@ -126,7 +130,10 @@ export class TRPCGateway {
     return true;
   }
 
-  /** Answers the upgrade itself unless it is admitted. A check that hangs holds neither the socket nor shutdown. */
+  /**
+   * Returns whether the upgrade is admitted, and answers the upgrade if not. A check that hangs holds up neither the
+   * connection nor shutdown.
+   */
   private async admit(
     stream: Duplex,
     { handshakeTimeoutMs }: WebSocketSettings,

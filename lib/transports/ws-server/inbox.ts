@@ -4,12 +4,12 @@ import type { Job, Operations } from '../socket-calls/operations.js';
 import type { SocketCall } from '../socket-calls/socket-call.js';
 import type { SocketTransport } from '../socket-calls/socket-transport.js';
 
-/** What a message costs to keep, however short it is. */
+/** The least that a held message counts for, because even a short message takes memory. */
 const MIN_MESSAGE_BYTES = 256;
 
 /**
- * Holds what a socket has received until it may start: the context is built, and the client is reading its replies.
- * Reading goes on meanwhile, so that a stop or a close is seen, until `maxHeldBytes` have come in.
+ * Holds a socket's calls until they may start: the context must exist, and the client must be reading its replies. The
+ * socket keeps reading meanwhile, so that a stop or a close is seen, until `maxHeldBytes` have arrived.
  */
 export class Inbox {
   private waiting: Queue<Job> | undefined;
@@ -35,7 +35,7 @@ export class Inbox {
     else (this.waiting ??= new Queue()).push(job);
   }
 
-  /** Counts a message that has been taken in. */
+  /** Counts a message that has arrived, and pauses the socket if too much is held. */
   received(bytes: number): void {
     if (this.isEmpty && !this.socketTransport.isFull()) return;
     this.heldBytes += Math.max(bytes, MIN_MESSAGE_BYTES);
@@ -49,20 +49,20 @@ export class Inbox {
     this.resume();
   }
 
-  /** Empties it, and gives the calls that were waiting. */
+  /** Empties the inbox, and returns the calls that were waiting. */
   takeCalls(): SocketCall[] {
     const calls: SocketCall[] = [];
     for (let job; (job = this.waiting?.shift());) if ('head' in job) calls.push(job);
     return calls;
   }
 
-  /** Drops what is waiting. */
+  /** Drops the waiting jobs, and starts no more. */
   close(): void {
     this.isOpen = false;
     this.waiting = undefined;
   }
 
-  /** Starts what may start now. */
+  /** Starts the jobs that may start now. */
   resume(): void {
     while (!this.isEmpty) {
       if (!this.takeStart()) return;
@@ -74,7 +74,10 @@ export class Inbox {
     if (this.isPaused) this.socketTransport.setPaused((this.isPaused = false));
   }
 
-  /** A store that a hook enters, or that an earlier request left on the TCP connection, must reach no other call. */
+  /**
+   * Each job starts in an empty async context, so that no AsyncLocalStorage store of a hook or an earlier request
+   * reaches the call.
+   */
   private start(job: Job): void {
     inEmptyAsyncContext(() => this.operations.start(job));
   }

@@ -1,26 +1,29 @@
 import { performance } from 'node:perf_hooks';
 
-/** What a keep-alive watches. */
+/** The connection that a keep-alive monitors. */
 export interface Pingable {
   ping(): void;
   onSilence(): void;
 }
 
-/** Pings after `pingMs` of silence and gives up after `pongWaitMs` more, without touching a timer for each message. */
+/**
+ * Pings after `pingMs` of silence, and gives up after `pongWaitMs` more. A message only updates a timestamp, which is
+ * cheaper than resetting a timer.
+ */
 export class KeepAlive {
-  private heardAt = performance.now();
+  private activeAt = performance.now();
   private isPinging = false;
   private timer: NodeJS.Timeout;
 
   constructor(
     private readonly timing: { pingMs: number; pongWaitMs: number },
-    private readonly watched: Pingable,
+    private readonly connection: Pingable,
   ) {
     this.timer = setTimeout(KeepAlive.check, timing.pingMs, this);
   }
 
-  heard(): void {
-    this.heardAt = performance.now();
+  onActivity(): void {
+    this.activeAt = performance.now();
     if (!this.isPinging) return;
     this.isPinging = false;
     this.wait(this.timing.pingMs);
@@ -37,12 +40,12 @@ export class KeepAlive {
   }
 
   private static check(self: KeepAlive): void {
-    // After a stall of this process, timers run before the answer that has long arrived is read.
-    if (self.isPinging) return void setImmediate(() => self.isPinging && self.watched.onSilence());
-    const left = self.heardAt + self.timing.pingMs - performance.now();
+    // The immediate lets a waiting answer be read first: after a stall of this process, timers run before I/O.
+    if (self.isPinging) return void setImmediate(() => self.isPinging && self.connection.onSilence());
+    const left = self.activeAt + self.timing.pingMs - performance.now();
     if (left >= 1) return self.wait(left);
     self.isPinging = true;
     self.wait(self.timing.pongWaitMs);
-    self.watched.ping();
+    self.connection.ping();
   }
 }

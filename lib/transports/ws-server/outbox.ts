@@ -4,10 +4,11 @@ import type { SharedTail } from '../../protocol/replies.js';
 import type { SocketTransport, SocketListener } from '../socket-calls/socket-transport.js';
 import { bytesOfFrame, joinFrames, TextFrame, type Frame } from './text-frames.js';
 
-/** What is used of a `WebSocket` of the ws package. */
+/** The members of ws's `WebSocket` that the gateway uses. */
 export interface WebSocketLike {
   readonly readyState: number;
   on(event: string, listener: (...args: never[]) => void): unknown;
+  ping(data: string): void;
   pause(): void;
   resume(): void;
   close(code?: number, reason?: string): void;
@@ -15,23 +16,27 @@ export interface WebSocketLike {
 }
 
 const OPEN = 1;
-/** Past this, gathering more saves no system call worth the wait. */
+/** Frames are written at once past this size, where one more system call no longer matters. */
 const FLUSH_AT_BYTES = 64 * 1024;
 const MAX_SHARED_HEAD = 128;
 const NOTHING = Buffer.alloc(0);
 
-/** For bytes that have to wait. A small buffer is a slice of Node's pool, and would keep all of that alive. */
+/**
+ * Copies bytes that have to wait for the client. A small buffer is a slice of Node's pool, and would keep the whole
+ * pool in memory.
+ */
 function unpooled(bytes: Buffer): Uint8Array {
   return bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes);
 }
 
 /**
- * The sending side of a socket. It gathers the frames of one turn of the event loop into one write, which is where most
- * of a small message's cost lies. ws writes only whole control frames, so the two never tear each other's.
+ * The sending side of a socket. It gathers the frames of one turn of the event loop into one write, because the system
+ * call is most of a small message's cost. The frames bypass ws, which is safe because ws writes each control frame
+ * whole (see `probeWs`).
  */
 export class Outbox implements SocketTransport {
   listener: SocketListener | undefined;
-  /** Most turns have one frame, which needs no list. */
+  /** The first gathered frame. Most turns have only one frame, and need no list. */
   private first: Frame | undefined;
   private all: Frame[] | undefined;
   private gatheredBytes = 0;
@@ -54,7 +59,8 @@ export class Outbox implements SocketTransport {
 
   sendShared(head: string, tail: SharedTail): void {
     if (!tail.encoded) {
-      // An id can be as long as a message, and the event may be kept long after this client has left.
+      // A long head is not cached: an id can be as long as a message, and the event may be kept long after this client
+      // has left.
       if (head.length > MAX_SHARED_HEAD) return this.send(head + tail.text);
       const frame = bytesOfFrame(new TextFrame(head + tail.text));
       tail.encoded = { head, frame, tail: frame.subarray(frame.length - Buffer.byteLength(tail.text)) };
@@ -64,7 +70,7 @@ export class Outbox implements SocketTransport {
   }
 
   isFull(): boolean {
-    // A socket that is closing takes nothing more, and onClose() is on its way.
+    // A closing socket counts as full. No `onDrain()` follows, but `onClose()` does.
     if (this.socket.readyState !== OPEN) return true;
     if (this.bufferedBytes < this.maxBufferedBytes) return false;
     if (!this.isDrainDue) this.awaitDrain();
@@ -118,7 +124,7 @@ export class Outbox implements SocketTransport {
   private awaitDrain(): void {
     this.isDrainDue = true;
     this.flush();
-    // The stream's own 'drain' event goes by its high-water mark, not by our limit.
+    // Wait with an empty write, because the stream's 'drain' event follows its high-water mark and not our limit.
     this.stream.write(NOTHING, () =>
       afterTurn(() => {
         this.isDrainDue = false;

@@ -6,7 +6,7 @@ const SHORT_TEXT = 32;
 
 /** A frame that has not been written into a buffer yet. Its payload is `text`, followed by `tail`. */
 export class TextFrame {
-  /** In bytes, with the header. */
+  /** The length of the frame in bytes, including the header. */
   readonly length: number;
   private readonly textBytes: number;
   private readonly payloadBytes: number;
@@ -34,14 +34,14 @@ export class TextFrame {
   }
 }
 
-/** A frame, or the bytes of one. */
+/** A frame, or the encoded bytes of a frame. */
 export type Frame = TextFrame | Buffer;
 
 export function bytesOfFrame(frame: Frame): Buffer {
   return frame instanceof TextFrame ? joinFrames([frame], frame.length) : frame;
 }
 
-/** `length` is the sum of theirs. */
+/** Encodes `frames` into one buffer. `length` is the sum of their lengths. */
 export function joinFrames(frames: Frame[], length: number): Buffer {
   const bytes = Buffer.allocUnsafe(length);
   let at = 0;

@@ -2,7 +2,7 @@
 // Gateway would close the socket, and the client would send the same frame for ever.
 import { TRPCError } from '@trpc/server';
 import type { CallMessage, RejectedMessage } from '../../../protocol/frames.js';
-import { bytesOf, refuseSurplus } from '../../../protocol/subscription-limits.js';
+import { bytesOf, refuseOverCount } from '../../../protocol/subscription-limits.js';
 import { bytesOfClaim, type Claim } from '../../store/subscription-rows.js';
 
 const MAX_FRAME_BYTES = 32 * 1024;
@@ -29,7 +29,7 @@ export class SubscriptionQuota {
 
   /** Reserves room for a subscription, or returns the refusal if the subscription does not fit. */
   take(message: CallMessage, claim: Claim): RejectedMessage | undefined {
-    if (this.count >= this.maxSubscriptions) return refuseSurplus(message, this.maxSubscriptions);
+    if (this.count >= this.maxSubscriptions) return refuseOverCount(message, this.maxSubscriptions);
     if (this.bytes + bytesOfClaim(claim) >= MAX_FRAME_BYTES) return refuseUnresumable(message);
     this.count++;
     this.bytes += bytesOfClaim(claim);

@@ -1,4 +1,4 @@
-// The replies of httpLink and httpBatchLink, which leave in one piece.
+// The replies for httpLink and httpBatchLink, which are sent in one piece.
 import { TRPCError, type TRPCErrorShape } from '@trpc/server';
 import { toTRPCError } from '../../../call/errors/errors.js';
 import { NO_CALL } from '../../../call/origin/failed-call.js';
@@ -55,7 +55,10 @@ export async function replyToBatch(
   send(inbound, head, outcomes, `[${outcomes.map(({ text }) => text).join(',')}]`);
 }
 
-/** For a request that fails as a whole. Every link but that for SSE reads this form, and gives it to each of its calls. */
+/**
+ * Replies to a request that fails as a whole. Every link except httpSubscriptionLink gives this error to each of its
+ * calls.
+ */
 export function replyWithError(inbound: InboundRequest, cause: unknown, headers: ResponseHead['headers']): void {
   const error = toTRPCError(cause);
   const call = { ...NO_CALL, type: inbound.info?.type ?? 'unknown' } as const;
@@ -65,7 +68,7 @@ export function replyWithError(inbound: InboundRequest, cause: unknown, headers:
   try {
     send(inbound, head, [outcome], outcome.text);
   } catch {
-    // It is responseMeta that has failed, and its error has just been reported.
+    // `responseMeta` has thrown again. Its first error is the error that has just been reported.
     inbound.response.send(head, outcome.text);
   }
 }
@@ -94,9 +97,9 @@ function failedCall(call: HttpCall, cause: unknown): Outcome {
   return failed(error, call.inbound.services.envelopes.error(error, call, call));
 }
 
-function failed(error: TRPCError, worded: SerializedError): Outcome {
-  const { shape } = worded;
-  return { status: statusOf(error, shape), text: errorEnvelope(worded), failure: { error, shape } };
+function failed(error: TRPCError, serialized: SerializedError): Outcome {
+  const { shape } = serialized;
+  return { status: statusOf(error, shape), text: errorEnvelope(serialized), failure: { error, shape } };
 }
 
 function send(inbound: InboundRequest, head: ResponseHead, outcomes: Outcome[], body: string): void {

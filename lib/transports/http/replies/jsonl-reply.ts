@@ -15,26 +15,29 @@ import type { StreamedReply } from '../responder.js';
 import { JsonlWriter } from './jsonl-writer.js';
 import { withResponseMeta } from './response-meta.js';
 
-/** A line, and the holes that it opens. Nothing of it has been sent or started. */
-interface Draft {
+/** A line that has not been sent, and the placeholders in that line, whose sources have not been started. */
+interface EncodedLine {
   text: string;
-  holes: [id: number, source: Deferred][];
+  placeholders: [id: number, source: Deferred][];
 }
 
-/** The reply of httpBatchStreamLink: each call's result when it is ready, and then what that holds for later. */
+/**
+ * The reply for httpBatchStreamLink: each call's result as soon as it is ready, and then the promises and iterables in
+ * that result.
+ */
 export class JsonlReply implements StreamedReply {
   private readonly envelopes: Envelopes;
   private readonly writer: JsonlWriter;
   private nextId: number;
-  private openHoles: number;
+  private openPlaceholders: number;
   private resultCount = 0;
-  /** Those of each call that an observer watches, beside its result. */
-  private holesOf: Map<HttpCall, number> | undefined;
+  /** The number of open placeholders of each call that has a span, apart from the placeholder for the call's result. */
+  private placeholderCounts: Map<HttpCall, number> | undefined;
   private isOver = false;
-  /** One for each iterable whose reader waits, for an event or for the client. */
-  private readonly sleepers = new Set<() => void>();
+  /** Wakes each task that is waiting for an event or for the client to read. */
+  private readonly waiters = new Set<() => void>();
 
-  /** Throws if `responseMeta` does. */
+  /** Throws if `responseMeta` throws. */
   constructor(
     inbound: InboundRequest,
     private readonly calls: HttpCall[],
@@ -44,13 +47,13 @@ export class JsonlReply implements StreamedReply {
     const type = settings.jsonl?.contentType ?? 'application/json';
     const head = withResponseMeta({ status: 200, headers: { ...headers, 'content-type': type } }, inbound);
     this.envelopes = envelopes;
-    this.nextId = this.openHoles = calls.length;
+    this.nextId = this.openPlaceholders = calls.length;
     this.writer = new JsonlWriter(inbound, head, this.line(headLine(calls.length)), () => this.wakeAll());
     inbound.response.stream = this;
     if (inbound.lifetime.aborted) this.cancel();
   }
 
-  /** Resolves once each call has given its result, also if the client has left. */
+  /** Resolves once every call has its result, even if the client has left. */
   async start(): Promise<void> {
     await startCalls(
       this.calls,
@@ -68,64 +71,67 @@ export class JsonlReply implements StreamedReply {
   private async run(call: HttpCall): Promise<void> {
     let text: string;
     try {
-      text = await call.execute((data) => this.wordResult(call, data));
+      text = await call.execute((data) => this.encodeResult(call, data));
     } catch (cause) {
       text = this.errorText(call, cause, (shape) => errorLine(call.batchIndex, shape));
     }
     this.writer.hasAllResults = ++this.resultCount === this.calls.length;
     this.writer.add(text);
-    this.closeHole(call);
+    this.closePlaceholder(call);
   }
 
   private async waitForClient(): Promise<void> {
     while (this.writer.isFull && !this.isOver) {
       let wake!: () => void;
-      await new Promise<void>((resolve) => this.sleepers.add((wake = resolve)));
-      this.sleepers.delete(wake);
+      await new Promise<void>((resolve) => this.waiters.add((wake = resolve)));
+      this.waiters.delete(wake);
     }
   }
 
-  /** The holes in the result are started here, in the async context of the call. */
-  private wordResult(call: HttpCall, data: unknown): string {
+  /**
+   * Returns the lines of a result. A result with placeholders is sent here instead, so that their sources start in the
+   * call's async context.
+   */
+  private encodeResult(call: HttpCall, data: unknown): string {
     const [resultId, dataId] = [this.nextId++, this.nextId++];
-    const draft = this.draft(call, dataId, Step.settled, data);
+    const encoded = this.encodeLine(call, dataId, Step.settled, data);
     const lead = resultLines(call.batchIndex, resultId, dataId).map((line) => this.line(line));
-    if (draft.holes.length === 0) return lead.join('') + draft.text;
-    this.send(call, { ...draft, text: lead.join('') + draft.text });
+    if (encoded.placeholders.length === 0) return lead.join('') + encoded.text;
+    this.send(call, { ...encoded, text: lead.join('') + encoded.text });
     return '';
   }
 
   /** Throws if `value` cannot be serialised. */
-  private draft(call: HttpCall, id: number, step: number, value: unknown): Draft {
-    const holes: Draft['holes'] = [];
-    const number = (source: Deferred): number => (holes.push([this.nextId, source]), this.nextId++);
+  private encodeLine(call: HttpCall, id: number, step: number, value: unknown): EncodedLine {
+    const placeholders: EncodedLine['placeholders'] = [];
+    const number = (source: Deferred): number => (placeholders.push([this.nextId, source]), this.nextId++);
     try {
-      return { text: this.line([id, step, encode(value, number)]), holes };
+      return { text: this.line([id, step, encode(value, number)]), placeholders };
     } catch (cause) {
       for (const source of deferredIn(value)) call.discard(source);
       throw cause;
     }
   }
 
-  private send(call: HttpCall, { text, holes }: Draft): void {
+  private send(call: HttpCall, { text, placeholders }: EncodedLine): void {
     this.writer.add(text);
-    this.openHoles += holes.length;
-    if (call.span) this.countHoles(call, holes.length);
-    for (const [id, source] of holes) {
-      const isOne = isPromise(source);
-      (isOne ? this.fillOnce(call, id, source) : this.fillMany(call, id, source))
+    this.openPlaceholders += placeholders.length;
+    if (call.span) this.countPlaceholders(call, placeholders.length);
+    for (const [id, source] of placeholders) {
+      const isSingle = isPromise(source);
+      (isSingle ? this.sendPromise(call, id, source) : this.sendIterable(call, id, source))
         .catch((cause) =>
-          this.writer.add(this.errorText(call, cause, (shape) => [id, isOne ? Step.rejected : Step.threw, shape])),
+          this.writer.add(this.errorText(call, cause, (shape) => [id, isSingle ? Step.rejected : Step.threw, shape])),
         )
-        .finally(() => this.closeHole(call));
+        .finally(() => this.closePlaceholder(call));
     }
   }
 
-  private async fillOnce(call: HttpCall, id: number, promise: Promise<unknown>): Promise<void> {
-    this.send(call, this.draft(call, id, Step.settled, await promise));
+  private async sendPromise(call: HttpCall, id: number, promise: Promise<unknown>): Promise<void> {
+    this.send(call, this.encodeLine(call, id, Step.settled, await promise));
   }
 
-  private async fillMany(call: HttpCall, id: number, source: AsyncIterable<unknown>): Promise<void> {
+  private async sendIterable(call: HttpCall, id: number, source: AsyncIterable<unknown>): Promise<void> {
     if (this.isOver) return call.discard(source);
     let wasWoken: boolean;
     let resume: (() => void) | undefined;
@@ -134,14 +140,14 @@ export class JsonlReply implements StreamedReply {
       resume?.();
     };
     const feed = await open(call, source, wake);
-    this.sleepers.add(wake);
+    this.waiters.add(wake);
     try {
       while (!this.isOver) {
         wasWoken = false;
         const polled = this.writer.isFull ? WAITING : feed.poll();
-        if (polled === ENDED) return this.send(call, this.draft(call, id, Step.settled, feed.returned));
+        if (polled === ENDED) return this.send(call, this.encodeLine(call, id, Step.settled, feed.returned));
         if (polled !== WAITING) {
-          this.send(call, this.draft(call, id, Step.yielded, toTRPCEvent(resolveTrackable(polled))));
+          this.send(call, this.encodeLine(call, id, Step.yielded, toTRPCEvent(resolveTrackable(polled))));
           call.span?.onEvent();
         } else if (!wasWoken) await new Promise<void>((resolve) => (resume = resolve));
       }
@@ -149,7 +155,7 @@ export class JsonlReply implements StreamedReply {
       if (source instanceof EventStream) call.cancellation.abort();
       throw cause;
     } finally {
-      this.sleepers.delete(wake);
+      this.waiters.delete(wake);
       if (source instanceof EventStream) call.httpContext?.end();
       call.delayShutdownUntil((async () => feed.close())().catch((cause) => call.fail(cause)));
     }
@@ -160,19 +166,19 @@ export class JsonlReply implements StreamedReply {
     return `${this.envelopes.error(call.fail(cause), call, call, toLine).text}\n`;
   }
 
-  private countHoles(call: HttpCall, change: number): number {
-    const count = (this.holesOf?.get(call) ?? 0) + change;
-    (this.holesOf ??= new Map()).set(call, count);
+  private countPlaceholders(call: HttpCall, change: number): number {
+    const count = (this.placeholderCounts?.get(call) ?? 0) + change;
+    (this.placeholderCounts ??= new Map()).set(call, count);
     return count;
   }
 
-  private closeHole(call: HttpCall): void {
-    if (call.span && this.countHoles(call, -1) < 0) call.span.end();
-    if (--this.openHoles === 0) this.writer.end();
+  private closePlaceholder(call: HttpCall): void {
+    if (call.span && this.countPlaceholders(call, -1) < 0) call.span.end();
+    if (--this.openPlaceholders === 0) this.writer.end();
   }
 
   private wakeAll(): void {
-    for (const wake of this.sleepers) wake();
+    for (const wake of this.waiters) wake();
   }
 
   private line(value: unknown): string {

@@ -3,11 +3,11 @@ import { afterTurn } from '../../../scheduling/turn.js';
 import type { ResponseWriter, ResponseHead } from '../../platform/exchange.js';
 import type { InboundRequest } from '../inbound-request.js';
 
-/** How long the head waits for the first call, so that a login that comes alone can still set its cookie. */
+/** How long the head waits for the first result, so that a login that comes alone can still set its cookie. */
 const HEAD_WAIT_MS = 1000;
 const FLUSH_AT_LENGTH = 16 * 1024;
 
-/** Sends the lines of a streamed batch, those of one turn of the event loop in one write. */
+/** Sends the lines of a streamed batch. All lines of one turn of the event loop go in one write. */
 export class JsonlWriter {
   isFull = false;
   /** Whether every call has given its result, and so has set its headers. */
@@ -18,7 +18,7 @@ export class JsonlWriter {
   private headTimer: NodeJS.Timeout | undefined;
   private pingTimer: NodeJS.Timeout | undefined;
 
-  /** `text` is the first line, which leaves with the head. */
+  /** `text` is the first line, which is sent with the head. */
   constructor(
     private readonly inbound: InboundRequest,
     private readonly head: ResponseHead,
@@ -65,7 +65,8 @@ export class JsonlWriter {
       if (this.isFull) inbound.response.startSendTimeout();
       this.pingTimer?.refresh();
     } catch (cause) {
-      // The app's own hooks run as the head leaves, and here nobody else would catch what they throw.
+      // The app's hooks run when the head is sent. This is a timer's callback, so nothing else would catch their
+      // errors.
       inbound.services.reporter.log('Sending a streamed batch', cause, inbound);
       inbound.terminate();
     }

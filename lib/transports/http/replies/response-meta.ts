@@ -5,13 +5,16 @@ import type { ResponseHead } from '../../platform/exchange.js';
 import type { InboundRequest } from '../inbound-request.js';
 import { procedureType } from '../../../trpc/internals.js';
 
-/** What the calls of a request came to. A stream has none of it when its head leaves. */
+/** The results and errors of a request's calls. A streamed reply has none yet when its head is sent. */
 export interface Outcomes {
   data: TRPCResponse[];
   errors: TRPCError[];
 }
 
-/** Applies the app's `responseMeta` to `head`. Throws what that throws, and for a status or header that cannot be sent. */
+/**
+ * Applies the app's `responseMeta` to `head`. Throws if `responseMeta` throws, or returns a status or header that
+ * cannot be sent.
+ */
 export function withResponseMeta(head: ResponseHead, inbound: InboundRequest, outcomes?: () => Outcomes): ResponseHead {
   const { settings } = inbound.services;
   if (!settings.responseMeta) return head;

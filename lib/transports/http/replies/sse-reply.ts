@@ -45,14 +45,14 @@ export class SseReply implements StreamedReply, Sink {
     if (inbound.lifetime.aborted) this.cancel();
   }
 
-  /** Resolves once the stream has begun. The client hears that it is connected only when the source is listening. */
+  /** Resolves once the stream has begun. The `connected` event is sent only after the source has started to listen. */
   async start(): Promise<void> {
     const { call } = this;
     const { settings, inFlight } = call.inbound.services;
     if (this.isOver) return void (call.inbound.contextError && call.fail(call.inbound.contextError));
     if (call.inbound.isRevoked) return this.drain();
     let failure: { cause: unknown } | undefined;
-    // Shutdown began while the request was being read, and did not know yet that this is a stream.
+    // Shutdown began while the request was being read, when it was not yet known to be a stream that has to be drained.
     if (inFlight.isDraining) call.refusal ??= shuttingDown();
     if (settings.sse?.enabled === false) {
       call.refusal ??= new TRPCError({ code: 'METHOD_NOT_SUPPORTED', message: 'SSE is turned off (sse.enabled).' });
@@ -71,7 +71,8 @@ export class SseReply implements StreamedReply, Sink {
     }
     if (failure) return this.onFailed(failure.cause);
     if (settings.ssePingMs) this.pingTimer = setInterval(() => this.isFull || this.write(SSE_PING), settings.ssePingMs);
-    // The client then starts the call anew, and does not leave that to EventSource, which holds the position.
+    // With this option httpSubscriptionLink opens a new EventSource after a silence, and the position in the old
+    // EventSource is lost.
     if (this.resumeState && settings.sse?.client?.reconnectAfterInactivityMs) {
       call.inbound.services.warnings.onInactivityOption(call.path, this.resumeState);
     }
@@ -91,7 +92,7 @@ export class SseReply implements StreamedReply, Sink {
     });
   }
 
-  /** Ends the stream without tRPC's closing event, which makes the client reconnect with its last event id. */
+  /** Ends the stream without tRPC's `return` event, so that the client reconnects with its last event id. */
   drain(): void {
     const { inbound } = this.call;
     if (this.isFull) return inbound.terminate();
@@ -149,7 +150,10 @@ export class SseReply implements StreamedReply, Sink {
     this.write(data ? sseTracked(this.envelopes.json(data), id) : ssePosition(id));
   }
 
-  /** Not from Node's pool, all of which a topic's history would keep alive. */
+  /**
+   * Encodes an event for all its subscribers. The buffer is not a slice of Node's pool, because a topic's history would
+   * keep the whole pool in memory.
+   */
   private readonly share = ({ id, data }: SharedEvent): Buffer => {
     const text = sseTracked(this.envelopes.json(data), id);
     const bytes = Buffer.allocUnsafeSlow(Buffer.byteLength(text));
