@@ -34,11 +34,14 @@ export interface Analysis {
   saved: SavedAnalysis | undefined;
 }
 
-/** What a run may take from an earlier run. */
+/** The results of an earlier run that a run may reuse. */
 export interface Reuse {
-  /** Set if the run is for the cache: it reuses from `saved` what is certainly still right, and saves its own state. */
+  /**
+   * Set if the run fills the cache. The run then reuses the parts of `saved` that are certainly still right, and saves
+   * its own state.
+   */
   cache?: { saved: SavedAnalysis | undefined };
-  /** Makes the run a draft, which reuses what is probably still right. */
+  /** Makes the run a draft, which reuses every router that imports no changed file. */
   draftSince?: PreviousRun;
 }
 
@@ -49,7 +52,7 @@ interface LoadedApp {
   publicTypes: PublicTypes;
 }
 
-/** Middlewares may build on each other's generated types, which takes one round for each link of the chain. */
+/** A middleware may use another middleware's generated type. Each link of such a chain takes one round. */
 const MAX_CONTEXT_ROUNDS = 20;
 
 function isOn({ config: { options } }: ProgramRequest, flag: 'strictNullChecks' | 'noImplicitAny'): boolean {
@@ -149,7 +152,10 @@ function loadApp(compiler: Compiler, request: ProgramRequest, options: ResolvedO
   return { request, source, app: readApp(source, options, request.config.path), publicTypes: new PublicTypes(source) };
 }
 
-/** The app may import the context file, so the file is worked out in memory until reading it back changes nothing. */
+/**
+ * Loads the app with the context file held in memory. The app may import that file, so the file is generated again
+ * until it stops changing.
+ */
 function loadAppWithContext(
   compiler: Compiler,
   request: ProgramRequest,
@@ -157,7 +163,7 @@ function loadAppWithContext(
   path: string,
 ): LoadedApp {
   const onDisk = readOutput(path);
-  // What a merge conflict or an edit left behind is no start.
+  // A file with a syntax error, as from a merge conflict, is ignored.
   let text = onDisk && compiler.parses(onDisk) ? onDisk : 'export {};\n';
   for (let round = 0; round < MAX_CONTEXT_ROUNDS; round++) {
     const loaded = loadApp(compiler, { ...request, overlay: { path, text } }, options);
@@ -171,7 +177,10 @@ function loadAppWithContext(
   throw GeneratorError.of('endless-type', message, path);
 }
 
-/** Drops the mismatches that are only about `null` and `undefined`, which the app has chosen not to check. */
+/**
+ * Drops the mismatches that concern only `null` and `undefined`, because the app's tsconfig does not check those
+ * values.
+ */
 function confirmMismatches(
   problems: GeneratorProblem[],
   asWritten: () => Source,

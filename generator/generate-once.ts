@@ -3,7 +3,7 @@ import type { Compiler } from './program/compiler.js';
 import { resolveOptions, type GenerateOptions, type GenerateResult } from './options.js';
 import { saveAndReport, type GeneratedOutput } from './save-and-report.js';
 
-/** One run, from the cache if that is still right. */
+/** Runs the generator once, or returns the cached result if that is still right. */
 export async function generateOnce(given: GenerateOptions, compiler?: Compiler): Promise<GenerateResult> {
   const started = performance.now();
   const options = resolveOptions(given);
@@ -11,7 +11,7 @@ export async function generateOnce(given: GenerateOptions, compiler?: Compiler):
   const known = cache?.load();
   let read = (): GeneratedOutput => known!;
   if (!known) {
-    // Loading the compiler takes longer than all of a run from the cache.
+    // Loading the compiler takes longer than a whole run from the cache.
     const { Generator } = await import('./generator.js');
     const generator = new Generator(options, compiler);
     read = () => (cache ? cache.fill((saved) => generator.read({ saved })) : generator.read());

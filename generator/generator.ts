@@ -8,9 +8,9 @@ import { analyzeAndPrint, type Analysis, type Reuse } from './analyze.js';
 /** Generates for one app, any number of times. Later runs parse only the files that have changed. */
 export class Generator {
   readonly options: ResolvedOptions & { writes?: boolean };
-  /** Of the last run that had no error. */
+  /** The model of the last run that had no error. */
   model: RouterModel | undefined;
-  /** Of the last full run that had no error. */
+  /** The last full run that had no error. */
   private previousRun: PreviousRun | undefined;
 
   constructor(
@@ -20,20 +20,20 @@ export class Generator {
     this.options = resolveOptions(options);
   }
 
-  /** `checkpoint` is called now and then, and may throw to give the run up. */
+  /** Runs in full. `checkpoint` is called before each method is read, and may throw to abandon the run. */
   run(checkpoint?: () => void): GenerateResult {
     return this.generate(undefined, checkpoint);
   }
 
   /**
-   * A quick run that reads only the routers that a change can reach. It misses the other routers' warnings and may name
-   * a type differently, so a full run must follow.
+   * Runs over only the routers that import a changed file. A draft misses the other routers' warnings and may name a
+   * type differently, so a full run must follow.
    */
   draft(): GenerateResult | undefined {
     return this.previousRun && this.options.writes !== false ? this.generate(this.previousRun) : undefined;
   }
 
-  /** Reads the app and writes nothing. It throws a `Refusal` if it cannot go on. */
+  /** Analyzes the app and writes nothing. Throws a `GeneratorError` if the analysis cannot continue. */
   read(cache?: Reuse['cache']): GeneratedOutput {
     return outputOf(analyzeAndPrint(this.compiler, this.options, { cache }));
   }

@@ -8,8 +8,19 @@ export type { GeneratedFile } from './output.js';
 export type { GeneratorProblem } from './problems.js';
 
 /**
- * Writes the `AppRouter` type of an app, as `nestjs-trpc-gateway generate` does. It does not reject for a fault of the
- * app: look at `ok` and `problems`. The compiler works synchronously, so it blocks the thread while it runs.
+ * Writes the `AppRouter` type of an app, as `nestjs-trpc-gateway generate` does.
+ *
+ * A problem in the app does not reject the promise, so check `ok` and `problems`. The compiler is synchronous and blocks
+ * the thread while it runs.
+ *
+ * @example
+ * ```ts
+ * import { generate } from 'nestjs-trpc-gateway/generator';
+ *
+ * const { ok, problems } = await generate({ out: '../web/src/app-router.d.ts', declarationMap: true });
+ * for (const { file, line, message } of problems) console.error(`${file}:${line} ${message}`);
+ * if (!ok) process.exitCode = 1;
+ * ```
  */
 export async function generate(options: GenerateOptions = {}): Promise<GenerateResult> {
   return generateOnce(options);
@@ -17,8 +28,17 @@ export async function generate(options: GenerateOptions = {}): Promise<GenerateR
 
 /**
  * Tells whether a client that was compiled against `before` can break on a server that has `after`, as
- * `nestjs-trpc-gateway diff` does. Each is the path of a generated file, or `<git ref>:<path>`. It rejects if one of
- * them is missing or is no generated file. Like `generate()`, it blocks the thread while it runs.
+ * `nestjs-trpc-gateway diff` does. Each side is the path of a generated file, or `<git ref>:<path>`.
+ *
+ * Rejects if a side is missing or is not a generated file. Like `generate()`, this blocks the thread while it runs.
+ *
+ * @example
+ * ```ts
+ * import { diff } from 'nestjs-trpc-gateway/generator';
+ *
+ * const { changes } = await diff('origin/main:src/@generated/server.ts', 'src/@generated/server.ts');
+ * for (const change of changes) if (change.breaking) console.error(change.procedure, change.message);
+ * ```
  */
 export async function diff(before: string, after: string, options: DiffOptions = {}): Promise<DiffResult> {
   const { compareFiles } = await import('./diff/diff.js');

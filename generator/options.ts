@@ -2,15 +2,15 @@ import { resolve } from 'node:path';
 import { companionsOf, type GeneratedFile } from './output.js';
 import type { GeneratorProblem } from './problems.js';
 
-/** What the caller says of the module's options, where the source does not tell. */
+/** Facts about the options of `TRPCModule`, for an app whose source does not show them. */
 export interface StatedOptions {
-  /** Whether the module has a transformer. Default: read from the source. */
+  /** Whether `TRPCModule` has a transformer. Default: read from the source. */
   transformer?: boolean;
   /** `false`: clients get the default error shape. Default: read from the source. */
   errorFormatter?: false;
   /** `false`: there are no plain tRPC routers. Default: read from the source. */
   routers?: false;
-  /** `false`: there is no context provider. It matters only with `contextOut`. Default: read from the source. */
+  /** `false`: there is no context provider. Only `contextOut` needs this option. Default: read from the source. */
   context?: false;
 }
 
@@ -24,7 +24,7 @@ export interface GenerateOptions extends StatedOptions {
   entry?: string;
   /** The file for clients. Default: `src/@generated/server.ts`. */
   out?: string;
-  /** The file of context types, for the server. Default: none. */
+  /** The path of a second file, with the context types for the server. Default: none. */
   contextOut?: string;
   /** Also writes `<out>.map`, with which an editor goes from a call to its method. `out` must end in `.d.ts`. */
   declarationMap?: boolean;
@@ -39,26 +39,26 @@ export interface GenerateOptions extends StatedOptions {
   exclude?: readonly string[];
   /** Writes nothing, and reports the files that are stale. */
   check?: boolean;
-  /** Makes warnings errors. */
+  /** Treats warnings as errors. */
   strict?: boolean;
   /** Codes of warnings, such as `any-type`, that stay warnings under `strict`. An error cannot be allowed. */
   allow?: readonly string[];
   /** `false`: neither read nor write the cache in `node_modules/.cache`. Default: `true`. */
   cache?: boolean;
-  /** Called while the procedures are read, and so not for a result from the cache. */
+  /** Called while the procedures are read. It is not called for procedures that come from the cache. */
   onProgress?(done: number, total: number): void;
 }
 
-/** The outcome of `generate()`, and what `--json` prints. */
+/** The result of `generate()`, which `--json` prints. */
 export interface GenerateResult {
   /** Whether there is no error and no stale file. */
   ok: boolean;
   /** The dotted path of each procedure, sorted. Empty after an error. */
   procedures: string[];
-  /** Empty after an error. */
+  /** The generated files. Empty after an error. */
   files: GeneratedFile[];
   problems: GeneratorProblem[];
-  /** Whether nothing had changed since an earlier run, so that the app was not read again. */
+  /** Whether the whole result came from the cache, because nothing had changed since an earlier run. */
   cached: boolean;
   durationMs: number;
 }

@@ -5,16 +5,16 @@ import { isFile, isFolder, peekText } from './disk/disk.js';
 import { HEADER } from './print/words.js';
 import { GeneratorError, type GeneratorProblem } from './problems.js';
 
-/** What stands in for each procedure in the file of nestjs-trpc and its kin, however it was formatted. */
+/** Matches the placeholder resolver that nestjs-trpc and its forks generate, in any formatting. */
 const FORMER_RESOLVER = /async \(\) =>\s*(["'])(PLACEHOLDER_DO_NOT_REMOVE)?\1 as any/;
 
-/** What became of one generated file. */
+/** The state of one generated file after a run. */
 export interface GeneratedFile {
   /** An absolute path. */
   path: string;
-  /** `stale` only with `check`, which writes nothing. */
+  /** `stale` occurs only with `check`, which writes nothing. */
   status: 'written' | 'unchanged' | 'stale';
-  /** A unified diff from the file on disk to the right one, if it is stale. */
+  /** For a stale file, a unified diff from the file on disk to the generated text. */
   diff?: string;
 }
 
@@ -26,12 +26,12 @@ export function companionsOf(out: string): { map: string; client: string; client
   return { map: `${out}.map`, client: `${stem}.client.js`, clientTypes: `${stem}.client.d.ts` };
 }
 
-/** The text of a file, whichever byte-order mark and line ends a checkout gave it. */
+/** Returns the text of a file without the byte-order mark and CRLF line ends that a checkout may have given it. */
 export function readOutput(path: string): string | undefined {
   return peekText(path)?.replaceAll('\r\n', '\n');
 }
 
-/** Guards against a slip in `--out` that would replace the app's own code. Gives what else is to be said of the file. */
+/** Throws if `path` holds the app's own code, as after a typo in `--out`. Returns any warnings about the file. */
 export function inspectOutput(path: string): GeneratorProblem[] {
   if (isFolder(path) || !/\.[cm]?ts$/.test(path)) {
     throw GeneratorError.of('output', 'The output must be a .ts file.', path);
@@ -43,7 +43,7 @@ export function inspectOutput(path: string): GeneratorProblem[] {
       'This is the file of nestjs-trpc or its kin, and ours replaces it with types only: import schemas from your own code, and remove the option or script that wrote it. With --strict, delete it first.';
     return [{ severity: 'warning', code: 'former-output', message, file: path }];
   }
-  // Another generator's file, under its usual folder, is there to be replaced.
+  // A file in a folder such as `@generated` comes from another generator, and may be replaced.
   if (/generated/i.test(dirname(path).split(/[\\/]/).at(-1)!)) return [];
   if (/\b(class|function|enum)\s+\w+\s*[{(<ei]|\b(const|let)\s+\w+\s*[:=]/.test(text)) {
     throw GeneratorError.of(
@@ -87,14 +87,15 @@ export function saveOutput(path: string, text: string, check: boolean): Generate
   const current = readOutput(path);
   if (current === text) return { path, status: 'unchanged' };
   if (check) {
-    // The search for the smallest diff is quadratic at worst, so it gets a limit.
+    // The search for the smallest diff can take quadratic time, so it has a timeout.
     const diff = createTwoFilesPatch('on disk', 'generated', current ?? '', text, '', '', {
       context: 3,
       timeout: 5000,
     });
     return { path, status: 'stale', diff: diff?.replace(/^=+\n/, '') ?? 'The files differ throughout.\n' };
   }
-  // A rename is atomic, so a reader never sees half a file. It must not replace a link to the real one.
+  // The file is written by a rename, so that a reader never sees half of it. If `path` is a symbolic link, its target
+  // is replaced.
   const target = current === undefined ? path : realpathSync(path);
   const temporary = `${target}.${process.pid}.tmp`;
   try {

@@ -1,8 +1,8 @@
-/** Something that is wrong with the app, or with what the generator was asked to do. */
+/** An error or a warning about the app, or about the generator's options. */
 export interface GeneratorProblem {
   /** Nothing is written while there is an error. */
   severity: 'error' | 'warning';
-  /** The kind of problem, such as `input-mismatch`. Unlike the message, it is stable. */
+  /** The kind of problem, such as `input-mismatch`. Codes are stable between releases, and messages are not. */
   code: string;
   /** What is wrong, and what to do about it. */
   message: string;
@@ -14,7 +14,10 @@ export interface GeneratorProblem {
   column?: number;
 }
 
-/** Ends a run that cannot go on. It never leaves the generator: it becomes the problems of the result. */
+/**
+ * Ends a run that cannot continue. Callers never see this error, because `saveAndReport` turns it into the result's
+ * problems.
+ */
 export class GeneratorError extends Error {
   constructor(readonly problems: GeneratorProblem[]) {
     super(problems.map((problem) => problem.message).join('\n'));

@@ -1,9 +1,9 @@
-// What follows the reading of an app. It does without the compiler, since a reading may come from the cache.
+// The steps after the analysis. This file does not import the compiler, because the output may come from the cache.
 import { outputsOf, type GenerateResult, type ResolvedOptions } from './options.js';
 import { inspectCompanions, inspectOutput, isDeclarationFile, saveOutput, type GeneratedFile } from './output.js';
 import { compareText, GeneratorError, type GeneratorProblem } from './problems.js';
 
-/** All that a result needs of the app. The options `strict`, `allow` and `check` do not change it. */
+/** The output of the analysis, which the cache stores. The options `strict`, `allow` and `check` do not affect it. */
 export interface GeneratedOutput {
   /** Each file's path and text. */
   texts: [string, string][];
@@ -12,7 +12,7 @@ export interface GeneratedOutput {
   saved?: SavedAnalysis;
 }
 
-/** What lets the next run skip the routers that an edit does not affect. */
+/** The state with which the next run can skip the routers that an edit does not affect. */
 export interface SavedAnalysis {
   /** The source files whose edits the next run detects by itself. */
   editable: string[];
@@ -23,7 +23,7 @@ export interface SavedAnalysis {
 export const hasError = (problems: GeneratorProblem[]): boolean =>
   problems.some(({ severity }) => severity === 'error');
 
-/** Makes sure that the outputs may be replaced, calls `read`, and saves or compares what it gives. */
+/** Checks that the output files may be replaced, calls `read`, and writes its texts or compares them with the files. */
 export function saveAndReport(
   options: ResolvedOptions & { writes?: boolean },
   read: () => GeneratedOutput,
@@ -65,7 +65,10 @@ function inspectOutputs(options: ResolvedOptions): GeneratorProblem[] {
   return [...inspectOutput(out), ...(contextOut ? inspectOutput(contextOut) : []), ...inspectCompanions(out, outputs)];
 }
 
-/** Sorted by place, and each once: a base class is read again for each of its subclasses. */
+/**
+ * Sorts problems by position and removes duplicates, which arise because a base class is read for each of its
+ * subclasses.
+ */
 function sortedAndDistinct(problems: GeneratorProblem[]): GeneratorProblem[] {
   const distinct = [...new Map(problems.map((problem) => [JSON.stringify(problem), problem])).values()];
   return distinct.sort(

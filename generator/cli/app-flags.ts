@@ -1,4 +1,4 @@
-// The flags that say how to read the app, for each command that reads it.
+// The flags that `generate` and `explore` share.
 import type { GenerateOptions } from '../options.js';
 import { UsageError, type FlagValues } from './usage.js';
 

@@ -9,7 +9,7 @@ function version(): string {
   return (JSON.parse(readFileSync(manifest, 'utf8')) as { version: string }).version;
 }
 
-// A reader such as `head` may leave before a long diff is out.
+// A pipe's reader, such as `head`, may exit before a long diff is written.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error;
   process.exit();

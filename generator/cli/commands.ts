@@ -2,7 +2,7 @@ import { UsageError } from './usage.js';
 
 interface Command {
   summary: string;
-  /** A command is loaded only when it is run, so that none pays for another's dependencies. */
+  /** Loads the command. Loading on demand keeps a command from loading the dependencies of the others. */
   load(): Promise<{ run(args: string[]): Promise<number> }>;
 }
 
@@ -21,7 +21,7 @@ async function help(): Promise<string> {
   return `Commands, each with its own --help:\n${rows}\n-v or --version shows the version.\n\n${HELP}`;
 }
 
-/** Runs the command that `args` name, and gives the exit code. */
+/** Runs the command that `args` name, and returns the exit code. */
 export async function dispatch(args: string[], version: () => string): Promise<number> {
   // Flags may come before the command's name.
   const index = args[0]?.startsWith('-') ? args.findIndex((argument) => COMMANDS.has(argument)) : 0;

@@ -42,7 +42,8 @@ export async function run(args: string[]): Promise<number> {
   const { compareFiles } = await import('../diff/diff.js');
   try {
     const { result, positions } = compareFiles(before, after, { accept });
-    // Set now: the program ends at once if a reader such as `head` leaves, and a break must not pass for that.
+    // The exit code is set before writing. The program exits at once if a pipe's reader such as `head` leaves, and must
+    // still report a break.
     process.exitCode = result.ok ? 0 : 1;
     process.stdout.write(`${print({ ...result, positions, accept }).join('\n')}\n`);
     return process.exitCode;

@@ -7,7 +7,7 @@ import { APP_FLAGS, appOptionsOf, STATED_OPTIONS_HELP } from './app-flags.js';
 import { formatProblem } from './report.js';
 import { parseFlags, UsageError } from './usage.js';
 
-/** The same port each time keeps the links to procedures good. */
+/** A fixed default port keeps bookmarks of procedures working. */
 const USUAL_PORT = 4477;
 const EXAMPLE = 'such as --url http://127.0.0.1:3000/trpc';
 

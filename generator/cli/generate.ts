@@ -54,10 +54,11 @@ export async function run(args: string[]): Promise<number> {
     onProgress: (done, total) => reporter.progress(done, total),
   };
   if (flags.watch) {
-    // The compiler takes a while to load, so it is left alone until it is needed.
+    // The compiler is slow to load, so it is imported only when a run needs it.
     const { Generator } = await import('../generator.js');
     const { watch } = await import('../watch/watch.js');
-    // The watchers keep the process alive. A signal handler would have to wait for a run to end, so there is none.
+    // The file watchers keep the process alive. There is no signal handler, because a handler would have to wait for
+    // the current run.
     watch(new Generator(options), (result) => reporter.result(result));
     return 0;
   }

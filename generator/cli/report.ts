@@ -26,7 +26,7 @@ function summarise({ files, problems, procedures, cached, durationMs }: Generate
   return `${statuses} (${facts.join(', ')}).${remedy}`;
 }
 
-/** Tells the user how a run goes. Problems and progress go to stderr, the rest to stdout. */
+/** Prints progress and results. Problems and progress go to stderr, the rest to stdout. */
 export class Reporter {
   private started: number | undefined;
   private shownAt = 0;

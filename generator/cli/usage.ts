@@ -1,6 +1,6 @@
 import { parseArgs, type ParseArgsConfig } from 'node:util';
 
-/** A command that was called wrongly. The program prints its message and exits with 2. */
+/** An error in the command line. The program prints the message and exits with 2. */
 export class UsageError extends Error {}
 
 type Flags = NonNullable<ParseArgsConfig['options']>;

@@ -11,18 +11,18 @@ const TEST_FILE = /[.-](spec|test)\.[cm]?[jt]sx?$|(^|\/)(__tests__|__mocks__)\/|
 
 export interface Config {
   path: string;
-  /** The app's own options. */
+  /** The compiler options of the tsconfig. */
   options: ts.CompilerOptions;
-  /** Sorted, and without tests. */
+  /** The included files, sorted, without tests. */
   files: string[];
   references: readonly ts.ProjectReference[] | undefined;
   /** The folders in which a new file may be included. */
   folders: string[];
-  /** With an error among them, the rest is only what could be made out. */
+  /** If a problem is an error, the other fields may be incomplete. */
   problems: GeneratorProblem[];
 }
 
-/** Reads the tsconfig at `path`. `onRead` hears of each file that it depends on. */
+/** Reads the tsconfig at `path`. Calls `onRead` for each file that the result depends on. */
 export function parseConfig(path: string, onRead?: (path: string) => void): Config {
   onRead?.(path);
   const nothing = { path, options: {}, files: [], references: undefined, folders: [] };

@@ -9,7 +9,7 @@ export function placeAt(file: ts.SourceFile, position: number): Place {
   return { file: resolve(file.fileName), line: line + 1, column: character + 1 };
 }
 
-/** A compiler error as a problem. `consequence` says why it matters here. */
+/** Converts a compiler error to a problem. `consequence` says why the error matters to the generator. */
 export function fromDiagnostic(diagnostic: ts.Diagnostic, code: string, consequence: string): GeneratorProblem {
   const { file, start = 0, messageText } = diagnostic;
   const text = typeof messageText === 'string' ? messageText : messageText.messageText;

@@ -1,28 +1,32 @@
-// Every use of the compiler beyond its declared API. ts-morph bundles one fixed version, and tests cover each of these.
+// Every use of the compiler beyond its declared API. ts-morph bundles one fixed version of the compiler, and tests
+// cover each function here.
 import { ts } from 'ts-morph';
 
-/** Whether this `any` stands for a type that could not be worked out. */
+/**
+ * Tells whether this `any` is the checker's `errorType` or `unresolvedType`, which stand for a type that it could not
+ * resolve.
+ */
 export function isErrorType(type: ts.Type): boolean {
   return ['error', 'unresolved'].includes((type as { intrinsicName?: string }).intrinsicName ?? '');
 }
 
-/** Fills in the type parameters of a generic function, inside `type`, as `call` does. */
+/** Replaces a generic function's type parameters in `type` with the type arguments of `call`. */
 export function instantiate(checker: ts.TypeChecker, type: ts.Type, call: ts.CallExpression): ts.Type {
   const { mapper } = (checker.getResolvedSignature(call) ?? {}) as { mapper?: object };
   return mapper ? applyMapper(checker, type, mapper) : type;
 }
 
-/** What calling `signature` gives when no argument tells its type parameters, so that each is its default or bound. */
+/** Returns the result of `signature` with each type parameter replaced by its default or its constraint. */
 export function resultByDefault(checker: ts.TypeChecker, signature: ts.Signature): ts.Type {
   const SIMPLE = 0;
-  // From the last, since a default may refer to an earlier parameter.
+  // The parameters are replaced from last to first, because a default may refer to an earlier parameter.
   return (signature.typeParameters ?? []).reduceRight<ts.Type>((type, source) => {
     const target = source.getDefault() ?? source.getConstraint() ?? checker.getUnknownType();
     return applyMapper(checker, type, { kind: SIMPLE, source, target });
   }, signature.getReturnType());
 }
 
-/** `generic`, which is written in the type parameters of a class or interface, as its `instance` has it. */
+/** Replaces the type parameters of a class or interface in `generic` with the type arguments of `instance`. */
 export function asInInstance(checker: ts.TypeChecker, generic: ts.Type, instance: ts.TypeReference): ts.Type {
   const ARRAY = 1;
   const { typeParameters = [], thisType } = instance.target;
@@ -31,8 +35,8 @@ export function asInInstance(checker: ts.TypeChecker, generic: ts.Type, instance
 }
 
 /**
- * Runs `ask` as if nothing were expected of the members of `literal`. To learn what is, the checker would resolve the
- * call that takes the literal, and so check each member a second time.
+ * Runs `ask` while the members of `literal` have no contextual type. To find that type, the checker would resolve the
+ * enclosing call and check each member twice. `getContextualType` returns nothing for a node in a `with` statement.
  */
 export function withoutContext<T>(literal: ts.Node, ask: () => T): T {
   const IN_WITH_STATEMENT = (ts.NodeFlags as unknown as Record<string, number>)['InWithStatement']!;
@@ -47,15 +51,16 @@ export function withoutContext<T>(literal: ts.Node, ask: () => T): T {
 }
 
 function applyMapper(checker: ts.TypeChecker, type: ts.Type, mapper: object): ts.Type {
-  // The checker instantiates no type on request, but it does the return type of an instantiated signature.
+  // The checker does not expose `instantiateType`, but `getReturnTypeOfSignature` calls it for a signature that has a
+  // mapper.
   const signature = { flags: 0, mapper, target: { resolvedReturnType: type } };
   return checker.getReturnTypeOfSignature(signature as unknown as ts.Signature);
 }
 
-/** The errors in `file` that the checker has come across so far. Unlike a full check, this costs next to nothing. */
+/** Returns the errors that the checker has recorded for `file` so far. Unlike a full check, this is almost free. */
 export function errorsMet(program: ts.Program, file: ts.SourceFile): readonly ts.Diagnostic[] {
   type Partly = (file: ts.SourceFile, token: undefined, nodesToCheck: ts.Node[]) => readonly ts.Diagnostic[];
-  // The program honours @ts-ignore, but under skipLibCheck it reports nothing for a declaration file.
+  // The program's diagnostics respect @ts-ignore, but under skipLibCheck they are empty for a declaration file.
   const found = file.isDeclarationFile
     ? (program.getTypeChecker() as unknown as { getDiagnostics: Partly }).getDiagnostics(file, undefined, [])
     : (program.getSemanticDiagnostics as Partly)(file, undefined, []);
@@ -80,16 +85,18 @@ export function hasNumericKey(property: ts.Symbol): boolean {
   return name !== undefined && /^\[?-?[\d.]/.test(name.getText());
 }
 
-/** The `T` of a type that maps all of its keys, such as `Readonly<T>`. */
+/** Returns the `T` of a mapped type that keeps all keys of `T`, such as `Readonly<T>`. */
 export function mappedFrom(type: ts.Type): ts.Type | undefined {
   if (!((type as ts.ObjectType).objectFlags & ts.ObjectFlags.Mapped)) return undefined;
-  // The link is set once the members are resolved.
+  // The checker sets `modifiersType` only when it resolves the members.
   const keys = type.getProperties().length;
   const { modifiersType } = type as { modifiersType?: ts.Type };
   return keys > 0 && modifiersType?.getApparentProperties().length === keys ? modifiersType : undefined;
 }
 
-/** The syntax that refers to `type` from `file`, with the module specifiers that a declaration file would have. */
+/**
+ * Returns a type node that refers to `type` from `file`, with the module specifiers that a declaration file would have.
+ */
 export function typeNodeFrom(program: ts.Program, file: ts.SourceFile, type: ts.Type): ts.TypeNode | undefined {
   const toNode = program.getTypeChecker().typeToTypeNode as (...args: unknown[]) => ts.TypeNode | undefined;
   const flags = ts.NodeBuilderFlags.NoTruncation | ts.NodeBuilderFlags.IgnoreErrors;
@@ -102,10 +109,12 @@ export function moduleSpecifiersOf(file: ts.SourceFile): readonly ts.StringLiter
   return ((file as { imports?: ts.StringLiteralLike[] }).imports ?? []).filter(({ pos }) => pos >= 0);
 }
 
-/** Makes a host read referenced projects from their sources, as an editor does: decorators are only there. */
+/**
+ * Makes a host read referenced projects from their sources, as an editor does. Declaration files have no decorators.
+ */
 export const FROM_REFERENCED_SOURCES: object = { useSourceOfProjectReferenceRedirect: () => true };
 
-/** The `include` and `exclude` of a tsconfig as regular expressions, and the folders to look in. */
+/** Converts the `include` and `exclude` of a tsconfig to regular expressions and the folders to search. */
 export const patternsOfGlobs = (
   ts as unknown as {
     getFileMatcherPatterns(

@@ -4,7 +4,7 @@ import { patternsOfGlobs } from './internals.js';
 
 const isCaseSensitive = ts.sys.useCaseSensitiveFileNames;
 
-/** The disk as the compiler's hosts ask for it. It stands in for `ts.sys`, whose questions the cache would not hear. */
+/** The file system of the compiler's hosts. It replaces `ts.sys`, whose reads the cache could not record. */
 export const SYSTEM = {
   fileExists: isFile,
   directoryExists: isFolder,

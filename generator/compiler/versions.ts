@@ -1,8 +1,8 @@
-// One bundled compiler reads every project, whichever version the project itself is built with.
+// Adapts a tsconfig to the bundled compiler, which reads every project whatever TypeScript version the project uses.
 import { ts } from 'ts-morph';
 import { findUp, isFile, readText } from '../disk/disk.js';
 
-/** What TypeScript 7 added that has no effect on types. */
+/** The options that TypeScript 7 added and that do not affect types. */
 const WITHOUT_EFFECT = new Set([
   ...['builders', 'checkers', 'pprofDir', 'quiet', 'singleThreaded', 'stopBuildOnErrors'],
   ...['disableDynamicImportExtensionRewriting'],
@@ -19,16 +19,16 @@ export function installedVersion(folder: string): number | undefined {
   return version ? Number(version) : undefined;
 }
 
-/** Turns the targets and libraries in a tsconfig that the bundled compiler does not have yet into `esnext`. */
+/** Replaces each `target` and `lib` in a tsconfig that is too new for the bundled compiler with `esnext`. */
 export function withKnownEditions(text: string): string {
   const isKnown = (lib: string): boolean => !ts.convertCompilerOptionsFromJson({ lib: [lib] }, '').errors.length;
-  // The padding keeps the columns of errors right.
+  // The replacement is padded to the same length, so that errors keep their columns.
   return text.replace(/"es(20\d\d|next(?=\.))(\.[\w.]+)?"/gi, (name, year: string) =>
     Number(year) <= NEWEST_YEAR || isKnown(name.slice(1, -1)) ? name : '"esnext"'.padEnd(name.length),
   );
 }
 
-/** The name of the option, if `error` says that the bundled compiler does not know it. */
+/** Returns the option's name if the diagnostic reports an option that the bundled compiler does not know. */
 export function unknownOptionOf({ code, messageText }: ts.Diagnostic): string | undefined {
   return UNKNOWN_OPTION.includes(code)
     ? /'(.*?)'/.exec(ts.flattenDiagnosticMessageText(messageText, ''))?.[1]
@@ -37,9 +37,10 @@ export function unknownOptionOf({ code, messageText }: ts.Diagnostic): string | 
 
 export const hasNoEffect = (option: string): boolean => WITHOUT_EFFECT.has(option);
 
-/** Fills in the options that a tsconfig leaves unset as TypeScript `version` does. */
+/** Gives the options that a tsconfig leaves unset the defaults of TypeScript `version`. */
 export function applyDefaults(options: ts.CompilerOptions, version: number | undefined): void {
-  // TypeScript 6 takes none of @types, but an app that only swc builds may well rely on them, and they harm no other.
+  // TypeScript 6 includes no @types package by default. An app that only swc builds may rely on those packages, so all
+  // are included.
   options.types ??= ['*'];
   if (version === undefined || version >= 6) return;
 

@@ -1,17 +1,20 @@
 import type { ApiChange, DiffResult } from './change.js';
 import { quoted } from './describe.js';
 
-/** The procedure and the place in it. An odd name is quoted, so that it cannot pass for a place or a comment. */
+/**
+ * Formats the procedure and the place of a change. An unusual name is quoted, so that it cannot be mistaken for a place
+ * or a comment.
+ */
 export function placeOf({ procedure, at }: ApiChange): string {
   if (procedure === null) return `(API) ${at}`;
   const name = /^[\p{L}\p{N}_$][\p{L}\p{N}_$./-]*$/u.test(procedure) ? procedure : quoted(procedure);
   return at === '' ? name : `${name} ${at}`;
 }
 
-/** A change as the text report has it, which is also its entry in an accept file. */
+/** Formats a change as a line of the text report. The same line is the change's entry in an accept file. */
 export const lineOf = (change: ApiChange): string => `${placeOf(change)}: ${change.message} [${change.code}]`;
 
-/** Marks the breaks that `text` lists: by their whole line, or by their place alone. */
+/** Marks the breaks that the accept file's `text` lists, by their whole line or by their place alone. */
 export function applyAccepted(changes: ApiChange[], text: string): Pick<DiffResult, 'changes' | 'unmatched'> {
   const entries = text
     .split(/\r\n?|\n/)

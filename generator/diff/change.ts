@@ -1,4 +1,4 @@
-/** What kind of change it is. Whether it breaks can depend on the side: an input may widen, and an output may not. */
+/** The kind of a change. One kind can be safe or breaking: an input may widen, and an output may not. */
 export type ApiChangeCode =
   | 'procedure-added'
   | 'procedure-removed'
@@ -25,7 +25,7 @@ export type ApiChangeCode =
 export interface ApiChange {
   /** The procedure's path, or `null` for a change to the whole API. */
   procedure: string | null;
-  /** Whether a client that was compiled against the old version can break on it. */
+  /** Whether the change can break a client that was compiled against the old version. */
   breaking: boolean;
   code: ApiChangeCode;
   /** The place, such as `output.items[].price`. Empty for the procedure itself. */
@@ -36,9 +36,9 @@ export interface ApiChange {
   accepted?: true;
 }
 
-/** What `diff()` found. */
+/** The result of `diff()`. */
 export interface DiffResult {
-  /** Whether every break is accepted, or there is none. */
+  /** Whether there is no break, or every break is accepted. */
   ok: boolean;
   /** Breaks first, then by procedure. */
   changes: ApiChange[];
@@ -48,8 +48,8 @@ export interface DiffResult {
 
 /** The options of `diff()`. */
 export interface DiffOptions {
-  /** A file of breaks that are agreed to, one a line. */
+  /** The path of a file that lists accepted breaks, one on each line. Default: none. */
   accept?: string;
-  /** The folder in which paths start and git runs. Default: the current one. */
+  /** The folder that paths are relative to, and in which git runs. Default: the working directory. */
   cwd?: string;
 }

@@ -1,10 +1,13 @@
-// Types and names as they stand in a report: on one line, and short.
+// Formats types and names for a report, each short and on one line.
 import { quote } from '../print/words.js';
 import type { ListMember, Member, ObjectMember, Type } from './types.js';
 
 const WIDTH = 80;
 
-/** Escapes what a terminal or a CI runner would act on: control and direction marks, and the `##[` of a log command. */
+/**
+ * Escapes the text that a terminal or a CI runner would interpret: control characters, direction marks and the `##[` of
+ * a log command.
+ */
 export function inert(text: string): string {
   const escape = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
   return text.replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]|(?<=#)#(?=\w*\[)/gu, escape);
@@ -14,12 +17,12 @@ export const quoted = (text: string): string => inert(quote(text));
 
 const isName = (key: string): boolean => /^[\p{L}_$][\p{L}\p{N}_$]*$/u.test(key);
 
-/** The step to a field in a place such as `output.items[].price`. */
+/** Formats a field's key as a step in a place such as `output.items[].price`. */
 export const stepTo = (key: string): string => (isName(key) ? `.${key}` : `[${quoted(key)}]`);
 
 export const describe = (type: Type, depth = 0): string => shorten(describeMembers(type.members, depth), ' | ');
 
-/** Each member by itself. */
+/** Describes each member of a union separately. */
 export function describeMembers(members: Member[], depth = 0): string[] {
   const texts = new Set(members.map((member) => describeMember(member, depth)));
   if (texts.has('true') && texts.delete('false')) return [...texts].map((text) => (text === 'true' ? 'boolean' : text));

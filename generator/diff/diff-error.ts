@@ -1,4 +1,4 @@
-/** A file or a git ref that cannot be compared. Its message is for the user. */
+/** Thrown for a file or a git ref that cannot be compared. The message is written for the user. */
 export class DiffError extends Error {
   override name = 'DiffError';
 }

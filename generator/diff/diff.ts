@@ -4,7 +4,7 @@ import { compareContracts } from './compare/contracts.js';
 import { readContract } from './read/contract.js';
 import { readFile, readSide } from './sides.js';
 
-/** Where the procedures stand in the new version, for annotations. */
+/** The lines of the procedures in the new version, for annotations. */
 export interface Positions {
   /** Absent if the new version comes from git. */
   path: string | undefined;

@@ -32,7 +32,7 @@ function summarise(report: Report): string {
   return `${breaks}${Breaking.length > 0 ? ',' : ' but'} ${Accepted.length} accepted, ${Safe.length} safe.`;
 }
 
-/** The titles that have something under them, each with its lines. */
+/** Returns the sections that are not empty, each with its title and lines. */
 function sectionsOf(
   report: Report,
   print: (change: ApiChange) => string,
@@ -58,7 +58,10 @@ function json({ changes, unmatched }: Report): string[] {
   return [inert(JSON.stringify({ changes, unmatched }))];
 }
 
-/** Markdown reads nothing within a code span, and only a run of as many backticks as opened it can end it. */
+/**
+ * Wraps text in a code span. Markdown interprets nothing inside a span, which ends only at a run of as many backticks
+ * as opened it.
+ */
 function codeSpan(content: string): string {
   const fence = '`'.repeat((content.match(/`+/g) ?? []).reduce((most, run) => Math.max(most, run.length), 0) + 1);
   return fence.length > 1 ? `${fence} ${content} ${fence}` : fence + content + fence;
@@ -101,5 +104,5 @@ function github(report: Report): string[] {
   ];
 }
 
-/** Each gives the lines of a report. */
+/** The formats by name. Each format returns the lines of a report. */
 export const FORMATS = new Map(Object.entries({ text, json, github, markdown }));

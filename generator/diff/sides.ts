@@ -6,11 +6,11 @@ import { DiffError } from './diff-error.js';
 
 export interface Side {
   text: string;
-  /** Absent if it comes from git. */
+  /** Absent if the text comes from git. */
   path?: string;
 }
 
-/** Reads a file, or else `<git ref>:<path>`. */
+/** Reads the file `name`. If there is no such file, reads `name` as `<git ref>:<path>`. */
 export function readSide(name: string, cwd: string): Side {
   const path = resolve(cwd, name);
   const isOnDrive = process.platform === 'win32' && /^[a-z]:[\\/]/i.test(name);

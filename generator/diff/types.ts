@@ -1,4 +1,4 @@
-// Types as sets of values. Names, comments, order and `readonly` are gone, since no client can tell them on the wire.
+// Types as sets of values. Names, comments, order and `readonly` are dropped, because they do not show on the wire.
 
 export interface Field {
   type: Type;
@@ -27,14 +27,14 @@ export type Member =
   | { kind: 'keyword'; name: Keyword }
   | { kind: 'literal'; value: string | number | bigint | boolean }
   | { kind: 'template'; texts: string[]; holes: Type[] }
-  /** A global, such as `Map`. An intersection that cannot be worked out has the name `&`. */
+  /** A global type, such as `Map`. An intersection that cannot be simplified has the name `&`. */
   | { kind: 'builtin'; name: string; args: Type[] }
-  /** Something that the generator does not write. */
+  /** Syntax that the generator does not write. */
   | { kind: 'unreadable'; text: string }
   | ObjectMember
   | ListMember;
 
-/** A union. Its members are worked out on first use, which is what lets a type refer to itself. */
+/** A union. Its members are computed on first use, so that a type can refer to itself. */
 export class Type {
   private known: Member[] | undefined;
 
@@ -42,13 +42,13 @@ export class Type {
 
   get members(): Member[] {
     if (this.known) return this.known;
-    // Seen only by a type such as `type A = A | B`.
+    // Only a circular type such as `type A = A | B` sees this placeholder.
     this.known = [{ kind: 'unreadable', text: 'a circular type' }];
     return (this.known = [...new Set(this.compute())]);
   }
 }
 
-/** Gives the same result for the same object. Walks over recursive types end only because of that. */
+/** Memoizes `compute` by the identity of its argument. Walks over recursive types rely on this to terminate. */
 export function once<K extends object, V>(compute: (key: K) => V): (key: K) => V {
   const known = new WeakMap<K, V>();
   return (key) => {
@@ -75,7 +75,7 @@ export const isObject = (member: Member): member is ObjectMember => member.kind 
 
 export const defined = once((type: Type) => new Type(() => type.members.filter((one) => one !== keyword('undefined'))));
 
-/** Whether it is a single value. */
+/** Tells whether a member has exactly one value. */
 export const isUnit = (member: Member): boolean =>
   member.kind === 'literal' || member === keyword('null') || member === keyword('undefined');
 

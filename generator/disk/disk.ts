@@ -1,4 +1,5 @@
-// Every question that a result may depend on goes through here, so that the cache can ask it again without the compiler.
+// Every disk read that a result depends on goes through this file, so that the cache can repeat the read without the
+// compiler.
 import { createHash } from 'node:crypto';
 import { readFileSync, realpathSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
@@ -17,10 +18,10 @@ const OPERATIONS = {
 };
 type Operations = typeof OPERATIONS;
 
-/** The digest of an answer, then its question. */
-export type RecordedRead = [digest: string, question: keyof Operations, ...args: string[]];
+/** The digest of a read's result, then the operation and its arguments. */
+export type RecordedRead = [digest: string, operation: keyof Operations, ...args: string[]];
 
-let listener: ((operation: keyof Operations, args: string[], answer: unknown) => void) | undefined;
+let listener: ((operation: keyof Operations, args: string[], result: unknown) => void) | undefined;
 
 function perform(operation: keyof Operations, args: string[]): unknown {
   return (OPERATIONS[operation] as (...args: string[]) => unknown)(...args);
@@ -37,7 +38,9 @@ function performAndRecord<K extends keyof Operations>(
 
 export const hash = (data: string | Buffer): string => createHash('sha256').update(data).digest('base64url');
 
-/** A listing is compared without `outputs`, which appear only after the run that it is recorded in. */
+/**
+ * Digests the result of a read. A listing leaves out `outputs`, because those files appear only after the recorded run.
+ */
 function digest(operation: keyof Operations, given: unknown, outputs: string[]): string {
   if (operation === 'list')
     return hash((given as string[]).filter((path) => !outputs.includes(resolve(path))).join('\0'));
@@ -69,7 +72,7 @@ export function areUnchanged(reads: RecordedRead[], outputs: string[]): boolean 
   return reads.every(([known, operation, ...args]) => digest(operation, perform(operation, args), outputs) === known);
 }
 
-/** As the compiler does it: UTF-8, unless a byte-order mark says UTF-16. */
+/** Decodes a file as the compiler does: as UTF-8, unless a byte-order mark says UTF-16. */
 function decode(bytes: Buffer | undefined): string | undefined {
   if (!bytes) return undefined;
   const mark = bytes.length < 2 ? 0 : bytes.readUInt16BE();
@@ -87,13 +90,16 @@ export const realPath = (path: string): string => performAndRecord('realPath', p
 export const foldersIn = (path: string): string[] => performAndRecord('folders', path);
 export const listFiles = (listing: Listing): string[] => performAndRecord('list', JSON.stringify(listing));
 
-/** Unlike reading the file, this leaves the cache valid through every edit that does not change the answer. */
+/**
+ * Tells whether a file matches `pattern`. Unlike `readText`, this keeps the cache valid after an edit that does not
+ * change the answer.
+ */
 export const mentions = (path: string, pattern: RegExp): boolean => performAndRecord('matches', path, pattern.source);
 
-/** Reads a generated file that is only a first guess at the result, which therefore does not depend on it. */
+/** Reads a file without recording the read. This is for generated files, on which the result does not depend. */
 export const peekText = (path: string): string | undefined => decode(bytesOf(path));
 
-/** The nearest `folder/name`, `folder/../name` and so on that passes `test`. */
+/** Returns the nearest of `folder/name`, `folder/../name` and so on that passes `test`. */
 export function findUp(folder: string, name: string, test: (path: string) => boolean): string | undefined {
   const path = join(folder, name);
   if (test(path)) return path;

@@ -1,6 +1,6 @@
 import { readText } from './disk.js';
 
-/** The object in a JSON file. It is empty if the file is missing or holds anything else. */
+/** Returns the object in a JSON file, or an empty object if the file is missing or holds anything else. */
 export function readJson(path: string): Record<string, unknown> {
   try {
     const value: unknown = JSON.parse(readText(path) ?? '{}');

@@ -11,7 +11,9 @@ export interface Listing {
   ignoreCase?: boolean;
 }
 
-/** What `action` gives, or `undefined` if the path is gone or out of reach. The compiler takes both for absence. */
+/**
+ * Returns the result of `action`, or `undefined` if it throws. The compiler also treats an unreadable path as absent.
+ */
 export function unlessAbsent<T>(action: () => T): T | undefined {
   try {
     return action();
@@ -24,7 +26,7 @@ export function statOf(path: string): Stats | undefined {
   return unlessAbsent(() => statSync(path, { throwIfNoEntry: false }));
 }
 
-/** The names in a folder, sorted, with links followed. */
+/** Returns the names in a folder, sorted. A symbolic link counts as its target. */
 export function entriesOf(folder: string): { files: string[]; folders: string[] } {
   const found = { files: [] as string[], folders: [] as string[] };
   for (const entry of unlessAbsent(() => readdirSync(folder, { withFileTypes: true })) ?? []) {

@@ -5,7 +5,10 @@ import type { App } from '../app/app.js';
 import type { Method } from '../app/routers.js';
 import { ImportGraph, isLocalModule } from './import-graph.js';
 
-/** What a run read, for a later draft to take over. The compiler parses an unchanged file into the same object. */
+/**
+ * The procedures of a run in watch mode, for a later draft to reuse. An unchanged file is recognised by identity,
+ * because `Compiler` returns the same `SourceFile` for it.
+ */
 export class PreviousRun {
   private readonly files: Set<ts.SourceFile>;
   private readonly procedures: Map<string, Procedure>;
@@ -19,14 +22,14 @@ export class PreviousRun {
     this.transformer = model.transformer;
   }
 
-  /** The procedures of the routers that import no changed file, however indirectly. */
+  /** Returns the procedures of the routers that import no changed file, directly or not. */
   unaffected(source: Source, app: App): Map<Method, Procedure> {
     const changed = source.program.getSourceFiles().filter((file) => !this.files.has(file));
     if (!changed.every((file) => isLocalModule(source, file)) || app.options.transformer !== this.transformer)
       return new Map();
 
     const graph = new ImportGraph(source);
-    // An import that no longer resolves may have lost its file.
+    // A file with an unresolved import counts as changed, because the imported file may have just been deleted.
     const affected = graph.withImporters([
       ...changed,
       ...[...graph.unresolved].filter((file) => source.isAppCode(file)),

@@ -2,7 +2,7 @@ import type { ContextModel } from '../model.js';
 import { TypePrinter } from './type-printer.js';
 import { HEADER, quote } from './words.js';
 
-/** The text of the server's file of context types. */
+/** Prints the file of context types, for the server. */
 export function printContextFile({ context, middlewares }: ContextModel): string {
   const roots = [
     { shape: context, fallbackName: 'CreatedContext' },

@@ -1,7 +1,7 @@
 import { BUILTINS, childrenOf, type Shape } from '../model.js';
 import { pascalCase } from './words.js';
 
-/** A type that the file uses, with the name to give it if it needs one and has none. */
+/** A type that the file uses. `fallbackName` applies if the type must be declared and has no name. */
 export interface RootType {
   shape: Shape;
   fallbackName: string;
@@ -12,7 +12,10 @@ export interface RootType {
 const MIN_SHARED_SIZE = 5;
 const GLOBALS = 'Array ReadonlyArray Omit Awaited ReturnType Uppercase Lowercase Capitalize Uncapitalize'.split(' ');
 
-/** Chooses the shapes that are declared by themselves, and their names: the named, the recursive and the repeated. */
+/**
+ * Chooses the shapes that get a declaration, and their names. These are the named, the recursive and the repeated
+ * shapes.
+ */
 export function chooseDeclarations(
   roots: RootType[],
   same: (shape: Shape) => Shape,
@@ -31,7 +34,7 @@ export function chooseDeclarations(
     }
     finished.push(shape);
   };
-  // Outputs first: where a schema's two sides differ, the plain name goes to what the client receives.
+  // Outputs are visited first. If a schema's input and output differ, the output then gets the plain name.
   for (const { shape, fallbackName, isInput = false } of roots.toSorted(
     (a, b) => Number(!!a.isInput) - Number(!!b.isInput),
   )) {
@@ -62,7 +65,7 @@ export function chooseDeclarations(
   return names;
 }
 
-/** Adds to `declared` a shape of each cycle that has none yet: an object, where there is one. */
+/** Adds one shape of each cycle to `declared`, unless the cycle has a declared shape. An object is preferred. */
 function breakCycles(shapes: Shape[], same: (shape: Shape) => Shape, declared: Set<Shape>): void {
   const open = new Set<Shape>();
   const done = new Set<Shape>();

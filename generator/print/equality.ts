@@ -1,7 +1,7 @@
 import { childrenOf, type Shape } from '../model.js';
 import { compareText } from '../problems.js';
 
-/** All that a shape says by itself, without its parts. */
+/** Serializes the properties of a shape, without the shapes that it contains. */
 function labelOf(shape: Shape, keepsOrigins: boolean): string {
   const isPart = (key: string, value: unknown): boolean =>
     typeof value === 'object' && ['shape', 'element', 'result', 'parts', 'key'].includes(key);
@@ -12,7 +12,7 @@ function labelOf(shape: Shape, keepsOrigins: boolean): string {
   );
 }
 
-/** A short text that does not depend on the order in which the compiler met the types. */
+/** Returns a short description that does not depend on the order in which the compiler created the types. */
 function sketch(shape: Shape, depth: number): string {
   if ('text' in shape && !('parts' in shape)) return shape.text;
   const parts =
@@ -26,7 +26,7 @@ function fullText(shape: Shape): string {
   return [...new Set([...reachableFrom([shape])].map((part) => labelOf(part, true) + sketch(part, 2)))].sort().join();
 }
 
-/** Literals first, numbers by size, and `null` and `undefined` last. */
+/** Sorts the members of a union in place: literals first, numbers by size, and `null` and `undefined` last. */
 function sortMembers(parts: Shape[]): void {
   const keyed = parts.map((shape) => {
     const text = sketch(shape, 3);
@@ -58,7 +58,8 @@ export function mergeEqualShapes(roots: Shape[], keepsOrigins = false): Map<Shap
   const shapes = [...reachableFrom(roots)];
   for (const shape of shapes) if (shape.kind === 'union') sortMembers(shape.parts);
 
-  // Inside itself, a recursive schema has a second type, which is the same but for the name.
+  // Inside a recursive schema, the reference to the schema has a second type, which lacks the name. That type gets the
+  // name here.
   const alike = group(shapes, (shape) => labelOf({ ...shape, name: undefined, docs: undefined }, keepsOrigins));
   const nameless = new Set(shapes.filter(({ name }) => !name).map((shape) => alike.get(shape)));
   const recursive = new Map<Shape | undefined, Shape>();
@@ -74,7 +75,10 @@ export function mergeEqualShapes(roots: Shape[], keepsOrigins = false): Map<Shap
   return group(shapes, (shape) => labelOf(shape, keepsOrigins));
 }
 
-/** Cycles rule out comparing from the leaves up, so groups are split until no part tells their members apart. */
+/**
+ * Groups equal shapes by partition refinement, as cycles rule out comparing from the leaves up: groups are split until
+ * the members of each have equal parts.
+ */
 function group(shapes: Shape[], label: (shape: Shape) => string): Map<Shape, Shape> {
   const positions = new Map(shapes.map((shape, index) => [shape, index]));
   const children = shapes.map((shape) => childrenOf(shape).map((child) => positions.get(child.shape)!));

@@ -13,7 +13,7 @@ const DEFAULT_ERROR = `interface RouterError extends TRPCDefaultErrorShape {
   };
 }`;
 
-/** What these errors add to `error.data`, as a union. */
+/** Returns the union of the fields that each error adds to `error.data`. */
 export function declaredShape(errors: DeclaredError[]): Shape {
   const literal = (text: string): Shape => ({ kind: 'literal', text: quote(text) });
   const members = errors.map(({ reason, code, details, docs }): Shape => {
@@ -27,7 +27,7 @@ export function declaredShape(errors: DeclaredError[]): Shape {
   return combine('union', members);
 }
 
-/** The declarations of `RouterError`, `ErrorWith` and `ErrorsOf`. */
+/** Prints the declarations of `RouterError`, `ErrorWith` and `ErrorsOf`. */
 export function printErrorTypes(
   { procedures, errorShape, replacesErrorCode }: RouterModel,
   types: TypePrinter,
@@ -37,7 +37,7 @@ export function printErrorTypes(
   const errorWith = `type ErrorWith<Declared> = RouterError & {
   data: ${declared} | { reason?: undefined };
 };`;
-  // An older tRPC keeps no `errorShape` in a procedure, so it is read from the type argument.
+  // An older tRPC does not keep `errorShape` in a procedure's `_def`, so `ErrorsOf` infers it from the type argument.
   const kinds = new Set(procedures.flatMap((one) => (one.errors || one.declaredErrors ? [one.type] : [])));
   const cases = [...kinds]
     .sort()

@@ -8,7 +8,7 @@ import { indent, printBlock, printDocs, printKey, quote } from './words.js';
 /** A type that is longer than this is broken into lines. */
 const WIDTH = 80;
 
-/** From loose to tight. A type is put in parentheses where a tighter one is needed. */
+/** The precedence of type syntax, from loose to tight. A type gets parentheses where a tighter precedence is needed. */
 const BINDING = { function: 0, union: 1, intersection: 2, readonly: 3, atom: 4 };
 
 interface Printed {
@@ -35,7 +35,10 @@ export class TypePrinter {
     this.names = chooseDeclarations(roots, (shape) => this.merged.get(shape)!, reservedNames);
   }
 
-  /** The declarations that the printed types refer to, by name. `exportsNamed` exports those that the app has named. */
+  /**
+   * Prints the declarations that the printed types refer to, sorted by name. `exportsNamed` exports the types that the
+   * app has named.
+   */
   declarations({ exportsNamed = false } = {}): string[] {
     const sorted = [...this.names].sort(([, a], [, b]) => compareText(a, b));
     return sorted.map(([shape, name]) => {
@@ -46,7 +49,7 @@ export class TypePrinter {
     });
   }
 
-  /** `lead`, such as `input:`, followed by the type. */
+  /** Prints `lead`, such as `input:`, followed by the type. */
   labelled(lead: string, shape: Shape): string {
     return after(lead, this.refer(shape).text);
   }
@@ -114,11 +117,14 @@ export class TypePrinter {
     }
   }
 
-  /** Without the type arguments that TypeScript 5.5 does not know, as a frontend may be older than its server. */
+  /**
+   * Prints a reference without the type arguments that TypeScript 5.5 lacks, because a frontend may use an older
+   * TypeScript than its server.
+   */
   private printReference({ text, parts }: Shape & { kind: 'reference' }): string {
     const args = (/^(Async)?Iterable$/.test(text) ? parts.slice(0, 1) : parts).map((part) => this.print(part));
     if (BUILTINS.has(text) && /\d(Clamped)?Array$|^DataView$/.test(text)) {
-      // From 5.7 on, this is `Uint8Array<ArrayBuffer>`.
+      // From TypeScript 5.7 on, this type is `Uint8Array<ArrayBuffer>`.
       return args[0] === 'ArrayBuffer' && text !== 'DataView' ? `ReturnType<${text}['slice']>` : text;
     }
     return args.length > 0 ? text + list('<', args, '>') : text;
@@ -142,7 +148,8 @@ export class TypePrinter {
   private printElement({ label, arity, shape }: Element): string {
     const [dots, mark] = [arity === 'rest' ? '...' : '', arity === 'optional' ? '?' : ''];
     if (label) return this.labelled(`${dots}${label}${mark}:`, shape);
-    // A name here would make a recursive tuple circular; an array written out is resolved lazily.
+    // The array is written out, because TypeScript resolves that form lazily. A name would make a recursive tuple
+    // circular.
     if (arity === 'rest') return dots + this.expand(shape).text;
     return this.print(shape, mark ? BINDING.atom : BINDING.function) + mark;
   }

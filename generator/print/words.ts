@@ -1,4 +1,4 @@
-/** A string literal in single quotes, with every character that an editor or git might change escaped. */
+/** Prints a string literal in single quotes. Characters that an editor or git might change are escaped. */
 export function quote(text: string): string {
   const body = JSON.stringify(text).slice(1, -1);
   return `'${body.replace(/\\.|['\u0085\u2028\u2029\ufeff]/g, (match) => {
@@ -19,7 +19,7 @@ export function printKey(key: string | number): string {
   return /^[A-Za-z_$][\w$]*$/.test(key) ? key : quote(key);
 }
 
-/** A JSDoc comment with its line break, or nothing. */
+/** Prints a JSDoc comment and a line break, or nothing without `lines`. */
 export function printDocs(lines: string[] | undefined): string {
   if (!lines) return '';
   const shown = lines.map((line) => line.replace(/(?!\t)\p{Cc}/gu, ' '));
@@ -32,7 +32,7 @@ export function indent(text: string): string {
   return `  ${text.replaceAll('\n', '\n  ')}`;
 }
 
-/** Members between braces, one a line. */
+/** Prints members between braces, one on each line. */
 export function printBlock(members: string[]): string {
   return members.length === 0 ? '{}' : `{\n${indent(members.join('\n'))}\n}`;
 }

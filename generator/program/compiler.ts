@@ -7,22 +7,22 @@ import { FROM_REFERENCED_SOURCES } from '../compiler/internals.js';
 import { Resolver } from './resolver.js';
 import { SYSTEM } from '../compiler/system.js';
 
-/** Where ts-morph keeps the standard library, in memory. */
+/** The path of the standard library in ts-morph's in-memory file system. */
 const LIB_FOLDER = '/node_modules/typescript/lib';
 
 export interface ProgramRequest {
   config: Config;
-  /** Laid over the app's options. */
+  /** Overrides of the app's compiler options. */
   options?: ts.CompilerOptions;
-  /** A file that is taken from here, whether or not it is on disk. */
+  /** A file whose text is given here, whether or not the file is on disk. */
   overlay?: { path: string; text: string };
-  /** Files that count only if the app imports them. */
+  /** Files that are part of the program only if the app imports them. */
   omit?: string[];
 }
 
 /** Builds programs, and parses a file again only when its text has changed. */
 export class Compiler {
-  /** Each file that was read from disk since the last config, for the watcher. */
+  /** The files that were read from disk since the last `readConfig()`. Watch mode watches their folders. */
   readonly filesRead = new Set<string>();
   /** The last config that could be read. */
   config: Config | undefined;
@@ -47,7 +47,7 @@ export class Compiler {
 
   createProgram({ config, options: overrides, overlay, omit = [] }: ProgramRequest): ts.Program {
     const options: ts.CompilerOptions = { ...config.options, ...overrides, noEmit: true, noCheck: false };
-    // The spread drops this hidden property, without which project references are not followed.
+    // The spread drops the non-enumerable `configFile`, without which the compiler does not follow project references.
     Object.defineProperty(options, 'configFile', { value: config.options['configFile'] });
     const roots = config.files.filter((file) => ![...omit, overlay?.path].includes(resolve(file)));
     const { host, resolver } = this.createHost(config, options, overlay);
@@ -70,16 +70,16 @@ export class Compiler {
       this.filesRead.add(resolve(path));
       return readText(path);
     };
-    // A file's symbols depend on the options that it was bound with.
+    // A parsed file is reused only under the same options, because binding stores symbols that depend on them.
     const optionsKey = JSON.stringify([options.target, options.module, options.moduleDetection, options.jsx]);
-    // Resolution asks for the same few folders thousands of times.
+    // Module resolution checks the same few folders thousands of times.
     const folders = new Map<string, boolean>();
     const host: ts.CompilerHost = {
       ...ts.createCompilerHost(options),
       ...SYSTEM,
       ...FROM_REFERENCED_SOURCES,
       readFile,
-      // Comments are copied as text, so only JavaScript's typed ones need parsing.
+      // Comments are copied as text, so the compiler need parse only the JSDoc that gives types to JavaScript files.
       jsDocParsingMode: ts.JSDocParsingMode.ParseForTypeInfo,
       fileExists: (path) => isOverlay(path) || isFile(path),
       directoryExists: (path) => {

@@ -12,13 +12,16 @@ type Resolution = ts.ResolvedModuleWithFailedLookupLocations;
 
 const resolvers = new WeakMap<ts.Program, Resolver>();
 
-/** Resolves imports as the compiler does, but takes a built package with routers from its sources, which have the decorators. */
+/**
+ * Resolves imports as the compiler does, except that a built package with routers resolves to its sources. Only the
+ * sources have the decorators.
+ */
 export class Resolver {
   readonly packages: Packages;
   readonly cache: ts.ModuleResolutionCache;
-  /** The source that each of the app's imports of such a package has led to. A relative import is made absolute. */
+  /** Maps each of the app's imports of such a package to the source file. A relative import is made absolute. */
   readonly entries = new Map<string, string>();
-  /** The folders of those packages, with the options that they are built with. */
+  /** The folders of the packages that are read from source, with their compiler options. */
   private readonly followed = new Map<string, ts.CompilerOptions | undefined>();
   private readonly configs = new Map<string, Config[]>();
 
@@ -39,7 +42,7 @@ export class Resolver {
     resolvers.set(program, this);
   }
 
-  /** Whether the app itself gets the file only in its built form. */
+  /** Tells whether `path` is a source file of a package that the app imports in its built form. */
   isFollowed(path: string): boolean {
     return this.homeOf(path) !== undefined;
   }
@@ -64,7 +67,10 @@ export class Resolver {
     return [...this.followed.keys()].findLast((folder) => isInside(folder, path));
   }
 
-  /** A package has its own aliases, and may leave out extensions that the app's options ask for. */
+  /**
+   * Resolves an import with the options of the package that contains it. A package has its own aliases, and may omit
+   * extensions that the app's options require.
+   */
   private withinPackage(name: string, { fileName }: ts.SourceFile): Resolution | undefined {
     const home = this.homeOf(fileName);
     const options = home && this.followed.get(home);
@@ -87,7 +93,7 @@ export class Resolver {
     return source;
   }
 
-  /** Resolves as if the package had been built. */
+  /** Resolves an import of a workspace package that has not been built yet. */
   private unbuilt(name: string, { fileName }: ts.SourceFile, mode: ts.ResolutionMode): string | undefined {
     const packageName = name.startsWith('node:') ? undefined : PACKAGE_NAME.exec(name)?.[0];
     const owner = packageName && this.packages.installed(packageName, dirname(fileName));

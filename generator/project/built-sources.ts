@@ -1,17 +1,20 @@
-// From a declaration file back to the source that it was built from.
+// Finds the source file that a declaration file was built from.
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import type { Config } from '../compiler/config.js';
 import { isFile } from '../disk/disk.js';
 import { readJson } from '../disk/json.js';
 
 export const DECLARATION = /\.d\.([cm]?)ts$/;
-/** Where bundlers put what they make of `src`. */
+/** The folders into which bundlers usually build `src`. */
 const USUAL_OUTPUT = /^(dist|build|lib|out)\/((esm|cjs|types)\/)?(src\/)?/;
 
 export const isInside = (folder: string, path: string): boolean => resolve(path).startsWith(resolve(folder) + sep);
 const withSlashes = (path: string): string => path.replaceAll(sep, '/');
 
-/** `configs` are those of the package in `folder`. The declaration need not have been built yet. */
+/**
+ * Returns the source of `declaration`, which need not exist yet. `configs` are the tsconfigs of the package in
+ * `folder`.
+ */
 export function sourceOf(declaration: string, folder: string, configs: Config[]): string | undefined {
   const inPackage = withSlashes(relative(folder, declaration));
   const byCustom = USUAL_OUTPUT.test(inPackage) ? namesOf(join(folder, inPackage.replace(USUAL_OUTPUT, 'src/'))) : [];
@@ -27,7 +30,7 @@ function namesOf(declaration: string): string[] {
 
 function byMap(declaration: string): string[] {
   const { sources, sourceRoot } = readJson(`${declaration}.map`);
-  // The map of a bundle has many sources, and does not say which is the entry.
+  // The map of a bundle lists many sources and does not identify the entry, so only a map with one source is used.
   const [source, other] = Array.isArray(sources) ? (sources as unknown[]) : [];
   if (typeof source !== 'string' || other !== undefined || DECLARATION.test(source)) return [];
   return [resolve(dirname(declaration), typeof sourceRoot === 'string' ? sourceRoot : '', source)];
@@ -38,6 +41,7 @@ function byConfig(declaration: string, { options, files }: Config): string[] {
   if (output === undefined || !isInside(output, declaration)) return [];
   const names = namesOf(withSlashes(relative(output, declaration)));
   if (options.rootDir !== undefined) return names.map((name) => join(options.rootDir!, name));
-  // The root is then the folder that all sources share, so the file is the least deep one that ends alike.
+  // Without `rootDir`, the root is the common folder of all sources. The source is then the shallowest file whose path
+  // ends like the declaration's.
   return files.filter((file) => names.some((name) => file.endsWith(`/${name}`))).sort((a, b) => a.length - b.length);
 }

@@ -1,4 +1,4 @@
-// Which tsconfig is the app's, and which of its files.
+// Finds the app's tsconfig, and the files in it that belong to the app.
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import { ts } from 'ts-morph';
 import { parseConfig, type Config } from '../compiler/config.js';
@@ -8,7 +8,7 @@ import { workspaceMembersOf, tsconfigIn } from './workspace.js';
 
 const STARTS = /\bNestFactory\s*\.create/;
 const SETS_UP = /\bTRPCModule\b/;
-/** A file that declares types for others without being imported: it says so, or it is no module. */
+/** Matches a module that declares types for files that do not import it. */
 const AMBIENT = /\bdeclare\s+(global|module)\b/;
 const IS_MODULE = /^\s*(import|export)\b/;
 
@@ -23,13 +23,15 @@ export interface AppLocation {
 
 export interface SearchHost {
   onRead(path: string): void;
-  /** The files of a project, with all that they import. */
+  /** Returns the files of a project and all that they import. */
   filesReachedBy(config: Config): readonly ts.SourceFile[];
 }
 
 const has = ({ files }: Config, pattern: RegExp): boolean => files.some((file) => mentions(file, pattern));
 
-/** Spares reading the files of a frontend. Of a broken tsconfig, the options are not known. */
+/**
+ * Rules out a frontend without reading its files. A broken tsconfig is not ruled out, because its options are unknown.
+ */
 const mayBeNest = ({ options, problems }: Config): boolean => !!options.experimentalDecorators || problems.length > 0;
 
 export function findApp(location: AppLocation, host: SearchHost): Config {
@@ -67,7 +69,7 @@ function usable(config: Config): Config {
   return config;
 }
 
-/** Applies each test that leaves something, until one is left. */
+/** Filters `configs` by each test in turn until one config is left. A test that no config passes is skipped. */
 function narrow(configs: Config[], tests: ((config: Config) => boolean)[]): Config[] {
   return tests.reduce((left, test) => {
     const passing = left.length > 1 ? left.filter(test) : left;
@@ -80,7 +82,7 @@ function setsUp(config: Config, host: SearchHost): boolean {
   return host.filesReachedBy(config).some((file) => !file.isDeclarationFile && SETS_UP.test(file.text));
 }
 
-/** The projects of a monorepo that may be the app. There are none if the root is one itself. */
+/** Returns the projects of a monorepo that may be the app, or none if the root itself is an app. */
 function appsOfWorkspace(folder: string, root: Config, host: SearchHost): Config[] {
   const members = workspaceMembersOf(folder).filter((path) => path !== root.path);
   if (members.length === 0) return [];
@@ -90,16 +92,16 @@ function appsOfWorkspace(folder: string, root: Config, host: SearchHost): Config
   if (own.some((config) => has(config, STARTS) && setsUp(config, host))) return [];
 
   const projects = members.flatMap((path) => projectsOf(parseConfig(path, host.onRead), host.onRead));
-  // Where a project refers to another member, that one comes up twice.
+  // A project that another project references is listed twice.
   const distinct = [...new Map(projects.filter(mayBeNest).map((config) => [config.path, config])).values()];
   const started = distinct.filter((config) => has(config, STARTS) && setsUp(config, host));
   if (started.length > 0 || own.some((config) => has(config, SETS_UP))) return started;
   return distinct.filter((config) => has(config, SETS_UP));
 }
 
-/** The project itself, or those that it refers to if it is a solution, which has no files of its own. */
+/** Returns the project itself or, for a solution tsconfig without files of its own, the projects that it references. */
 function projectsOf(config: Config, onRead: SearchHost['onRead'], seen = new Set([config.path])): Config[] {
-  // One that is broken stays, so that its error is what the user gets if no other is the app.
+  // A broken project is kept, so that the user sees its error if no other project is the app.
   if (config.files.length > 0 || config.problems.some(({ severity }) => severity === 'error')) return [config];
   return (config.references ?? []).flatMap((reference) => {
     const path = resolve(ts.resolveProjectReferencePath(reference));
@@ -109,7 +111,10 @@ function projectsOf(config: Config, onRead: SearchHost['onRead'], seen = new Set
   });
 }
 
-/** Leaves out the files of the other apps, whose pipes and interceptors would else count for this one. */
+/**
+ * Limits a project to `entry` and its imports. Otherwise the global pipes and interceptors of the other apps would
+ * apply to this app.
+ */
 function startingAt(entry: string, config: Config): Config {
   const isAmbient = (file: string): boolean =>
     (mentions(file, AMBIENT) || !mentions(file, IS_MODULE)) && !mentions(file, STARTS);

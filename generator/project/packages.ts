@@ -7,18 +7,18 @@ export const OUR_PACKAGE = 'nestjs-trpc-gateway';
 
 const IN_NODE_MODULES = /[\\/]node_modules[\\/]/;
 const USES_US = new RegExp(`["']${OUR_PACKAGE}["'/]`);
-/** Without one of these, code that uses us has only middlewares, topics and the like. */
+/** Code that uses this package but matches neither name has no routers, only middlewares, topics and the like. */
 const SERVES = /\b(Router|TRPCModule)\b/;
 
 export interface Package {
   folder: string;
   name: string;
-  /** Whether it lies in the repository, rather than in node_modules. */
+  /** Whether the package is in the repository rather than in node_modules. */
   isLinked: boolean;
   dependencies: string[];
 }
 
-/** The packages that one program comes across. */
+/** Looks up and remembers the packages that one program imports. */
 export class Packages {
   private readonly byFolder = new Map<string, Package | undefined>();
   private readonly libraries = new Map<string, Package>();
@@ -26,7 +26,7 @@ export class Packages {
 
   constructor(private readonly configPath: string) {}
 
-  /** What a declaration file was built as a part of, or `undefined` if it is the app's own. */
+  /** Returns the package that a declaration file belongs to, or `undefined` if the file is the app's own. */
   ownerOf(declaration: string): Package | undefined {
     const holdsApp = (folder: string): boolean => isInside(folder, this.configPath);
     const owner = this.around(dirname(declaration));
@@ -34,7 +34,7 @@ export class Packages {
     // The sample lies inside this package, and imports the package's build by name.
     if (owner?.name === OUR_PACKAGE && isInside(join(owner.folder, 'dist'), declaration)) return owner;
     if (IN_NODE_MODULES.test(declaration)) return undefined;
-    // Under one package.json for all, a library has at most a tsconfig of its own.
+    // In a monorepo with a single package.json, a library is recognised by its own tsconfig.
     const config = findUp(dirname(declaration), 'tsconfig.json', isFile);
     const folder = dirname(config && !holdsApp(dirname(config)) ? config : declaration);
     if (holdsApp(folder)) return undefined;
@@ -43,7 +43,7 @@ export class Packages {
     return this.libraries.get(folder);
   }
 
-  /** The package that `folder` is part of. */
+  /** Returns the package that contains `folder`. */
   private around(folder: string): Package | undefined {
     if (!this.byFolder.has(folder)) {
       const { name, dependencies, peerDependencies } = readJson(join(folder, 'package.json'));
@@ -57,13 +57,13 @@ export class Packages {
     return this.byFolder.get(folder);
   }
 
-  /** The package that `name` stands for in `folder`. */
+  /** Returns the package that an import of `name` resolves to from `folder`. */
   installed(name: string, folder: string): Package | undefined {
     const link = findUp(folder, join('node_modules', name), isFolder);
     return link && isFile(join(link, 'package.json')) ? this.around(realPath(link)) : undefined;
   }
 
-  /** Whether a router or the setup of `TRPCModule` may be in the package, or in one that it depends on. */
+  /** Tells whether the package or one of its dependencies may contain a router or the setup of `TRPCModule`. */
   mayServe(start: Package): boolean {
     if (!this.verdicts.has(start)) {
       const reached = new Set([start]);
@@ -73,7 +73,10 @@ export class Packages {
     return this.verdicts.get(start)!;
   }
 
-  /** Its dependencies that come from the same makers or use us. To look into all of node_modules would take seconds. */
+  /**
+   * Returns the dependencies that share the package's scope or repository, or that use this package. Searching all of
+   * node_modules would take seconds.
+   */
   private relativesOf({ folder, name, isLinked, dependencies }: Package): Package[] {
     if (name === OUR_PACKAGE || /^@(types|nestjs|trpc)\//.test(name)) return [];
     const scope = /^@.*?\//.exec(name)?.[0];
@@ -86,11 +89,11 @@ export class Packages {
 }
 
 function holdsRouters({ folder, name, isLinked, dependencies }: Package): boolean {
-  // In a repository, a package may count on the root's dependencies.
+  // A workspace package may use the root's dependencies without listing them.
   if (name === OUR_PACKAGE || !(isLinked || dependencies.includes(OUR_PACKAGE))) return false;
   const list = (root: string, files: string): string[] =>
     listFiles({ roots: [root.replaceAll(sep, '/')], files, folders: '/(?!node_modules$)[^./][^/]*$' });
-  // What is built says nothing that its sources do not, and may be far larger.
+  // The sources are searched if there are any, because a build contains nothing more and may be far larger.
   const sources = list(join(folder, 'src'), '(?<!\\.d)\\.[cm]?tsx?$');
   const files = sources.length > 0 ? sources : list(folder, '(?<!\\.d)\\.[cm]?[jt]s$');
   return files.some((file) => mentions(file, USES_US) && mentions(file, SERVES));

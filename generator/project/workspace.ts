@@ -1,11 +1,11 @@
-// The projects of a repository that holds several.
+// Lists the projects of a monorepo.
 import { join, resolve } from 'node:path';
 import { foldersIn, isFile, mentions } from '../disk/disk.js';
 import { readJson } from '../disk/json.js';
 
 const MARKERS = ['nx.json', 'turbo.json', 'turbo.jsonc', 'pnpm-workspace.yaml', 'lerna.json'];
 const NOT_A_PROJECT = /^(\.|(node_modules|dist|build|out|coverage|tmp|test|tests|e2e|fixtures|__\w+__)$)/;
-/** As deep as `packages/shop/apps/api`. */
+/** The search reaches folders as deep as `packages/shop/apps/api`. */
 const MAX_DEPTH = 4;
 
 interface NestProject {
@@ -13,12 +13,12 @@ interface NestProject {
   compilerOptions?: { tsConfigPath?: unknown };
 }
 
-/** The tsconfig that a folder stands for. An app of a Nest monorepo has only the second. */
+/** Returns the tsconfig of a folder. An app in a Nest monorepo has only a `tsconfig.app.json`. */
 export function tsconfigIn(folder: string): string | undefined {
   return ['tsconfig.json', 'tsconfig.app.json'].map((name) => join(folder, name)).find(isFile);
 }
 
-/** The tsconfig of each project below `root`, or none if `root` is not that of a monorepo. */
+/** Returns the tsconfig of each project below `root`, or none if `root` is not the root of a monorepo. */
 export function workspaceMembersOf(root: string): string[] {
   const { projects } = readJson(join(root, 'nest-cli.json')) as { projects?: Record<string, NestProject | null> };
   const listed = Object.values(projects ?? {}).flatMap((project) => {

@@ -5,10 +5,10 @@ import { outputsOf } from '../options.js';
 
 const MAY_MATTER = /\.[cm]?tsx?$|[\\/](package(-lock)?\.json|pnpm-lock\.yaml|yarn\.lock|tsconfig[^\\/]*\.json)$/;
 
-/** Watches the folders that the last run read from, and those in which a new file would be included. */
+/** Watches the folders that the last run read from, and the folders in which the tsconfig would include a new file. */
 export class WatchedFolders {
   private watchers = new Map<string, FSWatcher>();
-  /** A file that is gone is no longer read, but its return must be noticed. */
+  /** Every file that any run has read. A deleted file stays in the set, so that its return is noticed. */
   private readonly everRead = new Set<string>();
 
   constructor(
@@ -16,7 +16,7 @@ export class WatchedFolders {
     private readonly onChange: () => void,
   ) {}
 
-  /** Watches anew, since a folder that was replaced takes its watcher with it. */
+  /** Replaces all watchers, because a watcher stops working when its folder is replaced. */
   renew(): void {
     const { compiler } = this.generator;
     for (const file of compiler.filesRead) if (!/[\\/]node_modules[\\/]/.test(file)) this.everRead.add(file);
@@ -38,12 +38,15 @@ export class WatchedFolders {
     this.watchers.forEach((watcher) => watcher.close());
   }
 
-  /** Whether a file that was read has changed since `time`. It asks the disk, so it works while events cannot arrive. */
+  /**
+   * Tells whether a file that was read has changed since `time`. This checks the disk, because watch events cannot
+   * arrive during a run.
+   */
   changedSince(time: number): boolean {
     const now = Date.now() + 1;
     return [...this.everRead].some((file) => {
       const changedAt = this.isOutput(file) ? 0 : (attempt(() => statSync(file))?.ctimeMs ?? 0);
-      // A time in the future, from a drive with another clock, would give up every run.
+      // A time in the future, from a drive with another clock, is ignored. It would otherwise cancel every run.
       return changedAt > time && changedAt <= now;
     });
   }
@@ -74,7 +77,10 @@ function nearestExisting(folder: string): string {
   return existsSync(folder) || dirname(folder) === folder ? folder : nearestExisting(dirname(folder));
 }
 
-/** A folder may be gone at any moment. Any other failure, such as a limit on watchers, must not pass in silence. */
+/**
+ * Runs `action`, and ignores a path that has just been deleted or is unreadable. Any other failure, such as the limit
+ * on watchers, is thrown.
+ */
 function attempt<T>(action: () => T): T | undefined {
   try {
     return action();

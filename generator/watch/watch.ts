@@ -3,16 +3,16 @@ import type { GenerateResult } from '../options.js';
 import { GeneratorError } from '../problems.js';
 import { WatchedFolders } from './folders.js';
 
-/** An editor's save, or a checkout, is several events. */
+/** How long to wait for further events. One save or checkout causes several. */
 const SETTLE_MS = 30;
-/** How often a full run looks whether a newer save has made it pointless. */
+/** How often a full run checks whether a newer save has made it outdated. */
 const LOOK_EVERY_MS = 100;
 
 class Outdated extends Error {}
 
 /**
- * Generates now and after each change, until the returned function is called. A draft brings the file up to date
- * quickly, and a full run then reports.
+ * Generates now and after each change, until the returned function is called. A draft updates the file quickly, and a
+ * full run then reports the problems.
  */
 export function watch(generator: Generator, onResult: (result: GenerateResult) => void): () => void {
   let timer: NodeJS.Timeout | undefined;
@@ -31,7 +31,7 @@ export function watch(generator: Generator, onResult: (result: GenerateResult) =
       if (folders.changedSince(started)) throw new Outdated();
       lookedAt = Date.now();
     };
-    // The watchers come first, so that a file which appears during the run is not missed.
+    // The watchers are set up before the run, so that a file which appears during the run is noticed.
     try {
       generator.compiler.readConfig(generator.options.project, generator.options);
     } catch (error) {
@@ -44,7 +44,7 @@ export function watch(generator: Generator, onResult: (result: GenerateResult) =
       for (const file of result.files) if (drafted.has(file.path)) file.status = 'written';
       drafted.clear();
       folders.renew();
-      // Nothing was listening in a folder that only this run led to.
+      // The run may have read from a folder that had no watcher yet.
       if (folders.changedSince(started)) schedule();
       onResult(result);
     } catch (error) {

@@ -27,7 +27,7 @@ export function pairLists(direction: Direction, sent: ListMember, taken: ListMem
       message: () => `has another length (${describe(only(before))} → ${describe(only(after))})`,
     });
   }
-  // A longer list than this only repeats the rest elements.
+  // Beyond this length, a list only repeats its rest element.
   const enough = Math.max(sent.head.length, taken.head.length) + Math.max(sent.tail.length, taken.tail.length) + 1;
   const last = Math.min(longest(sent), longest(taken), enough);
   for (let length = Math.max(shortest(sent), shortest(taken)); length <= last; length++) {
@@ -43,7 +43,7 @@ export function pairLists(direction: Direction, sent: ListMember, taken: ListMem
   return pairing;
 }
 
-/** For two of the same name, with as many arguments. */
+/** Pairs the type arguments of two built-in types that have the same name and number of arguments. */
 export function pairBuiltins(sent: Builtin, taken: Builtin): Pairing {
   const stepOf = (at: number): string => {
     if (sent.name.endsWith('Map')) return at === 0 ? '.keys()' : '[key]';

@@ -14,7 +14,7 @@ const change = (breaking: boolean, code: ApiChangeCode, at: string, message: str
 
 const mayBeLeftOut = (input: Type): boolean => has(input, 'undefined') || has(input, 'unknown');
 
-/** All changes from `before` to `after`: breaks first, then by procedure. */
+/** Returns all changes from `before` to `after`: breaks first, then by procedure. */
 export function compareContracts(before: Contract, after: Contract): ApiChange[] {
   const comparison = new Comparison(before, after);
   const paths = [...new Set([...before.procedures.keys(), ...after.procedures.keys()])].sort(compareText);
@@ -87,7 +87,10 @@ class Comparison {
     return now ? [change(false, 'field-added', at, `is a new field (${describe(now)})`)] : [];
   }
 
-  /** The old shared shape stands on both sides, since a change to it is reported once, for the whole API. */
+  /**
+   * Compares the error shapes that a procedure adds. Both sides use the old shared shape, because a change to that
+   * shape is reported once for the whole API.
+   */
   private ofErrorShapes(was: Type | undefined, now: Type | undefined): TypeChange[] {
     if (!was && !now) return [];
     const whole = (added: Type | undefined): Type => unionOf([this.before.errorShape, ...(added ? [added] : [])]);

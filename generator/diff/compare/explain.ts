@@ -1,4 +1,4 @@
-// Says where and how two types differ. Whether they fit is the relation's to say.
+// Explains where and how two types differ. `Relation` decides whether they are compatible.
 import type { ApiChange, ApiChangeCode } from '../change.js';
 import { describe, describeMembers, quoted, stepTo } from '../describe.js';
 import { isObject, once, only, type Member, type Type } from '../types.js';
@@ -9,10 +9,12 @@ import { candidatesFor, misleadingKey, partnerOf, tagOf } from './unions.js';
 
 export type TypeChange = Omit<ApiChange, 'procedure'>;
 
-/** Types that refer to each other can be reached in more ways than anybody would read. */
+/** Limits the places listed for one change. Recursive types can reach a change by very many paths. */
 const MAX_PLACES = 5;
 
-/** The two members that a finding or a part belongs to. `where` names them, if their union has a tag. */
+/**
+ * The pair of union members that a finding or a part belongs to. `where` names the members if their union has a tag.
+ */
 interface Owner {
   from: Member;
   to: Member;
@@ -34,7 +36,7 @@ interface PendingComparison {
   parent?: PendingComparison;
 }
 
-/** Whether the way to `visit` has passed through these members already. */
+/** Tells whether `comparison` or one of its ancestors already compares the members of `owner`. */
 function hasPassed(comparison: PendingComparison | undefined, owner: Owner | undefined): boolean {
   for (let step = comparison; owner && step; step = step.parent) {
     if (step.owner?.from === owner.from && step.owner.to === owner.to) return true;
@@ -53,7 +55,7 @@ export class Explainer {
     this.relation = new Relation(direction);
   }
 
-  /** The changes from `before` to `after`, the nearest first. */
+  /** Returns the changes from `before` to `after`, the shallowest first. */
   changes(before: Type, after: Type, root: string): TypeChange[] {
     try {
       return this.walk(...oldThenNew(this.direction, before, after), root);
@@ -121,7 +123,7 @@ export class Explainer {
       if (home) descend(member, home);
       else for (const candidate of candidates) used.add(candidate);
     }
-    const homeless = refused.filter((member) => {
+    const uncovered = refused.filter((member) => {
       const candidates = candidatesFor(member, taken);
       const free = taken.members.filter((other) => !used.has(other));
       const partner = isHard(member) ? undefined : partnerOf(member, sent, taken, free);
@@ -136,7 +138,7 @@ export class Explainer {
       return false;
     });
     const unused = taken.members.filter((member) => !used.has(member) && !includes(sent, member));
-    const finding = this.ofMembers(sent, taken, homeless, unused);
+    const finding = this.ofMembers(sent, taken, uncovered, unused);
     if (finding) level.findings.unshift(finding);
     return level;
   }
@@ -147,27 +149,27 @@ export class Explainer {
     return `${stepTo(key).replace(/^\./, '')} is ${describe(member.fields.get(key)!.type)}`;
   }
 
-  /** What it means that `homeless` are only sent, and `unused` only taken. */
-  private ofMembers(sent: Type, taken: Type, homeless: Member[], unused: Member[]): Finding | undefined {
+  /** Describes the members that only the sender has (`uncovered`) and that only the receiver has (`unused`). */
+  private ofMembers(sent: Type, taken: Type, uncovered: Member[], unused: Member[]): Finding | undefined {
     const isInput = this.direction === 'input';
     const [before, after] = oldThenNew(this.direction, sent, taken);
-    const [lost, gained] = oldThenNew(this.direction, homeless, unused);
-    const found = (code: ApiChangeCode, text: string, breaking = homeless.length > 0): Finding => {
+    const [lost, gained] = oldThenNew(this.direction, uncovered, unused);
+    const found = (code: ApiChangeCode, text: string, breaking = uncovered.length > 0): Finding => {
       const message = `${text} (${describe(before)} → ${describe(after)})`;
       return { step: '', breaking, code, message: () => message };
     };
-    // In full, so that an accepted break does not cover the next value as well.
+    // Every member is listed, so that accepting this break does not also accept a member that is added later.
     const list = (members: Member[]): string => describeMembers(members).join(' | ');
 
-    if (this.relation.driesUp(sent, taken)) return found('type-changed', 'can no longer be sent', true);
-    if (homeless.length + unused.length === 0) return undefined;
-    const isOpen = homeless.some(isPattern) && taken.members.some(isPattern);
-    if (isOpen || homeless.some(isHard) || (homeless.length > 0 && unused.some(isHard)))
+    if (this.relation.becomesNever(sent, taken)) return found('type-changed', 'can no longer be sent', true);
+    if (uncovered.length + unused.length === 0) return undefined;
+    const isOpen = uncovered.some(isPattern) && taken.members.some(isPattern);
+    if (isOpen || uncovered.some(isHard) || (uncovered.length > 0 && unused.some(isHard)))
       return found('undecidable', 'cannot be compared, which counts as breaking');
     if (lost.length === 0) return found('type-widened', `${isInput ? 'now takes' : 'can now be'} ${list(gained)}`);
     if (gained.length === 0)
       return found('type-narrowed', `${isInput ? 'no longer takes' : 'can no longer be'} ${list(lost)}`);
-    const isPartial = homeless.length < sent.members.length;
+    const isPartial = uncovered.length < sent.members.length;
     const text = isInput ? `no longer takes ${list(lost)}` : `can now be ${list(gained)}`;
     return found('type-changed', isPartial ? text : 'has another type');
   }

@@ -14,7 +14,7 @@ const describeField = ({ type, optional }: Field): string =>
 const valuesAt = ({ indexes }: ObjectMember, key: string): Type[] =>
   indexes.filter((index) => canSpell(index.key, key)).map(({ value }) => value);
 
-/** `isKept` tells whether another member of the sender's union still has a field. */
+/** Pairs the fields of two objects. `isKept` tells whether another member of the sender's union still has a field. */
 export function pairObjects(
   direction: Direction,
   sent: ObjectMember,
@@ -89,7 +89,7 @@ function pairIndexes(
   }
   for (const to of taken.indexes) {
     const same = sent.indexes.filter(({ key }) => spellsAll(key, to.key) && spellsAll(to.key, key));
-    // Without an index for just these keys, any of the sender's may hold some of them.
+    // If the sender has no index signature with the same key type, any of its index signatures may hold such keys.
     for (const from of same.length > 0 ? same : sent.indexes)
       parts.push({ step: '[key]', sent: from.value, taken: to.value });
   }

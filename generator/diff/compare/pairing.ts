@@ -2,17 +2,17 @@ import type { ApiChangeCode } from '../change.js';
 import type { Type } from '../types.js';
 
 /**
- * Values go from a sender to a receiver. For an input the sender is the old type and the receiver the new one. For an
- * output it is the other way round.
+ * Values go from a sender (`sent`) to a receiver (`taken`). For an input, the sender has the old type and the receiver
+ * the new type. For an output, the sender has the new type.
  */
 export type Direction = 'input' | 'output';
 
 export interface Finding {
-  /** What it adds to the place, such as `.price`. */
+  /** The text that this part adds to the place, such as `.price`. */
   step: string;
   breaking: boolean;
   code: ApiChangeCode;
-  /** Most findings come from trying a member of a union, and are never shown. */
+  /** The message is built on demand, because most findings come from trying a member of a union and are never shown. */
   message(): string;
 }
 
@@ -22,12 +22,14 @@ export interface Part {
   taken: Type;
 }
 
-/** Two types of one kind, side by side: how they differ themselves, and the parts that are yet to be compared. */
+/**
+ * The comparison of two types of one kind: their own differences, and the pairs of parts that remain to be compared.
+ */
 export interface Pairing {
   findings: Finding[];
   parts: Part[];
 }
 
-/** The old one, then the new one. */
+/** Reorders a sender's and a receiver's value into the old value and the new value. */
 export const oldThenNew = <T>(direction: Direction, sent: T, taken: T): [T, T] =>
   direction === 'input' ? [sent, taken] : [taken, sent];

@@ -5,10 +5,10 @@ import type { Direction, Pairing } from './pairing.js';
 import { includes } from './scalars.js';
 import { candidatesFor, misleadingKey } from './unions.js';
 
-/** Decides whether all that one type sends is safe with a receiver of another. */
+/** Decides whether a receiver's type accepts every value of a sender's type. */
 export class Relation {
   private readonly verdicts = once((_sent: Type) => new Map<Type, boolean>());
-  /** The pairs that hold only if those that are still being decided do. */
+  /** The pairs that are compatible only if the pairs still being compared turn out to be. */
   private readonly assumed: [sent: Type, taken: Type][] = [];
 
   constructor(readonly direction: Direction) {}
@@ -16,12 +16,12 @@ export class Relation {
   fits(sent: Type, taken: Type): boolean {
     const known = this.verdicts(sent).get(taken);
     if (known !== undefined) return known;
-    // A pair that is met again within itself holds, unless something else speaks against it.
+    // A pair that recurs inside itself is assumed to be compatible.
     const mark = this.assumed.push([sent, taken]) - 1;
     this.verdicts(sent).set(taken, true);
     let holds = false;
     try {
-      holds = !this.driesUp(sent, taken) && sent.members.every((member) => this.covers(member, sent, taken));
+      holds = !this.becomesNever(sent, taken) && sent.members.every((member) => this.covers(member, sent, taken));
     } finally {
       if (!holds) for (const [from, to] of this.assumed.splice(mark)) this.verdicts(from).delete(to);
       if (mark === 0) this.assumed.length = 0;
@@ -34,12 +34,15 @@ export class Relation {
     return this.fits(one, other) && this.fits(other, one);
   }
 
-  /** `never` is narrower than everything, but the generator writes it for what cannot be sent. */
-  driesUp(sent: Type, taken: Type): boolean {
+  /**
+   * Tells whether an output has become `never`. That type is narrower than any other, but the generator writes it for a
+   * value that cannot be sent.
+   */
+  becomesNever(sent: Type, taken: Type): boolean {
     return this.direction === 'output' && isNever(sent) && !isNever(taken);
   }
 
-  /** Whether `taken` has room for `member`, which belongs to `sent`. */
+  /** Tells whether `taken` accepts `member`, which belongs to `sent`. */
   covers(member: Member, sent: Type, taken: Type): boolean {
     if (includes(taken, member)) return true;
     const candidates = candidatesFor(member, taken);
@@ -54,18 +57,21 @@ export class Relation {
     return !findings.some(({ breaking }) => breaking) && parts.every((part) => this.fits(part.sent, part.taken));
   }
 
-  /** For two members of the same kind, from the unions `sent` and `taken`. */
+  /** Pairs two members of the same kind, which belong to the unions `sent` and `taken`. */
   pair(from: Member, to: Member, sent: Type, taken: Type): Pairing {
     if (from.kind === 'list' && to.kind === 'list') return pairLists(this.direction, from, to);
     if (from.kind === 'builtin' && to.kind === 'builtin') return pairBuiltins(from, to);
-    // One object with optional fields may have become a union that says when each is there.
+    // An object with optional fields may have become a union whose members each have some of those fields.
     const isKept = (key: string): boolean =>
       taken.members.filter(isObject).length === 1 &&
       sent.members.filter(isObject).some(({ fields }) => fields.has(key) && !isBlank(fields.get(key)!));
     return pairObjects(this.direction, from as ObjectMember, to as ObjectMember, isKept);
   }
 
-  /** `{ kind: 'a' | 'b' }` fits neither `{ kind: 'a' }` nor `{ kind: 'b' }`, but each of its cases fits one. */
+  /**
+   * Splits an object by a tag. `{ kind: 'a' | 'b' }` fits neither `{ kind: 'a' }` nor `{ kind: 'b' }`, but each of its
+   * cases fits one of the two.
+   */
   private split(member: ObjectMember, candidates: Member[]): ObjectMember[] | undefined {
     for (const [key, field] of member.fields) {
       const others = candidates.filter(isObject).flatMap(({ fields }) => fields.get(key)?.type ?? []);

@@ -7,14 +7,14 @@ const CASES = new Map<string, (text: string) => string>([
   ['Uncapitalize', (text) => text.charAt(0).toLowerCase() + text.slice(1)],
 ]);
 
-/** Whether it stands for some strings, and not for all. */
+/** Tells whether a member matches some strings but not all, as a template does. */
 export const isPattern = (member: Member): boolean =>
   member.kind === 'template' || (member.kind === 'builtin' && CASES.has(member.name));
 
 export const unitsOf = once((type: Type) => new Set(type.members.filter(isUnit).map(valueOf)));
 const othersOf = once((type: Type) => type.members.filter((member) => !isUnit(member)));
 
-/** Whether `type` has all values of `member`, as far as that shows without a look at its parts. */
+/** Tells whether `type` has all values of `member`, without comparing their parts. */
 export function includes(type: Type, member: Member): boolean {
   if (isUnit(member) && unitsOf(type).has(valueOf(member))) return true;
   return othersOf(type).some((other) => isWithin(member, other));
@@ -36,10 +36,10 @@ function isWithin(member: Member, other: Member): boolean {
   return member.kind !== 'unreadable' && other === keyword(isPattern(member) ? 'string' : 'object');
 }
 
-/** Whether `text` is how a value of `type` is written as a key, or in a template. */
+/** Tells whether `text` is a value of `type`, written as a key or in a template. */
 export const canSpell = (type: Type, text: string): boolean => type.members.some((member) => spells(member, text));
 
-/** Whether `wide` has every key, or every piece of a template, that `narrow` has. */
+/** Tells whether `wide` allows every key or template part that `narrow` allows. */
 export function spellsAll(wide: Type, narrow: Type): boolean {
   const isSameCase = (one: Member, other: Member): boolean =>
     one.kind === 'builtin' &&
@@ -60,7 +60,7 @@ function spells(member: Member, text: string): boolean {
   if (member.kind === 'builtin')
     return CASES.get(member.name)?.(text) === text && member.args.every((argument) => canSpell(argument, text));
   if (member.kind !== 'template' || !text.startsWith(member.texts[0]!)) return false;
-  // The places in `text` up to which the template can have come.
+  // The offsets in `text` at which the template's parts so far can end.
   let reached = [member.texts[0]!.length];
   for (const [at, hole] of member.holes.entries()) {
     const after = member.texts[at + 1]!;

@@ -1,9 +1,9 @@
-// How the members of a union are told apart.
+// Tells the members of a union apart.
 import { isObject, isUnit, keyword, once, type Member, type ObjectMember, type Type } from '../types.js';
 import { isBlank } from './objects.js';
 import { unitsOf } from './scalars.js';
 
-/** The fields that have only a few values, with these. */
+/** Returns the fields whose values are all literals, with those values. */
 const tagsOf = once(({ fields }: ObjectMember) => {
   const tags = [...fields].filter(([, { type }]) => type.members.length > 0 && type.members.every(isUnit));
   return new Map(
@@ -11,7 +11,7 @@ const tagsOf = once(({ fields }: ObjectMember) => {
   );
 });
 
-/** The keys of the fields by which no value of `one` can be taken for one of `other`. */
+/** Returns the keys of the fields that have no value in common between `one` and `other`. */
 function tagsBetween(one: Member, other: Member): string[] {
   if (!isObject(one) || !isObject(other)) return [];
   const others = tagsOf(other);
@@ -21,7 +21,7 @@ function tagsBetween(one: Member, other: Member): string[] {
   return differing.map(([key]) => key);
 }
 
-/** The key of the field that tells `member` from the most other members of its union, if there is one. */
+/** Returns the key of the field that tells `member` from the most other members of its union, if any field does. */
 export function tagOf(member: Member, union: Type): string | undefined {
   const counts = new Map<string, number>();
   for (const key of union.members.flatMap((other) => tagsBetween(member, other)))
@@ -29,27 +29,30 @@ export function tagOf(member: Member, union: Type): string | undefined {
   return [...counts].sort(([, a], [, b]) => b - a)[0]?.[0];
 }
 
-/** Whether the two can be compared part by part. */
+/** Tells whether two members can be compared part by part. */
 function isSameKind(one: Member, other: Member): boolean {
   if (one.kind === 'builtin' && other.kind === 'builtin')
     return one.name === other.name && one.args.length === other.args.length;
   return one.kind === other.kind && (one.kind === 'object' || one.kind === 'list');
 }
 
-/** The members of `type` that may have values of `member`. */
+/** Returns the members of `type` that may share values with `member`. */
 export function candidatesFor(member: Member, type: Type): Member[] {
   const alike = type.members.filter((other) => isSameKind(member, other));
   return alike.length === 1 ? alike : alike.filter((other) => tagsBetween(member, other).length === 0);
 }
 
-/** A key that `sent` adds to `home` and that a rival has, so that `key in value` now picks the wrong member. */
+/**
+ * Returns a key that `sent` adds to `home` and that one of `rivals` has too. `key in value` would then pick the wrong
+ * member.
+ */
 export function misleadingKey(sent: Member, home: Member, rivals: Member[]): string | undefined {
   if (!isObject(sent) || !isObject(home) || rivals.length < 2) return undefined;
   const isOwned = (key: string): boolean => rivals.some((rival) => isObject(rival) && rival.fields.has(key));
   return [...sent.fields].find(([key, field]) => !home.fields.has(key) && !isBlank(field) && isOwned(key))?.[0];
 }
 
-/** The share of their keys that two objects have in common. Other members of one kind count as alike. */
+/** Returns the share of keys that two objects have in common. Other members of the same kind count as alike. */
 function likeness(one: Member, other: Member): number {
   if (!isObject(one) || !isObject(other)) return 1;
   const shared = [...one.fields.keys()].filter((key) => other.fields.has(key)).length;
@@ -57,7 +60,10 @@ function likeness(one: Member, other: Member): number {
   return all === 0 ? 1 : shared / all;
 }
 
-/** The one of `free`, from `taken`, that `member`, from `sent`, is most likely a version of. */
+/**
+ * Returns the member of `free` that is most likely another version of `member`. `member` belongs to `sent`, and `free`
+ * to `taken`.
+ */
 export function partnerOf(member: Member, sent: Type, taken: Type, free: Member[]): Member | undefined {
   const alike = free.filter((other) => isSameKind(member, other));
   if ([sent, taken].every(({ members }) => members.filter((other) => isSameKind(member, other)).length === 1))

@@ -11,7 +11,7 @@ import { keyOf, TypeReader, type Declaration } from './type-reader.js';
 export interface ProcedureContract {
   type: ProcedureType;
   input: Type;
-  /** Of a subscription: one event. */
+  /** For a subscription, the type of one event. */
   output: Type;
   /** The declared errors, by reason. */
   reasons: Map<string, { code: string; details: Type | undefined }>;
@@ -22,7 +22,7 @@ export interface ProcedureContract {
   line: number;
 }
 
-/** What a generated file promises. All that the server sends is typed as it arrives. */
+/** The API that a generated file describes. Outputs and errors have the types in which they arrive. */
 export interface Contract {
   transformer: boolean;
   errorShape: Type;

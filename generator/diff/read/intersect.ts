@@ -4,7 +4,7 @@ const intersections = once((a: Type) =>
   once((b: Type) => new Type(() => a.members.flatMap((one) => b.members.flatMap((other) => meet(one, other))))),
 );
 
-/** `a & b`, as a union again. */
+/** Returns `a & b`, distributed over the members of both unions. */
 export const intersect = (a: Type, b: Type): Type => (a === b ? a : intersections(a)(b));
 
 const isEmpty = (member: Member): boolean => isObject(member) && member.fields.size + member.indexes.length === 0;

@@ -1,11 +1,12 @@
-// Earlier versions wrote `Date` where a string arrives, and left it to tRPC to work that out. This makes the two equal.
+// Converts a type to what JSON makes of it. Earlier generators wrote `Date` where a string arrives, and such a file
+// must equal one that says `string`.
 import { defined, has, isObject, keyword, once, only, Type, type Field, type Member } from '../types.js';
 
 const isLost = (member: Member): boolean =>
   member === keyword('undefined') || member === keyword('symbol') || isFunction(member);
 const isFunction = (member: Member): boolean => member.kind === 'builtin' && member.name === 'Function';
 
-/** What arrives of `type` without a transformer. */
+/** Returns the type in which a value of `type` arrives without a transformer. */
 export const asJson = once((type: Type): Type => new Type(() => type.members.flatMap(memberAsJson)));
 
 const elementAsJson = once(
@@ -34,7 +35,7 @@ const memberAsJson = once((member: Member): Member[] => {
 function fieldAsJson({ type, optional }: Field): Field {
   return {
     type: asJson(type),
-    // Not before it is asked for: the field may lead back to the type that is being worked out.
+    // This is computed on demand, because the field may refer to the type that is being converted.
     get optional() {
       return optional || has(asJson(type), 'undefined');
     },

@@ -1,4 +1,7 @@
-/** The types that a generated file imports from `@trpc/server`, which need not be installed beside it. */
+/**
+ * The types that a generated file imports from `@trpc/server`. They are declared here because `diff` must work without
+ * that package.
+ */
 export const TRPC_TYPES = `
 type TRPCDefaultErrorShape = { message: string; code: TRPC_ERROR_CODE_NUMBER; data: TRPCDefaultErrorData };
 type TRPCDefaultErrorData = {

@@ -1,4 +1,5 @@
-// Reads types from syntax alone: a checker would need tRPC and the standard library, and most of a second to load them.
+// Reads types from syntax alone. A checker would need tRPC and the standard library, which take most of a second to
+// load.
 import { ts } from 'ts-morph';
 import { BUILTINS } from '../../model.js';
 import { arrayOf, isObject, keyword, once, only, Type, unionOf } from '../types.js';
@@ -20,7 +21,7 @@ const KEYWORDS = new Map<ts.SyntaxKind, Keyword>([
   [SyntaxKind.VoidKeyword, 'undefined'],
 ]);
 
-/** The built-ins that are the same on the wire as another one. */
+/** Maps a built-in type to the type that is the same on the wire. */
 const SAME_AS = new Map([
   ['ReadonlyMap', 'Map'],
   ['ReadonlySet', 'Set'],
@@ -51,7 +52,10 @@ function literalOf(node: ts.Node): string | number | bigint | boolean | undefine
 export class TypeReader {
   constructor(private readonly declarations: Map<string, Declaration>) {}
 
-  /** A name gives the very type of its declaration, which is what ties the cycles. */
+  /**
+   * Reads a type node. Every reference to a declaration returns the same `Type`, which is how recursive types form
+   * cycles.
+   */
   readonly read = once((node: ts.Node): Type => {
     const name = KEYWORDS.get(node.kind);
     if (name) return only(keyword(name));
@@ -100,7 +104,7 @@ export class TypeReader {
       if (ts.isPropertySignature(member) && member.type && key !== undefined) {
         object.fields.set(key, { type: this.read(member.type), optional: !!member.questionToken });
       } else if (ts.isIndexSignatureDeclaration(member) && member.parameters[0]?.type) {
-        // `{ [key: string]: never }` is how zod spells an object without fields.
+        // zod types an object without fields as `{ [key: string]: never }`.
         if (member.type.kind === SyntaxKind.NeverKeyword) continue;
         object.indexes.push({ key: this.read(member.parameters[0].type), value: this.read(member.type) });
       } else return unreadable(node);
@@ -133,7 +137,7 @@ export class TypeReader {
     const args = (node.typeArguments ?? []).map(this.read);
     if (/^(Readonly)?Array$/.test(name) && args[0]) return [arrayOf(args[0])];
     if (!BUILTINS.has(name) && !/^(Uppercase|Lowercase|Capitalize|Uncapitalize)$/.test(name)) return unreadable(node);
-    // The other arguments say what holds the bytes, or how an iteration ends. Neither travels.
+    // The remaining type arguments describe an array's buffer or an iterator's end. Neither is sent.
     const count = /Array$|^DataView$/.test(name) ? 0 : /Iterable$/.test(name) ? 1 : args.length;
     return [{ kind: 'builtin', name, args: args.slice(0, count) }];
   }
