@@ -84,7 +84,7 @@ it('a controller keeps the spans of the Nest instrumentation', async () => {
   expect(new Set(spans.map(({ scope }) => scope))).toEqual(new Set(['http', 'express', 'nestjs-core', 'app']));
 });
 
-it("with a sampler that ignores parents, a stand-in request's span is below its call, and has no query", async () => {
+it("with a sampler that ignores parents, a synthetic request's span is below its call, and has no query", async () => {
   const { client } = await start({ asRoutes: true, ignoresParents: true });
   const { spans, calls, requests, named, ancestorsOf } = await exercise(client('ws'));
   const above = requests.map((span) => ancestorsOf(span));

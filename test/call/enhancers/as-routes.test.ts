@@ -102,7 +102,7 @@ describe.each(PLATFORMS)('global filters on %s', (platform) => {
     expect((await fetch(`${httpUrl}/a.fail?input="crash"`)).headers.has('x-filter')).toBe(false);
   });
 
-  it("catch what the context's provider throws, once for each carrier", async () => {
+  it("catch what the context's provider throws, once for each socket or HTTP request", async () => {
     class Context {
       create({ req }) {
         return req.headers['x-fail'] ? fail(req.headers['x-fail']) : {};
