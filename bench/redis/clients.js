@@ -18,6 +18,7 @@ async function openSocket(port) {
   const ws = new WebSocket(`ws://127.0.0.1:${port}/trpc`);
   const handlers = [];
   ws.on('message', (text) => {
+    if (text.length === 4 && `${text}` === 'PING') return ws.send('PONG');
     const { id, result, error } = JSON.parse(text);
     if (error) throw new Error(error.message);
     handlers[id](result);

@@ -13,8 +13,12 @@ const answer = defineTopic('runs/:id', z.object({ text: z.string(), dueAt: z.num
 const price = defineTopic('price', z.number(), { history: { size: 1 } });
 const chat = defineTopic('chat', z.number());
 
+let go;
+const started = new Promise((resolve) => (go = resolve));
+
 /** A scripted model. It keeps its schedule when the node falls behind, so that the lag includes that delay. */
-async function* tokens({ startAt, count, everyMs }) {
+async function* tokens({ delayMs, count, everyMs }) {
+  const startAt = (await started) + delayMs;
   for (let index = 0; index < count; index++) {
     const dueAt = startAt + index * everyMs;
     if (dueAt > Date.now()) await sleep(dueAt - Date.now());
@@ -29,6 +33,10 @@ class BenchRouter {
 
   ask({ id, ...schedule }) {
     return this.pubsub.publishStream(answer, { id }, () => tokens(schedule));
+  }
+
+  startAnswers() {
+    go(Date.now());
   }
 
   tokens({ id }) {
@@ -62,7 +70,7 @@ class BenchRouter {
 const { prototype } = BenchRouter;
 const kinds = [
   [Query, ['ping']],
-  [Mutation, ['ask', 'startPrices', 'say']],
+  [Mutation, ['ask', 'startAnswers', 'startPrices', 'say']],
   [Subscription, ['tokens', 'onPrice', 'onChat']],
 ];
 for (const [kind, names] of kinds) {

@@ -20,23 +20,19 @@ async function measure(broker) {
   const app = await startApp(broker);
   const sockets = await openSockets(app.port, ANSWERS);
   const lags = [];
-  const startAt = Date.now() + 500 + 2 * ANSWERS;
-  const answers = sockets.map(async ({ send }, id) => {
-    const everyMs = 1000 / PER_SECOND;
-    await send('mutation', 'ask', {
-      id,
-      count: TOKENS,
-      everyMs,
-      startAt: startAt + Math.floor((id * everyMs) / ANSWERS),
-    });
-    await send('subscription', 'tokens', { id }, ({ type, data }) => {
+  const everyMs = 1000 / PER_SECOND;
+  const answers = [];
+  for (const [id, { send }] of sockets.entries()) {
+    await send('mutation', 'ask', { id, count: TOKENS, everyMs, delayMs: Math.floor((id * everyMs) / ANSWERS) });
+    const ended = send('subscription', 'tokens', { id }, ({ type, data }) => {
       if (type === 'data') lags.push(Date.now() - data.data.dueAt);
       return type === 'stopped';
     });
-  });
-  await new Promise((resolve) => setTimeout(resolve, startAt - Date.now()));
+    answers.push(ended);
+  }
   const before = [await app.cpuMicros(), await redisMicros()];
-  await Promise.all(answers);
+  const startAt = Date.now();
+  await Promise.all([sockets[0].send('mutation', 'startAnswers'), ...answers]);
   const [node, server] = [(await app.cpuMicros()) - before[0], (await redisMicros()) - before[1]];
   const elapsedMicros = (Date.now() - startAt) * 1000;
   if (lags.length !== ANSWERS * TOKENS) throw new Error(`${lags.length} of ${ANSWERS * TOKENS} tokens arrived.`);

@@ -8,17 +8,21 @@ import { MAX_EVENTS_PER_TURN } from './sequencer.js';
 const MAX_BUFFERED_LENGTH = 1024 * 1024;
 const RENEWALS_PER_LEASE = 5;
 const RETRY_MS = 100;
+/** The producers of a node share this rate, so that a thousand streams do not saturate the node or Redis. */
+const WRITES_PER_SECOND = 10_000;
+const MAX_WRITE_INTERVAL_MS = 100;
 
 /** The part of `TopicManager` that a producer uses. */
 interface ProducerHost {
   readonly isClosing: boolean;
+  readonly producerCount: number;
   fanoutOf(topicKey: TopicKey): KeyFanout;
   writeStream(topicKey: TopicKey, write: StreamWrite): Promise<boolean>;
 }
 
 /**
  * Writes the events of one `publishStream()` to a key that it has claimed. One write is in flight at a time, and the
- * events that arrive meanwhile go into the next write together. So a slow broker gets fewer and larger writes.
+ * events that arrive meanwhile go into the next write together. So a slow broker or a busy node gets fewer and larger writes.
  */
 export class StreamProducer {
   /** Resolves when the key has ended, or the producer has given up on the broker. */
@@ -31,6 +35,7 @@ export class StreamProducer {
   private ending: StreamEnd | undefined;
   private written = 0;
   private confirmedAt = performance.now();
+  private sentAt = -Infinity;
   private isWriting = false;
   private isFinished = false;
   private onRoom: (() => void) | undefined;
@@ -103,6 +108,10 @@ export class StreamProducer {
 
   private async writeAll(): Promise<void> {
     do {
+      const intervalMs = Math.min((1000 * this.topics.producerCount) / WRITES_PER_SECOND, MAX_WRITE_INTERVAL_MS);
+      const waitMs = this.sentAt + intervalMs - performance.now();
+      if (waitMs >= 1 && !this.ending) await sleep(waitMs);
+      this.sentAt = performance.now();
       const write = { producerId: this.id, written: this.written, payloads: this.buffer, end: this.ending };
       this.buffer = [];
       this.bufferedLength = 0;

@@ -33,6 +33,10 @@ export class TopicManager {
     return this.closing !== undefined;
   }
 
+  get producerCount(): number {
+    return this.producers.size;
+  }
+
   append(topicKey: TopicKey, payload: string | Promise<string>, options: AppendOptions = {}): Promise<Position> {
     const { idempotencyKey, maxPending = MAX_PENDING_PUBLISHES } = options;
     const isFull = (this.pendingByKey.get(topicKey.key) ?? 0) >= maxPending;
