@@ -3,7 +3,25 @@ import type { RefusalReason } from '../monitoring/observer.js';
 import { InFlightTracker } from '../monitoring/in-flight-tracker.js';
 import { ReadQueue } from '../scheduling/read-queue.js';
 
-/** What this process is serving right now, over all transports. `toJSON()` gives every figure at once. */
+/**
+ * The figures of what this process is serving right now, over all transports. Each node counts only itself.
+ *
+ * @example
+ * ```ts
+ * import { Controller, Get } from '@nestjs/common';
+ * import { TRPCStats } from 'nestjs-trpc-gateway';
+ *
+ * @Controller('internal')
+ * export class StatsController {
+ *   constructor(private readonly stats: TRPCStats) {}
+ *
+ *   @Get('trpc')
+ *   read() {
+ *     return this.stats.toJSON();
+ *   }
+ * }
+ * ```
+ */
 @Injectable()
 export class TRPCStats {
   /** @internal */
@@ -16,12 +34,12 @@ export class TRPCStats {
     return this.inFlight.openSockets;
   }
 
-  /** Over WebSocket and SSE, with the watches of live queries. */
+  /** Open subscriptions over WebSocket and SSE, including the watches of live queries. */
   get subscriptions(): number {
     return this.inFlight.subscriptions;
   }
 
-  /** Queries and mutations that have started and not finished. */
+  /** Queries and mutations that have not finished. A call over HTTP counts until its response has been sent. */
   get runningCalls(): number {
     return this.inFlight.runningCalls;
   }
@@ -36,7 +54,10 @@ export class TRPCStats {
     return this.reads.waiting;
   }
 
-  /** Bytes that wait for clients to read them. Reading this visits every client. */
+  /**
+   * Bytes that wait for clients to read them. This getter and `toJSON()` visit every client, so do not call them for
+   * each request.
+   */
   get bufferedBytes(): number {
     let bytes = 0;
     for (const client of this.inFlight.clients) bytes += client.bufferedBytes;
@@ -48,6 +69,7 @@ export class TRPCStats {
     return { ...this.inFlight.refusals };
   }
 
+  /** Returns every figure at once. */
   toJSON(): Omit<TRPCStats, 'toJSON'> {
     const { openSockets, subscriptions, runningCalls, runningReads, waitingReads, bufferedBytes, refusals } = this;
     return { openSockets, subscriptions, runningCalls, runningReads, waitingReads, bufferedBytes, refusals };

@@ -38,9 +38,12 @@ export function connect(
   };
   socket.on('ping', onControlFrame);
   socket.on('pong', onControlFrame);
-  socket.on('close', (code: number, reason: Buffer) =>
-    disconnectThrottle.run(() => connection.onClose(code, reason.toString())),
-  );
+  socket.on('close', (code: number, reason: Buffer) => {
+    const onClose = (): void => connection.onClose(code, reason.toString());
+    // Node destroys a connection that was reset by itself, so such a socket has not passed the throttle yet.
+    if (stream.errored) disconnectThrottle.run(onClose);
+    else onClose();
+  });
   // ws has closed the socket with the fitting code. The error is the client's fault, so it is counted and not logged.
   socket.on('error', ({ code }: { code?: string }) => {
     if (code !== 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH') services.inFlight.countRefusal('malformed');
