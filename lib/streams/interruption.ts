@@ -1,27 +1,38 @@
 import type { Feed } from './feed.js';
 
-/** Fails a feed from outside. Its reader meets the error as it would one of the source. */
-export class Interruption {
+/** Fails one feed from outside. The feed's reader gets the error as it would get an error of the source. */
+export class Interruption implements Feed {
   private error: Error | undefined;
   private wake: (() => void) | undefined;
+  private feed!: Feed;
 
-  /** It may come before the feed has been opened. */
+  /** May be called before the feed has been opened. */
   interrupt(error: Error): void {
     this.error ??= error;
     this.wake?.();
   }
 
+  /** Returns the feed to read in place of `feed`. */
   guard(feed: Feed, wake: () => void): Feed {
+    this.feed = feed;
     this.wake = wake;
-    return {
-      poll: () => {
-        if (this.error) throw this.error;
-        return feed.poll();
-      },
-      close: () => feed.close(),
-      get returned() {
-        return feed.returned;
-      },
-    };
+    return this;
+  }
+
+  poll(): unknown {
+    if (this.error) throw this.error;
+    return this.feed.poll();
+  }
+
+  close(): Promise<unknown> | void {
+    return this.feed.close();
+  }
+
+  get returned(): unknown {
+    return this.feed.returned;
+  }
+
+  get replaysLatest(): boolean | undefined {
+    return this.feed.replaysLatest;
   }
 }

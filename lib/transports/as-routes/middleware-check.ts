@@ -9,7 +9,7 @@ import { procedureMap } from '../../trpc/internals.js';
 
 const PATTERN = /[*{(:$]/;
 
-/** What of a middleware's path is literal, without a slash at its end. */
+/** The literal start of a middleware's path, without a trailing slash. */
 function stemOf(path: string): string {
   return path.split(PATTERN, 1)[0]!.replace(/\/$/, '');
 }
@@ -18,12 +18,14 @@ function isUnder(path: string, above: string): boolean {
   return `${path}/`.startsWith(`${above}/`);
 }
 
-/** Whether a middleware at `path` runs for all below its stem. A `$` is how Nest marks a path that is exact. */
+/** Whether a middleware at `path` runs for every URL below its stem. Nest marks an exact path with a trailing `$`. */
 function isWildcard(path: string): boolean {
   return !path.endsWith('$') && /^[^*{(:]*(\/?\{?\/?(\*\w*|\(\.\*\))\}?\/?)?$/.test(path);
 }
 
-/** Sees at start-up whether the app's middleware and filters reach its procedures, and fails or warns if not. */
+/**
+ * Checks at start-up whether the app's middleware and filters reach its procedures, and fails or warns if they do not.
+ */
 @Injectable()
 export class MiddlewareCheck {
   private readonly routersGiven = new Set<string>();
@@ -85,7 +87,10 @@ export class MiddlewareCheck {
     return `/${this.config.getGlobalPrefix()}`.replace(/\/+/g, '/').replace(/\/$/, '');
   }
 
-  /** Whether the prefix has moved a middleware away that was written for all routes, or for those under `basePath`. */
+  /**
+   * Whether the global prefix has moved a middleware away from `basePath` that was written for all routes, or for
+   * routes under `basePath`.
+   */
   private isMissed(basePath: string): boolean {
     const { prefix } = this;
     if (isUnder(basePath, prefix)) return false;
@@ -104,7 +109,7 @@ export class MiddlewareCheck {
   }
 }
 
-/** Whether a middleware at `path` runs for all or some of what is under `basePath`. */
+/** Whether a middleware at `path` runs for any URL under `basePath`. */
 function reaches(path: string, basePath: string): boolean {
   const stem = stemOf(path);
   return (isWildcard(path) && isUnder(basePath, stem)) || (basePath !== '' && isUnder(stem, basePath));

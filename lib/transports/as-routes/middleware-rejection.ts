@@ -12,7 +12,7 @@ export function middlewareRejection(res: ServerResponse, body: Buffer): TRPCErro
     const message = messageIn(body) ?? STATUS_CODES[status] ?? 'Refused';
     return noteRetryAfter(new TRPCError({ code: codeOfStatus(status), message }), res);
   }
-  // A redirect is how a login check written for pages says that nobody is logged in.
+  // A login check that was written for pages answers an anonymous user with a redirect.
   const message = `The app's middleware answered with status ${status}, and the call was not run.`;
   return new TRPCError({ code: status >= 300 ? 'UNAUTHORIZED' : 'FORBIDDEN', message });
 }
@@ -29,7 +29,7 @@ export function endedBy(res: ServerResponse, body: Buffer): TRPCError {
   return new TRPCError({ code: 'FORBIDDEN', message: "The app's middleware has ended the response of this stream." });
 }
 
-/** The message of a JSON error as Nest, Fastify and most middleware word one, or a short plain text. */
+/** The message of a JSON error in the form that Nest, Fastify and most middleware use, or else a short plain text. */
 function messageIn(body: Buffer): string | undefined {
   const text = body.toString().trim();
   try {

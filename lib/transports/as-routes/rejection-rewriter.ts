@@ -4,28 +4,31 @@ import type { ResponseHead } from '../platform/exchange.js';
 import type { RewriterControl } from '../platform/request-state.js';
 import { middlewareRejection } from './middleware-rejection.js';
 
-/** Words a refusal as the client's link reads one. */
+/** Turns a middleware's rejection into a reply that the client's link can read. */
 export type Reword = (error: TRPCError, status: number) => ResponseHead & { body: string };
 
 type Method = (...args: unknown[]) => unknown;
 
 const KEPT_BYTES = 16 * 1024;
-/** Any other answer to a request that has arrived is one that a procedure gives through `@Res()`. */
+/**
+ * The statuses of a timeout. After the request has arrived, any other status comes from a procedure that answers
+ * through `@Res()`.
+ */
 const TIMEOUTS = [408, 503, 504];
-const OF_THE_OLD_BODY = ['content-encoding', 'content-type', 'etag', 'location', 'transfer-encoding'];
+const BODY_HEADERS = ['content-encoding', 'content-type', 'etag', 'location', 'transfer-encoding'];
 
 /**
- * Sits beneath all that the app's middleware wraps around the response of a real request. An answer before the request
- * has arrived at our handler is a refusal, and so is a timeout's afterwards. It rewords those, and has the last word on
- * cookies.
+ * Rewrites a middleware's rejection of a real request into a tRPC error, and writes the cookies of a batch's calls
+ * last. It wraps the response before any middleware does, so it sees what they finally write. An answer counts as a
+ * rejection if it comes before the request has arrived at the mount, or if it is a timeout's.
  */
 export class RejectionRewriter implements RewriterControl {
   readonly cookies: string[] = [];
   private hasArrived = false;
-  /** Whether what is written goes out as it is. */
-  private isOpen = false;
-  private readonly refused: Buffer[] = [];
-  private refusedBytes = 0;
+  /** Whether writes go out unchanged. */
+  private isPassing = false;
+  private readonly kept: Buffer[] = [];
+  private keptBytes = 0;
 
   constructor(
     private readonly req: IncomingMessage,
@@ -35,7 +38,7 @@ export class RejectionRewriter implements RewriterControl {
     const methods = res as unknown as Record<'writeHead' | 'write' | 'end', Method>;
     const { writeHead, write, end } = methods;
     const ownWriteHead: Method = (status, ...rest) => {
-      if (this.isOpen && this.cookies.length === 0) return writeHead.call(res, status, ...rest);
+      if (this.isPassing && this.cookies.length === 0) return writeHead.call(res, status, ...rest);
       this.adopt(status as number, rest.at(-1));
       if (!this.passes()) return res;
       const earlier = (res.getHeader('set-cookie') ?? []) as string | string[];
@@ -46,14 +49,15 @@ export class RejectionRewriter implements RewriterControl {
     const ownEnd: Method = (...args) => {
       if (this.passes()) return end.apply(res, args);
       this.keep(args);
-      this.isOpen = true;
-      const refusedWith = res.statusCode;
-      const { status, headers, body } = reword(middlewareRejection(res, Buffer.concat(this.refused)), refusedWith);
-      for (const name of OF_THE_OLD_BODY) res.removeHeader(name);
+      this.isPassing = true;
+      const rejectedWith = res.statusCode;
+      const { status, headers, body } = reword(middlewareRejection(res, Buffer.concat(this.kept)), rejectedWith);
+      for (const name of BODY_HEADERS) res.removeHeader(name);
       this.adopt(status, { ...headers, 'content-length': Buffer.byteLength(body) });
       end.call(res, body);
-      // A stream's refusal travels inside a 200. The app's logger and rate limiter must not take it for a success.
-      if (status === 200) res.statusCode = refusedWith;
+      // The rejection of a stream travels inside a 200. The real status is put back, so that the app's logger and rate
+      // limiter do not count a success.
+      if (status === 200) res.statusCode = rejectedWith;
       return res;
     };
     methods.writeHead = ownWriteHead;
@@ -66,18 +70,21 @@ export class RejectionRewriter implements RewriterControl {
   }
 
   stopRewriting(): void {
-    this.isOpen = true;
+    this.isPassing = true;
   }
 
-  /** A cache may answer with a reply that it has kept, and a redirect may lead to this same call at another address. */
+  /**
+   * Whether the answer goes out unchanged. A cache's reply does, and so does a redirect to this same call at another
+   * address.
+   */
   private passes(): boolean {
-    if (this.isOpen) return true;
+    if (this.isPassing) return true;
     const { statusCode } = this.res;
-    if (this.hasArrived) return (this.isOpen = !TIMEOUTS.includes(statusCode));
+    if (this.hasArrived) return (this.isPassing = !TIMEOUTS.includes(statusCode));
     const { url = '', originalUrl = url } = this.req as IncomingMessage & { originalUrl?: string };
     const pathOf = (address: unknown): string => String(address).split('?', 1)[0]!;
     const isMoved = statusCode < 400 && pathOf(this.res.getHeader('location')).endsWith(pathOf(originalUrl));
-    return (this.isOpen = statusCode < 300 || statusCode === 304 || isMoved);
+    return (this.isPassing = statusCode < 300 || statusCode === 304 || isMoved);
   }
 
   private adopt(status: number, headers: unknown): void {
@@ -91,9 +98,9 @@ export class RejectionRewriter implements RewriterControl {
   }
 
   private keep([chunk, ...rest]: unknown[]): true {
-    if ((typeof chunk === 'string' || chunk instanceof Uint8Array) && this.refusedBytes < KEPT_BYTES) {
-      this.refused.push(Buffer.from(chunk));
-      this.refusedBytes += chunk.length;
+    if ((typeof chunk === 'string' || chunk instanceof Uint8Array) && this.keptBytes < KEPT_BYTES) {
+      this.kept.push(Buffer.from(chunk));
+      this.keptBytes += chunk.length;
     }
     const done = [chunk, ...rest].at(-1);
     if (typeof done === 'function') process.nextTick(done);

@@ -2,8 +2,8 @@ import type { TRPCRequest } from '../../options/types.js';
 import { fingerprint, idOf, sessionOf, type Session } from '../platform/sessions.js';
 
 /**
- * The session as one request has loaded it. With `resave` or `rolling`, its middleware writes that copy back even if
- * nothing has changed it, and so undoes what was stored in the meantime: a logout, for one.
+ * The session as one request has loaded it. With `resave` or `rolling`, session middleware writes this copy back even
+ * if it is unchanged. That would undo what another request has stored in the meantime, such as a logout.
  */
 export class SessionCopy {
   private loaded: string;
@@ -27,7 +27,7 @@ export class SessionCopy {
     return id !== undefined && cookies !== undefined && cookies.includes(encodeURIComponent(id));
   }
 
-  /** From now on, it is saved only if it has changed. */
+  /** From now on, this copy is saved only if it has changed. */
   holdBack(): void {
     const session = sessionOf(this.req);
     const save = session?.save;
@@ -39,12 +39,15 @@ export class SessionCopy {
     Reflect.defineProperty(session, 'save', { value: saveChanges, configurable: true, writable: true });
   }
 
-  /** For a subscription that has begun. express-session would save at its end, which may be hours away. */
+  /**
+   * Saves the changes of a subscription that has begun. express-session would save them when the response ends, which
+   * may be hours later.
+   */
   saveEarly(): void {
     const session = sessionOf(this.req);
     const current = fingerprint(session);
     if (current === this.loaded) return;
-    // If this fails, the middleware tries again, and reports that in its own way.
+    // If this save fails, the middleware tries again at the end, and reports the error itself.
     session?.save?.((error) => void (error || (this.loaded = current)));
   }
 }

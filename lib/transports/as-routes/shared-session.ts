@@ -1,27 +1,34 @@
-// The calls of a batch or a socket are requests that overlap far more than a browser's do. Each loads the session anew.
+// The calls of a batch or a socket overlap far more than a browser's requests do, and each call loads its own copy of
+// the session.
 import type { TRPCRequest } from '../../options/types.js';
 import { SessionCopy } from './session-copy.js';
 
-/** What the calls of one batch or socket have done to its session. */
+/** Counts what the calls of one batch or socket have done to the user's session. */
 export class SharedSession {
-  /** Changes that have been saved. */
+  /** The number of changes that have been saved. */
   changes = 0;
-  /** Calls that are saving a change, and mutations that may yet make one. */
+  /** The number of calls that are saving a change, and of mutations that may still make one. */
   writers = 0;
 
-  /** Whether a copy that was loaded when there had been so many `changes` may be out of date. */
+  /** Whether a copy of the session may be out of date. `changes` is the count at the time when the copy was loaded. */
   isContested(changes = 0): boolean {
     return this.writers > 0 || this.changes !== changes;
   }
 }
 
-/** Keeps a call that has not changed the session from undoing another's change, or from starting a session. */
+/**
+ * One call's use of the session. If the call has not changed the session, this keeps it from undoing another call's
+ * change, and from starting a new session.
+ */
 export class SessionUse {
   private readonly changesBefore: number;
   private copy: SessionCopy | undefined;
   private isWriter = false;
   private hasChanged = false;
-  /** Whether `saveUninitialized` alone has made it. The carrier has such a session already, or cannot be given one. */
+  /**
+   * Whether the session exists only because of `saveUninitialized`. The parent request has such a session already, or
+   * cannot be given one.
+   */
   private isSpare = false;
 
   constructor(
@@ -36,7 +43,7 @@ export class SessionUse {
     this.copy = SessionCopy.of(req);
   }
 
-  /** Before the head of the call's response is sent. */
+  /** Call it before the head of the call's response is sent. */
   onAnswer(req: TRPCRequest): void {
     const { copy } = this;
     this.hasChanged = copy?.isChanged ?? false;
@@ -46,13 +53,13 @@ export class SessionUse {
     if (this.isSpare || this.shared.isContested(this.changesBefore)) copy.holdBack();
   }
 
-  /** After the head of a subscription's response has been written. */
+  /** Call it after the head of a subscription's response has been written. */
   onStream(): void {
     this.copy?.saveEarly();
     this.onEnd();
   }
 
-  /** Before the end of a subscription's response. */
+  /** Call it before a subscription's response ends. */
   onStreamEnd(): void {
     this.copy?.holdBack();
   }
@@ -62,7 +69,7 @@ export class SessionUse {
     this.setWriter(false);
   }
 
-  /** Whether the client is to get this cookie of the call's response. */
+  /** Whether the client should get this Set-Cookie value from the call's response. */
   isWanted(cookie: string): boolean {
     return !this.isSpare || !this.copy!.isIn(cookie);
   }

@@ -133,7 +133,9 @@ export class Responder {
     if (this.hasEnded || exchange.rawRes.headersSent) return false;
     if (batchHeaders) batchHeaders.applyTo(head, isComplete);
     else if (!isComplete) head.headers['cache-control'] ??= 'no-store';
-    stateOf(exchange.rawReq)?.rewriter?.stopRewriting();
+    const state = stateOf(exchange.rawReq);
+    state?.rewriter?.stopRewriting();
+    state?.restoreUrl?.();
     if (dispatcher?.session.isContested()) this.session?.holdBack();
     if (!this.services.inFlight.isDraining) return true;
     if (this.http2Stream) this.http2Stream.session?.close();

@@ -11,6 +11,7 @@ import {
   parseRequestedCalls,
   type RequestHead,
 } from '../../protocol/http/request.js';
+import { showCallUrl } from '../as-routes/lone-call-url.js';
 import { methodOf, urlPathOf } from '../as-routes/synthetic/request-template.js';
 import type { ResponseHead } from '../platform/exchange.js';
 import type { InboundRequest } from './inbound-request.js';
@@ -64,6 +65,8 @@ export async function serveRequest(inbound: InboundRequest, router: AnyTRPCRoute
 
     const creating = inbound.createContext(info, calls);
     if (creating) await creating;
+    const hasOwnRequest = inbound.services.settings.asRoutes && !inbound.dispatcher;
+    if (hasOwnRequest && (isBatch || info.connectionParams)) showCallUrl(inbound.exchange, isBatch);
     inbound.batchHeaders?.start();
     if (info.type === 'subscription' && !isBatch) await new SseReply(calls[0]!, headers).start();
     else if (!isBatch) await replyToCall(calls[0]!, headers);

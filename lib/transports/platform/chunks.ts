@@ -3,7 +3,10 @@ import type { Socket } from 'node:net';
 
 const CRLF = Buffer.from('\r\n');
 
-/** An event goes to all its streams before the next one does, so one is enough to remember. */
+/**
+ * The chunk that was framed last. An event goes to all of its streams before the next event does, so one entry is
+ * enough.
+ */
 let last: { bytes: Buffer; chunk: Buffer } | undefined;
 
 function toChunk(bytes: Buffer): Buffer {
@@ -18,8 +21,9 @@ function uncork(socket: Socket): void {
 }
 
 /**
- * Writes bytes that many responses share as one ready HTTP/1.1 chunk, where Node would frame them for each in four
- * writes. `undefined` unless the head of `res` has left on a real connection, and no middleware wants to see its body.
+ * Returns a function that writes shared bytes to the socket as one ready HTTP/1.1 chunk. Node's
+ * `OutgoingMessage.write()` would frame them again for each response, in four writes. Returns `undefined` unless the
+ * head of `res` has left on a real connection and no middleware has wrapped `write()`.
  */
 export function sharedChunkWriter(res: ServerResponse, onDrain: () => void): ((bytes: Buffer) => boolean) | undefined {
   const socket = res.socket as (Socket & { server?: unknown }) | null;
@@ -27,7 +31,7 @@ export function sharedChunkWriter(res: ServerResponse, onDrain: () => void): ((b
   if (!isPlain || !socket?.server) return undefined;
   return (bytes) => {
     if (socket.destroyed) return false;
-    // Those of one tick leave together, as they do through the response.
+    // The chunks of one tick leave together, as they would through the response.
     if (socket.writableCorked === 0) {
       socket.cork();
       process.nextTick(uncork, socket);

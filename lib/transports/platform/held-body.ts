@@ -4,8 +4,8 @@ import { Readable } from 'node:stream';
 import { ensureState } from './request-state.js';
 
 /**
- * Keeps what flows out of `source` from now on, for a handler that comes to read it later. It keeps a little more than
- * `maxBytes`, which is enough for that handler to refuse it.
+ * Copies what flows out of `source` from now on, for a handler that reads the body later. The copy stops just past
+ * `maxBytes`, which is enough for the handler to refuse the body.
  */
 export function holdBody(req: IncomingMessage, source: Readable, maxBytes: number): void {
   const copy = new Readable({ read() {} });
@@ -20,14 +20,14 @@ export function holdBody(req: IncomingMessage, source: Readable, maxBytes: numbe
   ensureState(req).heldBody = copy;
 }
 
-/** Whether someone listens to `source` already, so that it will not wait for the next reader. */
+/** Whether `source` has a listener already, and so will flow before the handler reads it. */
 export function isTapped(source: Readable): boolean {
   return source.readableFlowing === true && !source.readableDidRead && !source.readableEnded;
 }
 
 /**
- * Reads the body to its end, as Nest's parser does before module middleware, so that a later parser passes it by.
- * A middleware that listens for it all the same gets it once more, where it would wait for ever.
+ * Reads the body to its end, as Nest's parser does before module middleware, so that a later parser skips the request.
+ * A middleware that listens for the body anyway gets it replayed, because it would otherwise wait for ever.
  */
 export function takeBody(req: IncomingMessage, maxBytes: number, done: () => void): void {
   const chunks: Buffer[] = [];
@@ -45,10 +45,13 @@ export function takeBody(req: IncomingMessage, maxBytes: number, done: () => voi
     });
   };
   const onEnd = (): void => {
-    // A middleware that was listening already has heard it all.
+    // A middleware that was listening already has had the whole body, and must not get the replay.
     req.removeAllListeners('data').removeAllListeners('end').on('newListener', replay);
     ensureState(req).heldBody = Readable.from(chunks, { objectMode: false });
-    // The parsers of Express 4 go by this alone.
+    // Nest's JSON parser sets this with `rawBody: true`, and Nest tells no module whether that option is on.
+    const isWhole = bytes > 0 && bytes <= maxBytes && !req.headers['content-encoding'];
+    if (isWhole) (req as { rawBody?: Buffer }).rawBody ??= chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
+    // body-parser 1, which Express 4 uses, knows a body as read by this flag alone.
     Object.assign(req, { _body: true });
     done();
   };

@@ -1,27 +1,35 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Exchange } from './exchange.js';
 
-/** A route in the syntax that Express and Fastify share: `GET` and `/api/users/:id`. */
+/** A route in the syntax that all platforms share, such as `GET` and `/api/users/:id`. */
 export interface PlatformRoute {
   method: string;
   url: string;
 }
 
-/** Everything under `path` that it `claims`. The app's own routes get the rest. */
+/** A handler for the requests under `path` that `claims()` accepts. The app's own routes get the other requests. */
 export interface Mount {
   path: string;
   methods: string[];
-  /** Methods that it takes only to refuse them. On Fastify, an app that has a catch-all for one keeps it. */
+  /** Methods that the mount takes only to refuse them. On Fastify, an app's catch-all route for such a method wins. */
   wrongMethods?: string[];
-  /** For a mount that shares `path` with the app: Fastify gives it only these, where it would get all of `path`. */
+  /**
+   * For a mount that shares `path` with the app. Fastify then gives the mount only these routes, and not all of `path`.
+   */
   routes?: PlatformRoute[];
   maxBodyBytes: number;
   claims(subpath: string, method: string): boolean;
-  /** Keeps JSON bodies from the parsers inside a module's middleware too, which cannot be told from other middleware. */
+  /**
+   * Reads a JSON body before module middleware runs. A body parser inside such middleware cannot be recognised and
+   * bypassed.
+   */
   takesBodyFirst?: boolean;
-  /** Sees each of its requests before the app's middleware does, which waits for a promise. That must not reject. */
+  /**
+   * Sees each of the mount's requests before the app's middleware does. The middleware waits for a returned promise,
+   * which must not reject.
+   */
   onEnter?(req: IncomingMessage, res: ServerResponse, subpath: string): Promise<void> | undefined;
-  /** Whether a check depends on `onEnter`. Start-up then fails if the platform cannot call it first. */
+  /** Whether a check depends on `onEnter`. Start-up then fails if the platform cannot call `onEnter` first. */
   checksOnEnter?: boolean;
   /** Must not throw. */
   handle(exchange: Exchange): void;

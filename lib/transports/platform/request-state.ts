@@ -28,6 +28,8 @@ export class RequestState {
   synthetic: SyntheticHooks | undefined;
   /** Set for a real request with `asRoutes`. */
   rewriter: RewriterControl | undefined;
+  /** Undoes `showCallUrl()`. The transport calls it before the response's head leaves. */
+  restoreUrl: (() => void) | undefined;
   /** A copy of the body, if the app's middleware would have consumed the original. */
   heldBody: Readable | undefined;
   /** The stream that Fastify's `preParsing` hooks have put in place of the request's own. */

@@ -2,30 +2,30 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest } from 'node:http2';
 import type { Socket } from 'node:net';
 
-/** For each connection, the listeners of the responses that wait in line on it. */
+/** For each connection, the listeners of the pipelined responses that wait for their turn on it. */
 const inLine = new WeakMap<Socket, Set<() => void>>();
 
-/** Calls `listener`, perhaps at once and more than once, when `res` has left or its client has. */
+/** Calls `listener` when `res` has been sent or its client has left. The call may come at once, and more than once. */
 export function onResponseEnd(req: IncomingMessage, res: ServerResponse, listener: () => void): void {
   const stream = req.httpVersionMajor === 2 ? (req as Partial<Pick<Http2ServerRequest, 'stream'>>).stream : undefined;
-  // A serverless adapter makes up a socket, whose state says nothing of the client.
+  // A serverless adapter makes up a socket without a server. The state of that socket says nothing about the client.
   const socket = !stream && (req.socket as { server?: unknown } | undefined)?.server ? req.socket : undefined;
-  // An async middleware of the app may have outlasted the client.
+  // The client may have left while an async middleware had the request.
   if (res.closed || stream?.aborted || (stream ?? socket)?.destroyed) return listener();
-  // A serverless adapter's response never closes.
+  // This listens for `finish` too, because a serverless adapter's response never closes.
   const onEnd = (): void => {
-    // The response may outlive a garbage collection, and would take all that the listener knows along.
+    // The response may outlive a garbage collection, and would keep everything alive that the listener refers to.
     res.off('close', onEnd).off('finish', onEnd);
     listener();
   };
   res.on('close', onEnd).on('finish', onEnd);
-  // A stream that is reset without an error code would wait for its unsent bytes for ever, and not close.
+  // An HTTP/2 stream that is reset without an error code would wait for its unsent bytes for ever, and never close.
   stream?.once('aborted', () => {
     listener();
     setImmediate(() => stream.destroy());
   });
   if (!socket || res.socket) return;
-  // The response to a pipelined request hears nothing of its connection until its turn has come.
+  // Node does not tell a pipelined response that its connection has closed until the response has its turn.
   const listeners = lineOf(socket).add(listener);
   res.once('finish', () => listeners.delete(listener));
 }

@@ -11,7 +11,10 @@ const known = new WeakMap<Server, ServerEvents>();
 /** The one place that gets between the app's HTTP server and its listeners. An event is wrapped only once it is needed. */
 export class ServerEvents {
   private readonly requestInterceptors: RequestInterceptor[] = [];
+  private readonly requestObservers: RequestListener[] = [];
+  private readonly upgradeInterceptors: UpgradeInterceptor[] = [];
   private areRequestsWrapped = false;
+  private isEmitWrapped = false;
 
   static of(server: Server): ServerEvents {
     if (!known.has(server)) known.set(server, new ServerEvents(server));
@@ -20,12 +23,16 @@ export class ServerEvents {
 
   private constructor(private readonly server: Server) {}
 
-  /** Wraps `emit`, so that `interceptor` also comes before listeners that are added later. */
+  /** `interceptor` comes before all listeners, also those that are added later. */
   interceptUpgrades(interceptor: UpgradeInterceptor): void {
-    const { server } = this;
-    const emit = server.emit.bind(server) as (event: string, ...args: unknown[]) => boolean;
-    server.emit = (event: string, ...args: unknown[]): boolean =>
-      (event === 'upgrade' && interceptor(...(args as Parameters<UpgradeInterceptor>))) || emit(event, ...args);
+    this.upgradeInterceptors.push(interceptor);
+    this.wrapEmit();
+  }
+
+  /** `observer` sees each request before tracing agents and the app do. */
+  observeRequests(observer: RequestListener): void {
+    this.requestObservers.push(observer);
+    this.wrapEmit();
   }
 
   /** `interceptor` sees each real request before the app does. */
@@ -52,5 +59,21 @@ export class ServerEvents {
       for (const interceptor of requestInterceptors) if (interceptor(req, res)) return;
       serve(req, res);
     });
+  }
+
+  private wrapEmit(): void {
+    if (this.isEmitWrapped) return;
+    this.isEmitWrapped = true;
+    const { server, requestObservers, upgradeInterceptors } = this;
+    // An agent may patch the server's class later, so the inherited method is looked up for each event.
+    const owner: Server = Object.hasOwn(server, 'emit') ? { emit: server.emit } : Object.getPrototypeOf(server);
+    server.emit = (event: string, ...args: unknown[]): boolean => {
+      if (event === 'request') {
+        for (const observer of requestObservers) observer(args[0] as IncomingMessage, args[1] as ServerResponse);
+      } else if (event === 'upgrade') {
+        if (upgradeInterceptors.some((takes) => takes(...(args as Parameters<UpgradeInterceptor>)))) return true;
+      }
+      return (owner.emit as (event: string, ...args: unknown[]) => boolean).call(server, event, ...args);
+    };
   }
 }

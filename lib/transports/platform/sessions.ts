@@ -1,4 +1,4 @@
-// Session middleware sets no cookie when a procedure changes the session, but later, when the response leaves.
+// Session middleware sets its cookie when the response's head leaves, and not when a procedure changes the session.
 import type { ServerResponse } from 'node:http';
 import { warnOfLostCookie } from '../../call/origin/inert-response.js';
 import type { TRPCRequest } from '../../options/types.js';
@@ -20,7 +20,7 @@ export function idOf(session: Session | undefined): string | undefined {
   return session?.sessionId ?? session?.id;
 }
 
-/** Differs when the session has been changed, replaced or destroyed. */
+/** A string that changes when the session is changed, replaced or destroyed. */
 export function fingerprint(session: Session | undefined): string {
   try {
     const data: unknown = typeof session?.data === 'function' ? session.data() : session;
@@ -33,8 +33,9 @@ export function fingerprint(session: Session | undefined): string {
 }
 
 /**
- * For a response whose headers are about to leave. Gives a check for its end, which warns if the session has changed
- * since in a way that the client will not have. `savedAt` says when the platform's middleware writes to its store.
+ * Call it when a response's head is about to leave, and call the result when the response ends. The result warns if the
+ * session has changed in between and the change is lost. `savedAt` says when the platform's session middleware writes
+ * to its store.
  */
 export function lateSessionChangeCheck(
   req: TRPCRequest,

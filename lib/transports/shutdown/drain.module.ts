@@ -1,22 +1,34 @@
-import type { Server, Socket } from 'node:net';
+import { IncomingMessage, ServerResponse } from 'node:http';
+import { Socket, type Server } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Logger, Module } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 import { SETTINGS, type Settings } from '../../options/settings.js';
+import { probeReach } from '../../reaches/reach.js';
 import { HttpTransport } from '../http/http-transport.js';
 import { TerminusGrace } from './grace.js';
 
 const POLL_MS = 5;
-/** A server that listens for this long after the drain is being kept up on purpose. */
+/** If the server still listens this long after the drain, a shutdown hook of the app is keeping it up on purpose. */
 const LINGER_MS = 1000;
 
-/** Whether no request is being answered on it. Node has no public way to ask; an upgraded socket has no parser. */
+/** Whether `socket` has no request in progress. Node has no public way to ask. An upgraded socket has no parser. */
 function isSpare(socket: Socket & { parser?: unknown; _httpMessage?: unknown }): boolean {
   return socket.parser ? !socket._httpMessage : socket.bytesRead === 0;
 }
 
-/** Nest 10 shuts down the farthest module first. There, this one has the drain begin before its own turn. */
+function canTellSpareSockets(): boolean {
+  const socket = new Socket();
+  new ServerResponse(new IncomingMessage(socket)).assignSocket(socket);
+  return probeReach('_httpMessage' in socket, {
+    package: 'node',
+    member: "a socket's _httpMessage",
+    loss: 'a connection that was never used can hold up shutdown',
+  });
+}
+
+/** Starts the drain on Nest 10, which shuts down the module that is farthest from the root first. */
 @Module({})
 class FarthestModule {
   drain: { onModuleDestroy(): Promise<void>; beforeApplicationShutdown(): void } | undefined;
@@ -30,7 +42,7 @@ class FarthestModule {
   }
 }
 
-/** Sees clients off at shutdown, while all of the app's providers are still alive. */
+/** Drains clients at shutdown, while all of the app's providers are still alive. */
 @Module({ imports: [FarthestModule] })
 export class DrainModule {
   private readonly connections = new Set<Socket>();
@@ -46,9 +58,17 @@ export class DrainModule {
     private readonly http: HttpTransport,
     private readonly modules: ModulesContainer,
   ) {
-    // Nest has no hook before onModuleDestroy, and calls that by a module's distance from the root, nearest first.
+    // Nest has no hook before onModuleDestroy. `NestApplicationContext.callDestroyHook()` orders modules by their
+    // distance from the root, so these distances put the drain first.
     for (const module of modules.values()) {
-      if (module.metatype === DrainModule) module.distance = -1;
+      if (module.metatype === DrainModule) {
+        probeReach(typeof module.distance === 'number', {
+          package: '@nestjs/core',
+          member: "a module's distance from the root",
+          loss: 'providers may be destroyed at shutdown while calls are still running',
+        });
+        module.distance = -1;
+      }
       if (module.metatype === FarthestModule) module.distance = Infinity;
     }
   }
@@ -62,7 +82,7 @@ export class DrainModule {
     for (const { instance } of this.modules.values()) if (instance instanceof FarthestModule) instance.drain = this;
     this.grace ??= new TerminusGrace(this.modules);
     this.server = this.adapterHost.httpAdapter?.getHttpServer();
-    this.server?.on('connection', remember).on('secureConnection', remember);
+    if (canTellSpareSockets()) this.server?.on('connection', remember).on('secureConnection', remember);
   }
 
   onModuleDestroy(): Promise<void> {
@@ -88,8 +108,8 @@ export class DrainModule {
   }
 
   /**
-   * A closing server waits, with no timeout, for a connection that was never used or has sent half of its headers.
-   * A client that cancels a stream often opens such a spare one.
+   * Destroys spare connections once the server has stopped listening. `server.close()` waits for ever for a connection
+   * that was never used or has sent half of its headers. A client that cancels a stream often opens such a connection.
    */
   beforeApplicationShutdown(): void {
     let warnAt = performance.now() + LINGER_MS;

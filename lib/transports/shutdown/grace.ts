@@ -1,12 +1,14 @@
 import type { ModulesContainer } from '@nestjs/core';
+import { probeReach } from '../../reaches/reach.js';
 
 interface Waiter {
   beforeApplicationShutdown(signal?: string): unknown;
 }
 
 /**
- * Terminus keeps an app serving after SIGTERM by waiting in `beforeApplicationShutdown`, which Nest calls when it has
- * destroyed the providers, and so after the drain. Here that wait is moved to before the drain.
+ * Moves Terminus's grace period to before the drain. Terminus's `GracefulShutdownService` keeps an app serving after
+ * SIGTERM by waiting in `beforeApplicationShutdown`. Nest calls that hook after it has destroyed the providers, which
+ * is after the drain.
  */
 export class TerminusGrace {
   private readonly waiters: Waiter[];
@@ -19,7 +21,12 @@ export class TerminusGrace {
       (instance): instance is Waiter =>
         typeof (instance as Partial<Waiter> | null)?.beforeApplicationShutdown === 'function',
     );
-    // Nest tells onModuleDestroy of no signal.
+    probeReach(terminus.length === 0 || this.waiters.length > 0, {
+      package: '@nestjs/terminus',
+      member: 'the provider that waits for gracefulShutdownTimeoutMs',
+      loss: 'procedures stop serving before that time has passed (drainDelayMs makes them wait)',
+    });
+    // Nest does not pass the signal to onModuleDestroy, so this class listens for the signal itself.
     if (this.waiters.length > 0) process.prependOnceListener('SIGTERM', this.onSigterm);
   }
 
@@ -28,7 +35,7 @@ export class TerminusGrace {
     if (!this.wasTerminated) return;
     const waits = this.waiters.splice(0).map(async (waiter) => {
       const waiting = waiter.beforeApplicationShutdown('SIGTERM');
-      // If it fails, Nest hears of that when its own turn comes.
+      // Nest's own call gets the same promise, so Terminus waits once and Nest hears of a failure.
       waiter.beforeApplicationShutdown = () => waiting;
       await waiting;
     });
@@ -37,7 +44,8 @@ export class TerminusGrace {
 
   private readonly onSigterm = (): void => {
     this.wasTerminated = true;
-    // With no shutdown hooks, this listener alone has kept the signal from ending the process.
+    // If the app has no shutdown hooks, only this listener has kept the signal from ending the process, so the signal
+    // is sent again.
     if (process.listenerCount('SIGTERM') === 0) process.kill(process.pid, 'SIGTERM');
   };
 }

@@ -14,13 +14,13 @@ let overlap = gate();
 
 class AppContext {
   create({ req }) {
-    return { carrier: rawOf(req).mark, store: storage.getStore()?.path };
+    return { parent: rawOf(req).mark, store: storage.getStore()?.path };
   }
 }
 
 @Router('')
 class R {
-  @Query() carrier(@Ctx() ctx) {
+  @Query() parent(@Ctx() ctx) {
     return ctx;
   }
   @Query() who(@Req() req) {
@@ -101,12 +101,12 @@ describe.each(PLATFORMS)('asRoutes on %s', (platform) => {
       trpc.role.query('viewer'),
       trpc.role.query('admin'),
       trpc.who.query({ a: 1 }),
-      trpc.carrier.query(),
+      trpc.parent.query(),
     ]);
-    const carrier = link === 'ws' ? '/trpc' : '/trpc/role,role,who,carrier';
+    const parent = link === 'ws' ? '/trpc' : '/trpc/role,role,who,parent';
     expect([viewer, admin]).toEqual(['viewer', 'admin']);
     expect(who).toEqual({ mark: 'GET /trpc/who', ip: '127.0.0.1', tenant: 't1', query: { input: '{"a":1}' } });
-    expect(ctx).toEqual({ carrier: `GET ${carrier}`, store: carrier });
+    expect(ctx).toEqual({ parent: `GET ${parent}`, store: parent });
     expect(outers).toEqual(Array(5).fill(undefined));
   });
 
@@ -136,11 +136,11 @@ describe.each(PLATFORMS)('asRoutes on %s', (platform) => {
 
   const answer = (status, body, headers = {}) =>
     only('/trpc/secret', (_req, res) => res.writeHead(status, headers).end(body));
-  const refuse = () => {
+  const reject = () => {
     throw new UnauthorizedException('Log in first');
   };
-  const REFUSALS = [
-    ['throws', only('/trpc/secret', refuse), 'UNAUTHORIZED: Log in first'],
+  const REJECTIONS = [
+    ['throws', only('/trpc/secret', reject), 'UNAUTHORIZED: Log in first'],
     ['answers with text', answer(429, 'Slow down'), 'TOO_MANY_REQUESTS: Slow down'],
     ['answers with a page', answer(403, `<html>${'x'.repeat(5000)}`), 'FORBIDDEN: Forbidden'],
     [
@@ -150,37 +150,40 @@ describe.each(PLATFORMS)('asRoutes on %s', (platform) => {
     ],
   ];
 
-  it.each(REFUSALS)('refuses only that call, on every link, when a middleware %s', async (_, middleware, refusal) => {
-    const setup = (app) => platform === 'express' && app.use(compression());
-    const { client, httpUrl } = await start([middleware], { setup });
-    for (const link of ['ws', 'http', 'stream']) {
-      const trpc = client(link);
-      expect(await codesOf([trpc.secret.query(), trpc.who.query().then(() => 'ran')])).toEqual([refusal, 'ran']);
-      expect(await codesOf([trpc.secret.query()])).toEqual([refusal]);
-    }
-    const alone = createTRPCClient({ links: [httpLink({ url: httpUrl })] });
-    expect(await codesOf([alone.secret.query()])).toEqual([refusal]);
-  });
+  it.each(REJECTIONS)(
+    'rejects only that call, on every link, when a middleware %s',
+    async (_, middleware, rejection) => {
+      const setup = (app) => platform !== 'fastify' && app.use(compression());
+      const { client, httpUrl } = await start([middleware], { setup });
+      for (const link of ['ws', 'http', 'stream']) {
+        const trpc = client(link);
+        expect(await codesOf([trpc.secret.query(), trpc.who.query().then(() => 'ran')])).toEqual([rejection, 'ran']);
+        expect(await codesOf([trpc.secret.query()])).toEqual([rejection]);
+      }
+      const alone = createTRPCClient({ links: [httpLink({ url: httpUrl })] });
+      expect(await codesOf([alone.secret.query()])).toEqual([rejection]);
+    },
+  );
 
-  it("shows the app's logger the status of a refusal that travels inside a stream", async () => {
+  it("shows the app's logger the status of a rejection that travels inside a stream", async () => {
     const statuses = [];
     const log = (_req, res, next) => (res.on('finish', () => statuses.push(res.statusCode)), next());
-    const trpc = (await start([log, refuse])).client('stream');
+    const trpc = (await start([log, reject])).client('stream');
     expect(await codesOf([trpc.secret.query(), trpc.who.query()])).toEqual(Array(2).fill('UNAUTHORIZED: Log in first'));
     await until(() => statuses.length > 0);
     expect(statuses).toEqual([401]);
   });
 
   it('lets no other spelling of a path, and no other method, slip past', async () => {
-    const guard = only('/trpc/secret', (req, _res, next) => (req.method === 'GET' ? refuse() : next()));
+    const guard = only('/trpc/secret', (req, _res, next) => (req.method === 'GET' ? reject() : next()));
     const { httpUrl } = await start([guard], { options: { http: { allowMethodOverride: true } } });
     const post = { method: 'POST', headers: { 'content-type': 'application/json' } };
     const replies = await Promise.all([fetch(`${httpUrl}/%73ecret`), fetch(`${httpUrl}/secret`, post)]);
     expect(replies.map(({ status }) => status)).toEqual([401, 401]);
   });
 
-  it('refuses a socket and an SSE stream with an error that their clients read', async () => {
-    const login = (req, _res, next) => (req.headers.authorization ? next() : refuse());
+  it('rejects a socket and an SSE stream with an error that their clients read', async () => {
+    const login = (req, _res, next) => (req.headers.authorization ? next() : reject());
     const { client, socket } = await start([login]);
     const anonymous = await socket();
     expect((await anonymous.reply(null)).error.data.code).toBe('UNAUTHORIZED');
@@ -189,7 +192,7 @@ describe.each(PLATFORMS)('asRoutes on %s', (platform) => {
     expect(await client('ws', { connectionParams: { authorization: 'Bearer x' } }).secret.query()).toBe('secret');
   });
 
-  it("keeps the carrier's query, and takes any path as text", async () => {
+  it("keeps the parent request's query, and takes any path as text", async () => {
     const client = await (await start()).socket('?token=t');
     client.send([request(1, 'query', 'who'), request(2, 'query', '../a b?#\ud800%')]);
     expect((await client.reply(1)).result.data.query).toEqual({ token: 't' });

@@ -25,7 +25,7 @@ describe.each(PLATFORMS)('a streamed batch on %s', (platform) => {
       }
     }
     const setup = (app) =>
-      platform === 'express' ? app.use(compression({ threshold: 0 })) : app.register(compress, { threshold: 0 });
+      platform !== 'fastify' ? app.use(compression({ threshold: 0 })) : app.register(compress, { threshold: 0 });
     const trpc = (await startApp({ platform, providers: [R], setup })).client('stream');
     const results = await Promise.all([trpc.first.query().finally(firstArrived.open), trpc.second.query()]);
     expect(results).toEqual([1, 2]);

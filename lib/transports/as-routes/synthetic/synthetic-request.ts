@@ -5,7 +5,7 @@ import { IncomingMessage, ServerResponse, type IncomingHttpHeaders, type Server 
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { ObservedSpan } from '../../../monitoring/observer.js';
-import { probeReach } from '../../../reaches/reach.js';
+import { probeReach, requireReach } from '../../../reaches/reach.js';
 import type { Exchange } from '../../platform/exchange.js';
 import type { Prototypes } from '../../platform/platform.js';
 import { ensureState, stateOf, type SyntheticHooks } from '../../platform/request-state.js';
@@ -58,7 +58,25 @@ export class SyntheticServer {
       member: 'IncomingMessage._addHeaderLines()',
       loss: 'req.headersDistinct is empty for batched and WebSocket calls',
     });
+    requireReach(canEndResponse(), {
+      package: 'node',
+      member: 'the members of a socket that ServerResponse is known to use',
+      loss: "batched and WebSocket calls cannot pass the app's middleware",
+    });
     ServerEvents.of(server).wrapRequests();
+  }
+}
+
+/** Whether Node can write a whole response to a `SyntheticSocket`. */
+function canEndResponse(): boolean {
+  const socket = new SyntheticSocket(undefined, { onSocketClose() {}, onSocketTimeout() {} });
+  try {
+    const response = new ServerResponse(new IncomingMessage(socket as unknown as Socket));
+    response.assignSocket(socket as unknown as Socket);
+    response.end('probe');
+    return socket.body.includes('probe');
+  } catch {
+    return false;
   }
 }
 

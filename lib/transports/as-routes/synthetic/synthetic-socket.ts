@@ -3,6 +3,7 @@ import type { TLSSocket } from 'node:tls';
 
 /** Enough for the head of a rejection and its message. */
 const KEPT_BYTES = 16 * 1024;
+const END_OF_HEAD = '\r\n\r\n';
 
 /** Members that are read from the real connection. A middleware may overwrite each for its own request. */
 const BORROWED = [
@@ -60,7 +61,7 @@ export class SyntheticSocket extends EventEmitter {
   /** The start of the response's body. */
   get body(): Buffer {
     const { written } = this;
-    return Buffer.from(written.slice(written.indexOf('\r\n\r\n') + 4));
+    return Buffer.from(written.slice(written.indexOf(END_OF_HEAD) + END_OF_HEAD.length));
   }
 
   write(chunk: Uint8Array | string, encoding?: unknown, done: unknown = encoding): boolean {
@@ -75,6 +76,7 @@ export class SyntheticSocket extends EventEmitter {
   /** For a response that stays open as a stream. Its events do not pass this socket, which must not time out as idle. */
   keepOpen(): void {
     this.setTimeout(0);
+    this.written = END_OF_HEAD;
   }
 
   setTimeout(ms: number, listener?: () => void): this {

@@ -41,25 +41,8 @@ export class ConnectExchange implements Exchange {
   }
 
   open(head: ResponseHead, onDrain: () => void): ResponseWriter {
-    const { req, res } = this;
     this.begin(head);
-    ignoreLateHeaders(res);
-    res.on('drain', onDrain);
-    const checkSession = lateSessionChangeCheck(req, res, 'end');
-    const flush = res.flush?.bind(res);
-    let writeShared: ((bytes: Buffer) => boolean) | undefined;
-    return {
-      write(chunk) {
-        if (typeof chunk !== 'string' && (writeShared ??= sharedChunkWriter(res, onDrain))) return writeShared(chunk);
-        const hasRoom = res.write(chunk);
-        flush?.();
-        return hasRoom;
-      },
-      end() {
-        checkSession?.();
-        res.end();
-      },
-    };
+    return new ConnectWriter(this.req, this.res, onDrain);
   }
 
   begin({ status, headers }: ResponseHead): void {
@@ -72,15 +55,55 @@ export class ConnectExchange implements Exchange {
   }
 }
 
-/** The calls of a streamed batch run on after its headers have left. Node would fail one whose guard then sets one. */
-function ignoreLateHeaders(res: ServerResponse): void {
-  for (const method of ['setHeader', 'appendHeader'] as const) {
-    const set = res[method];
-    const setInTime = (name: string, value: unknown): ServerResponse => {
-      if (!res.headersSent) return set.call(res, name, value as string);
-      warnOfLostCookie(name);
-      return res;
-    };
-    res[method] = setInTime;
+class ConnectWriter implements ResponseWriter {
+  private readonly checkSession: (() => void) | undefined;
+  private writeShared: ((bytes: Buffer) => boolean) | undefined;
+
+  constructor(
+    req: IncomingMessage,
+    private readonly res: ConnectResponse,
+    private readonly onDrain: () => void,
+  ) {
+    ignoreLateHeaders(res);
+    res.on('drain', onDrain);
+    this.checkSession = lateSessionChangeCheck(req, res, 'end');
   }
+
+  write(chunk: string | Buffer): boolean {
+    const { res } = this;
+    const writeShared = typeof chunk !== 'string' && (this.writeShared ??= sharedChunkWriter(res, this.onDrain));
+    if (writeShared) return writeShared(chunk);
+    const hasRoom = res.write(chunk);
+    res.flush?.();
+    return hasRoom;
+  }
+
+  end(): void {
+    this.checkSession?.();
+    this.res.end();
+  }
+}
+
+type SetHeader = (this: ServerResponse, name: string, value: never) => ServerResponse;
+
+/** For each header setter, its lenient form. Most responses have the same setters, and so share the wrappers. */
+const lenientSetters = new WeakMap<SetHeader, SetHeader>();
+
+/** The calls of a streamed batch run on after its head has left. Node would throw at a guard that sets a header then. */
+function ignoreLateHeaders(res: ServerResponse): void {
+  const setters = res as unknown as Record<'setHeader' | 'appendHeader', SetHeader>;
+  setters.setHeader = lenient(setters.setHeader);
+  setters.appendHeader = lenient(setters.appendHeader);
+}
+
+function lenient(set: SetHeader): SetHeader {
+  const known = lenientSetters.get(set);
+  if (known) return known;
+  const setInTime: SetHeader = function (name, value) {
+    if (!this.headersSent) return set.call(this, name, value);
+    warnOfLostCookie(name);
+    return this;
+  };
+  lenientSetters.set(set, setInTime);
+  return setInTime;
 }

@@ -5,6 +5,7 @@ import { holdBody, isTapped, takeBody } from '../held-body.js';
 import { claimedSubpath, type Mount, type PlatformRoute } from '../mount.js';
 import { isNestsOwn, type Platform, type Prototypes } from '../platform.js';
 import { stateOf } from '../request-state.js';
+import { ServerEvents } from '../server-events.js';
 import { ConnectExchange } from './connect-exchange.js';
 import type { Handler, MiddlewareLayer, MiddlewareStack } from './middleware-stack.js';
 
@@ -53,6 +54,12 @@ export class ConnectMounts implements Platform {
   add(mount: Mount): void {
     const subpathOf = (req: IncomingMessage): string | undefined =>
       stateOf(req)?.synthetic ? undefined : claimedSubpath(mount, req.method, req.url);
+    const { stack } = this;
+    if (stack.prepare) {
+      ServerEvents.of(this.adapter.getHttpServer()).observeRequests((req, res) => {
+        if (subpathOf(req) !== undefined) stack.prepare!(req, res);
+      });
+    }
     for (const layer of (this.parsers ??= this.findParsers())) this.bypass(layer, mount);
     if (mount.takesBodyFirst && this.hasModuleMiddleware) {
       this.insert(this.beforeModules, (req, _res, next) => {

@@ -1,7 +1,9 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { requireReach } from '../../../reaches/reach.js';
 import type { PlatformRoute } from '../mount.js';
 import type { Prototypes } from '../platform.js';
+import { adoptPrototype } from './express-shapes.js';
 import type { Handler, MiddlewareLayer, MiddlewareStack } from './middleware-stack.js';
 
 interface Layer {
@@ -38,6 +40,11 @@ export class ExpressStack implements MiddlewareStack {
     });
     this.layers = layers;
     this.prototypes = app;
+  }
+
+  prepare(req: IncomingMessage, res: ServerResponse): void {
+    adoptPrototype(req, this.prototypes.request);
+    adoptPrototype(res, this.prototypes.response);
   }
 
   middleware(count?: number): MiddlewareLayer[] {

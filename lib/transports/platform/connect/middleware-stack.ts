@@ -1,4 +1,4 @@
-import type { IncomingMessage } from 'node:http';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { PlatformRoute } from '../mount.js';
 import type { Prototypes } from '../platform.js';
 import type { ConnectResponse } from './connect-exchange.js';
@@ -20,6 +20,8 @@ export interface MiddlewareStack {
   /** The router's own array. `adapter.use()` appends to it. */
   readonly layers: unknown[];
   readonly prototypes: Prototypes | undefined;
+  /** Prepares a real request for a procedure, before the router sees it. It changes nothing but speed. */
+  prepare?(req: IncomingMessage, res: ServerResponse): void;
   /** The middleware among the first `count` layers, without routes and error handlers. */
   middleware(count?: number): MiddlewareLayer[];
   /** The routes that controllers have added. Their layers begin at `start`. */

@@ -9,7 +9,8 @@ import { lateSessionChangeCheck } from '../sessions.js';
 
 export type FastifyRequest = TRPCRequest & {
   raw: IncomingMessage;
-  routeOptions?: { config?: { isTRPC?: boolean }; handlerTimeout?: number };
+  server: object;
+  routeOptions?: { handlerTimeout?: number };
 };
 
 export interface FastifyReply {
@@ -23,7 +24,10 @@ export interface FastifyReply {
   callNotFound(): void;
 }
 
-/** Answers through the reply and not the raw response, or the headers of CORS and cookie plugins would be lost. */
+/**
+ * A request on Fastify. It answers through the reply, because the raw response lacks the headers of CORS and cookie
+ * plugins.
+ */
 export class FastifyExchange implements Exchange {
   readonly rawReq: IncomingMessage;
   readonly rawRes: ServerResponse;
@@ -42,7 +46,10 @@ export class FastifyExchange implements Exchange {
     return state?.heldBody ?? state?.replacedBody ?? this.rawReq;
   }
 
-  /** Fastify asks a hook that changes a body's length to count what it has received. */
+  /**
+   * Fastify requires `receivedEncodedLength` from a `preParsing` hook that changes a body's length, as decompression
+   * does.
+   */
   get unpacking(): Exchange['unpacking'] {
     return 'receivedEncodedLength' in (stateOf(this.rawReq)?.replacedBody ?? {}) ? 'done' : 'none';
   }
@@ -50,7 +57,7 @@ export class FastifyExchange implements Exchange {
   setRoute(): void {}
 
   send(head: ResponseHead, body: string): void {
-    // Fastify would add the charset too, by parsing the type and putting it together again.
+    // Fastify's `Reply.send()` would add the charset too, but more slowly: it parses the type and formats it again.
     if (head.headers['content-type'] === 'application/json') head.headers['content-type'] += '; charset=utf-8';
     this.begin(head);
     this.res.send(body === '' ? undefined : body);
@@ -63,7 +70,8 @@ export class FastifyExchange implements Exchange {
     let writeShared: ((bytes: Buffer) => boolean) | undefined;
     const isEndless = head.headers['content-type'] === 'text/event-stream' || !!stateOf(req.raw)?.synthetic;
     this.begin(head);
-    // Tells @fastify/compress to keep out: it would hold a streamed batch back until its last call has ended.
+    // This header turns @fastify/compress off. The plugin would hold a streamed batch back until its last call has
+    // ended.
     req.headers['x-no-compression'] = 'true';
     rawRes.on('drain', onDrain).once('pipe', (source) => {
       isPiped = source === through;
@@ -74,7 +82,8 @@ export class FastifyExchange implements Exchange {
     reply.send(through);
     return {
       write(chunk) {
-        // Once the hooks have run and left the stream as it is, nothing is gained by going through it.
+        // If the `onSend` hooks have left the stream as it is, and the stream is empty, writes can go to the response
+        // directly.
         if (!isPiped || through.readableLength + through.writableLength > 0) return through.write(chunk);
         if (typeof chunk !== 'string' && (writeShared ??= sharedChunkWriter(rawRes, onDrain)))
           return writeShared(chunk);
@@ -91,7 +100,7 @@ export class FastifyExchange implements Exchange {
     const reply = this.res;
     if (reply.statusCode === 200) reply.code(status);
     for (const name in headers) {
-      // Fastify adds to set-cookie by itself.
+      // Fastify's `reply.header()` appends to Set-Cookie by itself, but replaces Vary.
       const earlier = name === 'vary' ? reply.getHeader(name) : undefined;
       reply.header(name, earlier ? `${earlier}, ${headers[name]}` : headers[name]!);
     }
@@ -109,7 +118,10 @@ function stopHandlerTimeout({ raw, routeOptions }: FastifyRequest, reply: Fastif
   for (const listener of listeners) if (!raw.listeners('close').includes(listener)) raw.on('close', listener);
 }
 
-/** The calls of a streamed batch run on after Fastify has passed its headers to Node. It drops later ones in silence. */
+/**
+ * The calls of a streamed batch run on after Fastify has passed its headers to Node. Fastify drops a later header in
+ * silence.
+ */
 function warnOfLateCookies(reply: FastifyReply): void {
   const header = reply.header.bind(reply);
   const noteAndSet: typeof header = (name, value) => {

@@ -12,7 +12,6 @@ interface Route {
   method: string | string[];
   url: string;
   exposeHeadRoute?: boolean;
-  config?: object;
 }
 
 type BodyParser = (req: FastifyRequest, body: Readable, done: (error: null) => void) => void;
@@ -26,7 +25,7 @@ interface FastifyScope {
   route(route: Route & { handler(req: FastifyRequest, reply: FastifyReply): void }): unknown;
 }
 
-/** Hooks that a socket loses nothing by skipping. What middie runs is listed by itself. */
+/** Hooks that a socket loses nothing by skipping. The middleware that middie runs is listed separately. */
 const HARMLESS = ['runMiddie', 'handleCors'];
 
 /** Mounts handlers on Fastify, each in a plugin of its own, so that the app's body parsers stay as they are. */
@@ -36,6 +35,8 @@ export class FastifyMounts implements Platform {
   readonly prototypes = undefined;
   private readonly app: FastifyScope;
   private readonly used: { path: string; name: string }[] | undefined;
+  /** The plugins that hold this package's routes. A request's `server` is the plugin of its route. */
+  private readonly ownScopes = new Set<object>();
   private readonly mountedPaths = new Set<string>();
 
   constructor(private readonly adapter: AbstractHttpAdapter) {
@@ -52,6 +53,7 @@ export class FastifyMounts implements Platform {
     if (!mount.routes) this.mountedPaths.add(mount.path);
     if (mount.onEnter) probePrependHook(this.app, mount.checksOnEnter ?? false);
     this.app.register(async (scope) => {
+      this.ownScopes.add(scope);
       if (mount.onEnter) {
         prependHook(scope, ({ raw }, reply, done) => {
           const subpath = stateOf(raw)?.synthetic ? undefined : claimedSubpath(mount, raw.method, raw.url);
@@ -66,12 +68,11 @@ export class FastifyMounts implements Platform {
         if (isTapped(payload)) holdBody(raw, payload, mount.maxBodyBytes);
         done(null);
       };
-      // Fastify finds a type that is named sooner than it falls back on the wildcard.
+      // JSON is named beside the wildcard, because Fastify finds a named type faster.
       for (const type of ['application/json', '*']) scope.addContentTypeParser(type, leaveUnread);
       for (const route of routes) {
         scope.route({
           ...route,
-          config: { isTRPC: true },
           handler(req, reply) {
             if (arrives(req, reply)) return;
             const subpath = claimedSubpath(mount, req.raw.method, req.raw.url);
@@ -83,12 +84,16 @@ export class FastifyMounts implements Platform {
     });
   }
 
-  /** On routes of our own where it can, since plugins such as a rate limiter put their hooks on each route. */
+  /**
+   * Adds routes for synthetic requests where the app has none, because plugins such as a rate limiter put their hooks
+   * on each route. The hook catches a request that matches a route of the app.
+   */
   catchSyntheticRequests(path: string): void {
     this.app.addHook('preHandler', (req, reply, done) => {
-      if (!stateOf(req.raw)?.synthetic || req.routeOptions?.config?.isTRPC || !arrives(req, reply)) done();
+      if (!stateOf(req.raw)?.synthetic || this.ownScopes.has(req.server) || !arrives(req, reply)) done();
     });
     this.app.register(async (scope) => {
+      this.ownScopes.add(scope);
       const isFree = (method: string, url: string): boolean =>
         !this.hasCatchAll(method) &&
         !this.controllerRoutes.some((route) => route.method === method && route.url === url);
@@ -97,12 +102,12 @@ export class FastifyMounts implements Platform {
         if (path === '' || !isFree(method, url)) continue;
         const handler = (req: FastifyRequest, reply: FastifyReply): void =>
           void (arrives(req, reply) || reply.callNotFound());
-        scope.route({ method, url, exposeHeadRoute: false, config: { isTRPC: true }, handler });
+        scope.route({ method, url, exposeHeadRoute: false, handler });
       }
     });
   }
 
-  /** Plugins add their hooks only when Fastify loads them, in the order in which they were registered. */
+  /** Reports from inside a plugin, because earlier plugins add their hooks only when Fastify loads them. */
   listMiddleware(urls: string[], report: (names: string[]) => void): void {
     probeReach(this.used !== undefined, {
       package: '@nestjs/platform-fastify',
@@ -117,7 +122,9 @@ export class FastifyMounts implements Platform {
     );
   }
 
-  /** A wildcard, because a parameter may be only 100 characters long, and a batch's path is often longer. */
+  /**
+   * The route is a wildcard, because Fastify limits a parameter to 100 characters, and a batch's path is often longer.
+   */
   private wildcardOf({ path, methods, wrongMethods = [] }: Mount): Route {
     const method = [...methods, ...wrongMethods.filter((wrong) => !this.hasCatchAll(wrong))];
     return { method, url: `${path}/*`, exposeHeadRoute: false };
@@ -131,7 +138,7 @@ export class FastifyMounts implements Platform {
   }
 }
 
-/** Hands a stand-in request to whoever waits for it. */
+/** If the request is synthetic, hands it to its dispatch and returns `true`. */
 function arrives(req: FastifyRequest, reply: FastifyReply): boolean {
   const synthetic = stateOf(req.raw)?.synthetic;
   synthetic?.onArrive(new FastifyExchange(req, reply, ''));
