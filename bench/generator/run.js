@@ -1,4 +1,5 @@
 // Measures the generator against tsc on a made-up app. From the repository's root: npm run bench:generator
+// A short run: ROUNDS=1 ROUTERS=10 node bench/generator/run.js runs inline
 import { spawn, spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
@@ -7,9 +8,21 @@ import { createInterface } from 'node:readline';
 import { setTimeout } from 'node:timers/promises';
 import { CLIENT_CALLS, writeApp } from './app.js';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 5);
-const SIZES = [10, 30, 100];
-const GENERATE = [resolve('dist/cjs/generator/cli/bin.js'), 'generate', '--strict', '--out', 'web/server.ts'];
+const ROUNDS = Number(process.env.ROUNDS ?? 3);
+const SIZES = (process.env.ROUTERS ?? '10,100').split(',').map(Number);
+const PARTS = ['runs', 'inline', 'watch', 'client'];
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
+if (!chosen.every((part) => PARTS.includes(part))) throw new Error(`The parts are: ${PARTS.join(', ')}.`);
+// The inline app has a Date in two inputs of each router, so its runs include 200 warnings.
+const GENERATE = [
+  resolve('dist/cjs/generator/cli/bin.js'),
+  'generate',
+  '--strict',
+  '--allow',
+  'unsendable-input',
+  '--out',
+  'web/server.ts',
+];
 const TSC = [resolve('node_modules/typescript/bin/tsc'), '--noEmit'];
 
 const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
@@ -31,9 +44,20 @@ function fromCache(run) {
   return run;
 }
 
-/** They take turns, so that other load on the machine hits all alike. A cold run includes filling the cache. */
+/** Measures the run after an edit to one file, which must put `added` into the generated type. */
+function afterEdit(folder, file, anchor, added, code) {
+  const path = join(folder, file);
+  writeFileSync(path, readFileSync(path, 'utf8').replace(anchor, `${code} $&`));
+  const run = measure(folder, GENERATE);
+  if (!readFileSync(join(folder, 'web/server.ts'), 'utf8').includes(added)) throw new Error(`${added} is missing.`);
+  return run;
+}
+
+/** The programs take turns, so that other load on the machine affects all alike. A cold run also fills the cache. */
 function singleRuns(folder) {
-  const rounds = Array.from({ length: ROUNDS }, () => {
+  const rounds = Array.from({ length: ROUNDS }, (_, round) => {
+    const [field, method] = [`field${round}`, `method${round}`];
+    const query = `@Query({ input: z.object({ n: z.number() }) }) ${method}() { return this.service.stats(); }`;
     rmSync(join(folder, 'web/server.ts'), { force: true });
     rmSync(join(folder, 'node_modules/.cache'), { recursive: true, force: true });
     return {
@@ -41,14 +65,22 @@ function singleRuns(folder) {
       ours: measure(folder, GENERATE),
       cached: fromCache(measure(folder, GENERATE)),
       checked: fromCache(measure(folder, [...GENERATE, '--check'])),
+      schema: afterEdit(folder, 'src/r1/schemas.ts', 'tags:', field, `${field}: z.string().optional(),`),
+      router: afterEdit(folder, 'src/r2/router.ts', '@Query', method, query),
     };
   });
+  // The runs after an edit must have written what a full run writes.
+  measure(folder, [...GENERATE, '--check', '--no-cache']);
   const of = (pick, digits) => rounded(median(rounds.map(pick)), digits);
   return {
     'generate (s)': of(({ ours }) => ours.seconds),
     'tsc (s)': of(({ tsc }) => tsc.seconds),
     ratio: of(({ ours, tsc }) => ours.seconds / tsc.seconds),
     'CPU ratio': of(({ ours, tsc }) => ours.cpuSeconds / tsc.cpuSeconds),
+    'schema edit ratio': of(({ schema, tsc }) => schema.seconds / tsc.seconds),
+    'schema edit CPU ratio': of(({ schema, tsc }) => schema.cpuSeconds / tsc.cpuSeconds),
+    'router edit ratio': of(({ router, tsc }) => router.seconds / tsc.seconds),
+    'router edit CPU ratio': of(({ router, tsc }) => router.cpuSeconds / tsc.cpuSeconds),
     'unchanged ratio': of(({ cached, tsc }) => cached.seconds / tsc.seconds, 3),
     '--check ratio': of(({ checked, tsc }) => checked.seconds / tsc.seconds, 3),
     'generate (MB)': of(({ ours }) => ours.megabytes, 0),
@@ -56,7 +88,7 @@ function singleRuns(folder) {
   };
 }
 
-/** The seconds from saving a schema with a new field to the file that has it, and to the report of the full run. */
+/** Measures `--watch`: the seconds from saving a new field until the file has the field, and until the report. */
 async function afterSave(folder) {
   const child = spawn(process.execPath, [...GENERATE, '--watch'], {
     cwd: folder,
@@ -97,24 +129,32 @@ const root = mkdtempSync(join(tmpdir(), 'generator-bench-'));
 try {
   symlinkSync(resolve('node_modules'), join(root, 'node_modules'), 'junction');
   console.log(`Node ${process.versions.node}, ${cpus().length} x ${cpus()[0].model}, medians of ${ROUNDS} rounds`);
+  const apps = [
+    ...SIZES.map((routers) => ({ name: `${routers * 10} procedures`, routers, inline: false })),
+    { name: `${SIZES.at(-1) * 10} inline schemas`, routers: SIZES.at(-1), inline: true },
+  ];
   const table = {};
-  for (const routers of SIZES) {
-    const folder = join(root, `app-${routers}`);
-    writeApp(folder, routers);
-    table[`${routers * 10} procedures`] = { ...singleRuns(folder), ...(await afterSave(folder)) };
+  for (const { name, routers, inline } of apps) {
+    const folder = join(root, inline ? 'inline' : `app-${routers}`);
+    writeApp(folder, routers, { inline });
+    const figures = {
+      ...(chosen.includes(inline ? 'inline' : 'runs') && singleRuns(folder)),
+      ...(chosen.includes('watch') && !inline && (await afterSave(folder))),
+    };
+    for (const [figure, value] of Object.entries(figures)) (table[figure] ??= {})[name] = value;
   }
-  const inline = join(root, 'inline');
-  writeApp(inline, SIZES.at(-1), { inline: true });
-  table[`${SIZES.at(-1) * 10} inline schemas`] = { ...singleRuns(inline), ...(await afterSave(inline)) };
   console.table(table);
 
-  const largest = join(root, `app-${SIZES.at(-1)}`);
-  const [generated, plain] = ['generated', 'plain'].map((kind) => clientCost(largest, kind));
-  console.log(`A client of ${CLIENT_CALLS} calls:`);
-  console.table({ generated, plain });
-  console.log(
-    `Plain tRPC needs ${rounded(plain.instantiations / generated.instantiations, 1)} times the instantiations.`,
-  );
+  if (chosen.includes('client')) {
+    const largest = join(root, `app-${SIZES.at(-1)}`);
+    measure(largest, GENERATE);
+    const [generated, plain] = ['generated', 'plain'].map((kind) => clientCost(largest, kind));
+    console.log(`A client of ${CLIENT_CALLS} calls:`);
+    console.table({ generated, plain });
+    console.log(
+      `Plain tRPC needs ${rounded(plain.instantiations / generated.instantiations, 1)} times the instantiations.`,
+    );
+  }
 } finally {
   rmSync(root, { recursive: true, force: true });
 }

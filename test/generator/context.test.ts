@@ -149,7 +149,8 @@ test("the manual's example gives the file that the manual shows", () => {
   writeExamples('docs/reference/generator.md', app.folder);
   const shown = app.read(contextOut).replace(/^.*\n/, '');
   rmSync(app.path(contextOut));
-  expect(app.generate({ contextOut })).toMatchObject({ procedures: ['account.name'], problems: [] });
+  const procedures = ['account.name', 'issues.newest', 'issues.onClose'];
+  expect(app.generate({ contextOut, out: 'web/app-router.d.ts' })).toMatchObject({ procedures, problems: [] });
   expect(app.read(contextOut).replace(/^[^]*?\n\n/, '')).toBe(shown);
-  expect(app.compile()).toEqual([]);
+  expect(app.write({ 'src/web.ts': `import '../web/types.js';` }).compile()).toEqual([]);
 });
