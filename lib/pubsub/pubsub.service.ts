@@ -5,7 +5,7 @@ import { Exclusions } from '../call/enhancers/exclusions/exclusions.js';
 import { ErrorReporter } from '../call/errors/error-reporter.js';
 import { InFlightTracker } from '../monitoring/in-flight-tracker.js';
 import { SETTINGS, type Settings } from '../options/settings.js';
-import { reportStreamError } from './delivery/stream-error.js';
+import { isAbortError, reportStreamError } from './delivery/stream-error.js';
 import type { StreamProducer } from './delivery/stream-producer.js';
 import { TopicManager } from './delivery/topic-manager.js';
 import { memoryBroker } from './memory/memory-broker.js';
@@ -135,8 +135,7 @@ export class TRPCPubSub implements OnApplicationShutdown {
         }
         producer.end({});
       } catch (error) {
-        // After an abort, the key has its end, and SDKs throw errors of their own kinds for the abort.
-        if (!producer.signal.aborted) producer.end(report(error));
+        if (!producer.signal.aborted || !isAbortError(error)) producer.end(report(error));
       }
       await producer.finished;
     };

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { once } from 'node:events';
 import { defineTopic, Input, memoryBroker, Mutation, Router, Subscription, TRPCPubSub } from 'nestjs-trpc-gateway';
 import { z } from 'zod';
 import { afterTest, gate, startApp, until, watch } from '../support/app.js';
@@ -75,6 +76,18 @@ describe.each(['ws', 'http'])('a stream over %s', (transport) => {
     expect(server.errors).toEqual([expect.stringContaining('The stream "runs/id=a" failed: Error: key sk-secret')]);
     expect(reported).toEqual(['key sk-secret was refused', 'Internal server error']);
   });
+});
+
+it('after end(), the abort of a source is not logged, and a failure of its cleanup is', async () => {
+  const { pubsub, errors, close } = await start(undefined);
+  class APIUserAbortError extends Error {}
+  for (const [id, error] of [new APIUserAbortError(), new Error('could not save')].entries()) {
+    await pubsub.publishStream(answer, { id }, (signal) => once(signal, 'abort').then(() => Promise.reject(error)));
+    await pubsub.end(answer, { id });
+    expect(await collect(pubsub.subscribe(answer, { id }, { from: 'start' }))).toEqual({ data: [] });
+  }
+  await close();
+  expect(errors).toEqual([expect.stringContaining('could not save')]);
 });
 
 describe('shutdown', () => {

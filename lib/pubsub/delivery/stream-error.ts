@@ -17,3 +17,9 @@ export function reportStreamError(reporter: ErrorReporter, key: string, thrown: 
   const code = status === 429 || status >= 500 ? STREAM_FAILED : error.code;
   return { error: { code, message: reporter.forClient(error).message } };
 }
+
+/** SDKs report an abort with errors of their own classes, such as `APIUserAbortError`, so the test goes by wording. */
+export function isAbortError(thrown: unknown): boolean {
+  const { name, message, constructor } = Object(thrown) as Error;
+  return /abort|cancel/i.test(`${constructor?.name} ${name} ${message}`);
+}

@@ -22,6 +22,7 @@ export class TopicManager {
   private readonly writes = new Set<Promise<unknown>>();
   private readonly pendingByKey = new Map<string, number>();
   private readonly producers = new Set<StreamProducer>();
+  private isClosed = false;
   private closing: Promise<void> | undefined;
 
   constructor(
@@ -127,12 +128,15 @@ export class TopicManager {
       for (const producer of this.producers) producer.abort();
       await Promise.all([...this.producers].map(({ finished }) => finished));
       for (const fanout of [...this.fanouts.values()]) fanout.endAll();
+      this.isClosed = true;
       await this.broker.close();
     })());
   }
 
   private ask<TResult>(topicKey: TopicKey, run: () => Promise<TResult>): Promise<TResult> {
-    return this.closing ? Promise.reject(closed()) : this.sequencer.add(topicKey, 0, undefined, run);
+    if (this.closing) return Promise.reject(closed());
+    // `close()` does not wait for a queued read, which must not open the broker again.
+    return this.sequencer.add(topicKey, 0, undefined, () => (this.isClosed ? Promise.reject(closed()) : run()));
   }
 
   private write<TInput, TResult>(
