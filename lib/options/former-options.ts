@@ -24,10 +24,13 @@ export interface FormerOptions {
 export type SSEOptions = NonNullable<TRPCRuntimeConfigOptions<object, object>['sse']>;
 export type JSONLOptions = NonNullable<TRPCRuntimeConfigOptions<object, object>['jsonl']>;
 
+/** Options of other packages that do not compile here, but can still arrive from a factory or from JavaScript. */
+type RefusedByTypes = 'platform' | 'tsConfigFilePath' | 'path' | 'createContext';
+
 const USE_CLI = 'the server writes no files. Run "npx nestjs-trpc-gateway generate --out <file>" instead.';
 
 /** For each option, why it has no effect and what to do instead. */
-export const FORMER_OPTIONS: Record<keyof FormerOptions, string> = {
+export const FORMER_OPTIONS: Record<keyof FormerOptions | RefusedByTypes, string> = {
   autoSchemaFile: USE_CLI,
   outputPath: USE_CLI,
   generateSchemas: USE_CLI,
@@ -37,6 +40,10 @@ export const FORMER_OPTIONS: Record<keyof FormerOptions, string> = {
   websocket:
     'the WebSocket is on by default, at "basePath" on the app\'s own port. Use "ws": false turns it off, and { path } moves it.',
   driver: "the app's platform is detected. Remove it.",
+  platform: "the app's platform is detected. Remove it.",
+  tsConfigFilePath: 'give the file to "nestjs-trpc-gateway generate --project" instead.',
+  path: 'use "basePath".',
+  createContext: 'give "context" a provider with a create() method.',
 };
 
 /** Advice for a `transformer` that is written as one of those packages expects it. */
