@@ -6,10 +6,10 @@ import { readWatchInput } from '../protocol/patches/format.js';
 /** `resumeLink()` sends `{ '~resumable': 1, input }`, an object that tRPC's links can add an id to. */
 const ENVELOPE = '~resumable';
 
-/** For an input that was made here to carry an id, what the client sent. */
+/** Maps an input that was created only to carry an id to the `undefined` or `null` that the client sent. */
 const sentInputs = new WeakMap<object, { sent: unknown }>();
 
-/** Not a `Date`, a `Map` or a class instance, which a copy would destroy. It may come from another realm. */
+/** Whether `value` is a plain object, of any realm. Copying a `Date`, a `Map` or a class instance would destroy it. */
 function isRecord(value: unknown): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
@@ -21,7 +21,7 @@ export function lastEventIdOf(input: unknown): string | undefined {
   return typeof id === 'string' && id !== '' ? id : undefined;
 }
 
-/** What the client may have sent before the id was merged in. */
+/** The inputs that the client may have sent before tRPC's link merged the id in. */
 export function inputsWithoutLastEventId(input: unknown): unknown[] {
   if (lastEventIdOf(input) === undefined) return [];
   const { lastEventId, ...rest } = input as Record<string, unknown>;
@@ -43,7 +43,8 @@ export function readResume(received: unknown, idBesideInput: string | undefined)
   const hasLink = isRecord(received) && received[ENVELOPE] === 1;
   const { input: unwrapped, wantsPatches } = readWatchInput(hasLink ? received.input : received);
   let sent = unwrapped;
-  // A socket that is draining ends an id with a line break, which no tracked id has.
+  // A draining socket appends a line break to an id (see `SocketSubscription.sendUntracked`). No tracked id ends in a
+  // line break.
   const id = (idBesideInput || lastEventIdOf(received) || lastEventIdOf(sent))?.replace(/\n$/, '');
   const resumeState = new ResumeState(
     id,
@@ -68,8 +69,8 @@ function withLastEventId(sent: unknown, lastEventId: string): unknown {
 type Parse = (input: unknown) => unknown;
 
 /**
- * `parse` for a subscription: on a resume it gives what it gave the first time, with the id only if the schema
- * has a place for it. Like `parse`, it may throw or reject.
+ * Wraps `parse` for a subscription. A resumed call gets the same input as the first call, plus the id if the schema
+ * declares `lastEventId`. The result may throw or reject, as `parse` may.
  */
 export function resumableParse(parse: Parse, schema: unknown): Parse {
   const declares = declaresLastEventId(schema);
@@ -78,13 +79,15 @@ export function resumableParse(parse: Parse, schema: unknown): Parse {
     const original = sentInputs.get(input as object);
     const without = original ? [original.sent] : inputsWithoutLastEventId(input);
     if (declares === false) return firstParsed(parse, without);
-    // An id that the schema has a rule for, and refuses, must not be dropped in silence.
+    // If the schema declares the id and refuses it, the call fails. Dropping the id would lose events in silence.
     const parsed = declares ? firstParsed(parse, [input]) : firstParsed(parse, [input, ...without], 1);
     return original ? parsed.then((value) => withDefault(value, () => parse(original.sent))) : parsed;
   };
 }
 
-/** The result for the first of `inputs` that passes. If none does, the failure of the one at `blamed`. */
+/**
+ * The result for the first of `inputs` that passes. If none passes, throws the error of the input at index `blamed`.
+ */
 async function firstParsed(parse: Parse, inputs: unknown[], blamed = 0): Promise<unknown> {
   const causes: unknown[] = [];
   for (const input of inputs) {
@@ -97,7 +100,7 @@ async function firstParsed(parse: Parse, inputs: unknown[], blamed = 0): Promise
   throw causes[blamed];
 }
 
-/** An input that is only an id has kept the schema from giving its default. */
+/** Applies the schema's default. The client sent no input, but the added id kept the schema from using that default. */
 async function withDefault(parsed: unknown, parseNothing: () => unknown): Promise<unknown> {
   if (!isRecord(parsed) || !('lastEventId' in parsed)) return parsed;
   try {

@@ -1,11 +1,14 @@
-/** The end of a call that is cut short. */
+/** Lets a call be cancelled, and tells whether that has happened. */
 export interface Cancellable {
   readonly aborted: boolean;
   readonly signal: AbortSignal;
   abort(): void;
 }
 
-/** An `AbortController` that is made only when its signal is asked for: one costs more than a whole small call. */
+/**
+ * An `AbortController` that is created only when its signal is read, because creating a controller costs more than a
+ * small call.
+ */
 export class Cancellation implements Cancellable {
   aborted = false;
   /** One listener that needs no signal. The call's `MiddlewareDispatch` takes this place. */
@@ -28,14 +31,14 @@ export class Cancellation implements Cancellable {
   }
 }
 
-/** Runs `listener` when `signal` aborts, or now if it has. Gives a function that stops listening. */
+/** Runs `listener` when `signal` aborts, or now if the signal has aborted. Returns a function that stops listening. */
 export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   if (signal.aborted) listener();
   else signal.addEventListener('abort', listener, { once: true });
   return () => signal.removeEventListener('abort', listener);
 }
 
-/** A cancellation that follows `parent`, and that can also be aborted without it. */
+/** A cancellation that aborts with `parent`, and that can also be aborted alone. */
 export function childOf(parent: AbortSignal): Cancellable {
   const child = new Cancellation();
   onAbort(
@@ -45,7 +48,7 @@ export function childOf(parent: AbortSignal): Cancellable {
   return child;
 }
 
-/** A cancellation that is `signal` and nothing more. */
+/** A cancellation that only reflects `signal`. Its `abort()` does nothing. */
 export function viewOf(signal: AbortSignal): Cancellable {
   return {
     signal,

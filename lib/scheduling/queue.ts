@@ -1,4 +1,4 @@
-/** First in, first out. `Array.shift()` copies a long array each time. */
+/** A first-in, first-out queue. An array would be slower, because `Array.shift()` copies a long array each time. */
 export class Queue<T> {
   private items: (T | undefined)[] = [];
   private head = 0;

@@ -12,7 +12,7 @@ const TURN_MS = 4;
  */
 export const STARTS_PER_TURN = 32;
 
-// Tasks of many callers share one immediate, and none may run in the AsyncLocalStorage stores of another.
+// The tasks of many callers share one immediate. No task may see another caller's AsyncLocalStorage stores.
 const neutralScope = new AsyncResource('TRPCTurn');
 
 let tasks: (() => void)[] = [];
@@ -32,8 +32,8 @@ function runTasks(): void {
 const tick = (): void => neutralScope.runInAsyncScope(runTasks);
 
 /**
- * Runs `task` with no caller's `AsyncLocalStorage` stores, and so that one which it enters reaches no other task. A timer
- * that outlives a request would else keep it in memory, and work for all would run as whoever happened to cause it.
+ * Runs `task` without any caller's `AsyncLocalStorage` stores. A store that `task` enters reaches no other task. Use it
+ * for timers that outlive a request, which would keep the request in memory, and for work that serves many callers.
  */
 export function inEmptyAsyncContext<T>(task: () => T): T {
   return neutralScope.runInAsyncScope(() => new AsyncResource('TRPCTask').runInAsyncScope(task));
@@ -54,7 +54,7 @@ export function afterTurn(task: () => void): void {
   tasks.push(task);
 }
 
-/** Whether a stream should let the loop go round before it pulls again. */
+/** Whether this turn's time is used up, so that the caller should continue in `afterTurn()`. */
 export function isTurnSpent(): boolean {
   if (busySince !== 0) return performance.now() - busySince > TURN_MS;
   currentTurn();

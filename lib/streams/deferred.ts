@@ -1,4 +1,4 @@
-// The parts of a result that come later.
+// Helpers for the parts of a result that arrive later: promises and async iterables.
 import { EventStream, isAsyncIterable } from './event-stream.js';
 import { iterate } from './iterate.js';
 
@@ -13,20 +13,29 @@ export function isDeferred(value: unknown): value is Deferred {
   return typeof value === 'object' && (isPromise(value) || isAsyncIterable(value));
 }
 
-/** By its prototype's own prototype, which also holds for an object of another realm. */
+/**
+ * Whether `value` is a plain object. Testing the depth of the prototype chain also works for an object of another
+ * realm.
+ */
 export function isPlain(value: unknown): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
-/** What only a streamed batch can carry: `value` itself, or its fields. */
+/**
+ * The promises and async iterables in `value`, or `value` itself if it is such a value. Only a streamed batch can carry
+ * them.
+ */
 export function deferredIn(value: unknown): Deferred[] {
   if (typeof value !== 'object' || value === null || Array.isArray(value) || ArrayBuffer.isView(value)) return [];
   return isDeferred(value) ? [value] : Object.values(value).filter(isDeferred);
 }
 
-/** Lets go of what no client will get, and of what that comes to hold. A rejection unheard would end the process. */
+/**
+ * Releases a deferred value that no client will get, and any deferred values in its result. An unhandled rejection
+ * would end the process.
+ */
 export function discard(deferred: Deferred, onFailure: (cause: unknown) => void, seen = new WeakSet<Deferred>()): void {
   if (seen.has(deferred)) return;
   seen.add(deferred);

@@ -14,16 +14,16 @@ export interface StreamOwner extends Subscriber {
   readonly backlog: Backlog;
   /** Aborts the call's signal. */
   abort(): void;
-  /** Takes charge of a cleanup: shutdown waits for it, and a failure is reported. */
+  /** Makes shutdown wait for `cleanup`, and reports a failure of it. */
   cleanUp(cleanup: Promise<unknown> | void): void;
-  /** The error to throw at whoever iterates. */
+  /** Maps `cause` to the error that the iterating code gets. */
   toStreamError(cause: unknown): unknown;
 }
 
-/** Hears what becomes of a stream that is iterated. */
+/** Observes a stream that code iterates, for telemetry. */
 export interface StreamSpan {
   onEvent(): void;
-  /** With what `toStreamError()` gave. */
+  /** `error` is the result of `toStreamError()`. */
   fail(error: unknown): void;
   end(): void;
 }
@@ -40,9 +40,9 @@ export function isStreamSource(value: unknown): value is object {
 const DONE = { done: true, value: undefined } as const;
 
 /**
- * The stream that a procedure returned, whatever its kind. The gateway opens it as a feed. For everyone else it is an
- * async iterable whose `return()` takes effect at once, where a generator's would wait for the next event.
- * Its fields are truly private, so that an interceptor that serialises results cannot walk into them.
+ * The stream that a procedure returned, of any kind. A transport opens the stream as a feed. For all other code the
+ * stream is an async iterable whose `return()` takes effect at once, whereas a generator's would wait for the next
+ * event. The fields are `#private` so that an interceptor that serialises results cannot walk into them.
  */
 export class EventStream implements AsyncIterable<unknown> {
   readonly #source: object;
@@ -56,7 +56,7 @@ export class EventStream implements AsyncIterable<unknown> {
   #removeAbortListener: (() => void) | undefined;
   #span: StreamSpan | undefined;
 
-  /** The source is read in the async context in which this is constructed. */
+  /** The source is later read in the async context of this constructor call. */
   constructor(source: object, owner: StreamOwner) {
     this.#source = source;
     this.#owner = owner;
@@ -77,7 +77,7 @@ export class EventStream implements AsyncIterable<unknown> {
     return this.#mapping;
   }
 
-  /** Sets what is done to each event and to an error. */
+  /** Sets the functions that each event and an error pass through. */
   map(mapping: FeedMapping): this {
     const isTaken = this.#mapping !== undefined || this.#state !== 'new';
     if (isTaken) return new EventStream(this, this.#owner).map(mapping) as this;
@@ -85,13 +85,13 @@ export class EventStream implements AsyncIterable<unknown> {
     return this;
   }
 
-  /** Starts the source. The caller must close the feed. Events may still be `Trackable`. `bookmark` calls `wake` too. */
+  /**
+   * Starts the source. The caller must close the feed. Events may still be `Trackable`. `resumeState` also calls
+   * `wake`, when it has a new position.
+   */
   open(wake: () => void, resumeState?: ResumeState): Feed | Promise<Feed> {
-    if (resumeState) {
-      resumeState.wake = wake;
-      resumeState.isRelayed = this.#state !== 'new' || !isFeedSource(this.#source);
-    }
-    // Someone has begun to iterate, and the source can be opened only once.
+    resumeState?.onStreamOpened(this.#state === 'new' && isFeedSource(this.#source) ? 'transport' : 'app', wake);
+    // Other code has begun to iterate, and the source can be opened only once.
     if (this.#state !== 'new') return new IteratorFeed(this, new AsyncResource('TRPCStream'), wake);
     this.#state = 'open';
     const feed = this.#openSource(wake);
@@ -101,7 +101,7 @@ export class EventStream implements AsyncIterable<unknown> {
     return feed instanceof Promise ? feed.then(map) : map(feed);
   }
 
-  /** Starts the source for iteration, and resolves once it is listening. */
+  /** Starts the source for iteration, and resolves once the source is listening. */
   listen(): Promise<void> {
     return (this.#listening ??= this.#listen());
   }
@@ -111,15 +111,15 @@ export class EventStream implements AsyncIterable<unknown> {
     else this.#span = span;
   }
 
-  /** Lets go of the source when the call is aborted, whether or not anyone is reading. */
+  /** Releases the source when the call is aborted, also if nobody is reading. */
   releaseOnAbort(): void {
     this.#removeAbortListener ??= onAbort(this.#owner.signal, () => this.release());
   }
 
-  /** Lets go of the source, unless `open()` has handed it to someone else. */
+  /** Releases the source, unless `open()` has handed its feed to a transport. */
   release(): void {
     const source = this.#source;
-    // An iterator such as that of events.on() holds its listeners from the start.
+    // An iterator such as that of Node's `events.on()` holds its listeners before the first read.
     const isHeld = this.#state === 'new' && !isFeedSource(source) && isAsyncIterable(source);
     const feed = this.#feed;
     this.#state = 'released';
@@ -163,7 +163,7 @@ export class EventStream implements AsyncIterable<unknown> {
     try {
       if (!this.#feed) await this.listen();
       for (let feed = this.#feed; feed; feed = this.#feed) {
-        // In line before polling, since a feed may wake while it is being polled.
+        // The waiter is added before the poll, because a feed may wake during the poll.
         const woken = new Promise<void>((resolve) => (this.#waiters ??= []).push(resolve));
         const event = feed.poll();
         if (event === WAITING) {

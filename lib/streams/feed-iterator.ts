@@ -5,13 +5,15 @@ interface Pollable<TEvent> {
   close(): void;
 }
 
-/** Reads a feed as an async iterator. Unlike that of an `async function*`, its `return()` does not wait for an event. */
+/**
+ * Reads a feed as an async iterator. Its `return()` does not wait for an event, as that of an `async function*` would.
+ */
 export class FeedIterator<TEvent, TValue> implements AsyncIterableIterator<TValue> {
   private readonly requests: { resolve(result: IteratorResult<TValue>): void; reject(error: unknown): void }[] = [];
   private feed: Pollable<TEvent> | undefined;
   private done = false;
 
-  /** `open` is called by the first `next()`, and `abandon` by a `return()` that comes before it. */
+  /** The first `next()` calls `open`. A `return()` before any `next()` calls `abandon`. */
   constructor(
     private readonly open: (wake: () => void) => Pollable<TEvent>,
     private readonly toValue: (event: TEvent) => TValue,

@@ -1,9 +1,9 @@
 import type { TRPCProcedureType } from '@trpc/server';
 import type { ResumeState } from '../resume/resume-state.js';
 
-/** From {@link Feed.poll}: nothing is ready, and `wake` will be called when something may be. */
+/** Returned by {@link Feed.poll} when no event is ready. The feed calls `wake` when an event may be ready. */
 export const WAITING = Symbol('waiting');
-/** From {@link Feed.poll}: the source has completed. */
+/** Returned by {@link Feed.poll} when the source has completed. */
 export const ENDED = Symbol('ended');
 
 /**
@@ -13,7 +13,7 @@ export const ENDED = Symbol('ended');
 export interface Feed {
   /** The next event, `WAITING` or `ENDED`. Throws the source's error, after the events that came before it. */
   poll(): unknown;
-  /** Lets go of the source at once. The promise, if there is one, settles when the source has cleaned up. */
+  /** Releases the source at once. A returned promise settles when the source has cleaned up. */
   close(): Promise<unknown> | void;
   /** What a generator returned, once the feed has ended. */
   readonly returned?: unknown;
@@ -28,19 +28,19 @@ export interface Subscriber {
   /** The same for all calls of one connection. */
   readonly caller: unknown;
   readonly lastEventId: string | undefined;
-  /** Made on first use, so do not touch it where `Feed.close()` is enough. */
+  /** The signal is created on first use, so do not read it where `Feed.close()` is enough. */
   readonly signal: AbortSignal;
-  /** Set if the transport can tell its client of positions. */
+  /** Set if the transport can send positions to its client. */
   readonly resumeState?: ResumeState;
 }
 
 export const OPEN_FEED = Symbol.for('nestjs-trpc-gateway:open-feed');
 
-/** An async iterable that has a cheaper way to be read when a procedure returns it. */
+/** An async iterable that can also be opened as a feed, which is cheaper when a procedure returns it directly. */
 export interface FeedSource {
   /**
-   * `wake` may be called at any time after this has returned, more often than needed too, and may poll at once.
-   * A promise delays the reply `started` until the source is listening.
+   * The feed may call `wake` at any time after this method has returned, also when no event is ready. `wake` may poll
+   * at once. Returning a promise delays the reply `started` until the source is listening.
    */
   [OPEN_FEED](wake: () => void, subscriber: Subscriber): Feed | Promise<Feed>;
 }

@@ -3,8 +3,8 @@ import { Readable } from 'node:stream';
 const DONE = { done: true, value: undefined } as const;
 
 /**
- * An iterator whose `return()` lets go of `source`. That of a Node or web stream would wait for the next chunk, which
- * may never come, and a Node stream that was never read would stay open.
+ * An iterator whose `return()` releases `source`. The built-in iterator of a Node or web stream would wait for the next
+ * chunk, which may never come, and would leave an unread Node stream open.
  */
 export function iterate(source: AsyncIterable<unknown>): AsyncIterator<unknown> {
   if (source instanceof Readable) return iterateNodeStream(source);
@@ -25,7 +25,8 @@ function iterateNodeStream(stream: Readable): AsyncIterator<unknown> {
     next: () => chunks.next().catch((error) => (isReturned ? DONE : Promise.reject(error))),
     async return() {
       isReturned = true;
-      // A file that is still being opened may fail after this, which unheard would end the process.
+      // A file that is still being opened may fail later, and an `error` event without a listener would end the
+      // process.
       stream.on('error', () => {}).destroy();
       return DONE;
     },

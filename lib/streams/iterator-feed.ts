@@ -8,12 +8,12 @@ export class IteratorFeed implements Feed {
   returned: unknown;
   private readonly iterator: AsyncIterator<unknown>;
   private state: 'idle' | 'pulling' | 'ready' | 'failed' | 'ended' = 'idle';
-  /** The event when `ready`, the error when `failed`. */
+  /** The event in the state `ready`, or the error in the state `failed`. */
   private held: unknown;
   private lastPull: Promise<void> | undefined;
   private lateFailure: { error: unknown } | undefined;
 
-  /** Each step of the iterator runs in `scope`, whoever polls. */
+  /** Each step of the iterator runs in `scope`, and not in the async context of the code that polls. */
   constructor(
     private readonly source: AsyncIterable<unknown> & Pick<Feed, 'replaysLatest'>,
     private readonly scope: AsyncResource,
@@ -56,8 +56,8 @@ export class IteratorFeed implements Feed {
 
   private async finish(): Promise<void> {
     await this.iterator.return?.();
-    // A generator's teardown that throws rejects the pending next(), not return(). Other iterators may leave that
-    // next() pending for ever, so it gets one more microtask and no more.
+    // If a generator's teardown throws, the pending next() rejects, and not return(). Other iterators may leave that
+    // next() pending for ever, so this waits for one microtask only.
     await Promise.race([this.lastPull, Promise.resolve()]);
     if (this.lateFailure) throw this.lateFailure.error;
   }

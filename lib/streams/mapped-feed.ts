@@ -1,14 +1,17 @@
 import { AsyncResource } from 'node:async_hooks';
 import { ENDED, WAITING, type Feed } from './feed.js';
 
-/** What a procedure does to its stream. Either function may be async. */
+/** What a procedure applies to the events and the error of its stream. Either function may be async. */
 export interface FeedMapping {
   event?(event: unknown): unknown;
-  /** Gives the error to throw in place of `error`. */
+  /** Returns the error to throw in place of `error`. */
   error?(error: unknown): unknown;
 }
 
-/** A publisher's wake polls in the publisher's async context. A topic's events need none: all share one result. */
+/**
+ * Binds `mapping` to the subscriber's async context, because a feed that a publisher wakes is polled in the publisher's
+ * context. A topic has no `scope` for its events: all subscribers share one mapped event.
+ */
 export function bindMapping({ event, error }: FeedMapping, scope: AsyncResource | undefined): FeedMapping {
   const errorScope = error && (scope ?? new AsyncResource('TRPCStream'));
   return {

@@ -13,7 +13,7 @@ export interface Subscribable {
 /** The events that wait for one client, in estimated bytes. All subscriptions of a socket share one. */
 export interface Backlog {
   bytes: number;
-  /** Hears that a subscription was ended for it. */
+  /** Called when a subscription is ended because the backlog is full. */
   onOverflow?(): void;
 }
 
@@ -34,7 +34,7 @@ export class ObservableFeed implements Feed {
     private readonly backlog: Backlog,
     private readonly wake: () => void,
   ) {
-    // A source that emits while it is being subscribed to can be stopped only from inside the pipe.
+    // A source that emits during `subscribe()` can be stopped only from inside the pipe.
     const stoppable: Subscribable = isObservable(source) ? source.pipe(takeWhile(() => !this.end)) : source;
     this.subscription = stoppable.subscribe({
       next: (event) => this.push(event),
@@ -64,7 +64,7 @@ export class ObservableFeed implements Feed {
 
   private push(event: unknown): void {
     if (this.end) return;
-    // The first event in line is nearly always taken at once, so it is not worth measuring.
+    // The first event in the queue is nearly always taken at once, so measuring it is not worth the cost.
     const bytes = this.queue.length === 0 ? 0 : estimateEvent(event);
     if (this.backlog.bytes + bytes > MAX_BACKLOG_BYTES) return this.overflow();
     this.backlog.bytes += bytes;
@@ -82,7 +82,7 @@ export class ObservableFeed implements Feed {
   private finish(end: { error: unknown } | typeof ENDED): void {
     this.end ??= end;
     if (!this.subscription) return;
-    // Left to the source, a teardown that throws would do so in the source's own timer or listener.
+    // If the source ran the teardown, an error in the teardown would be thrown in the source's own timer or listener.
     this.unsubscribe();
     this.wake();
   }
@@ -98,7 +98,10 @@ export class ObservableFeed implements Feed {
   }
 }
 
-/** Never throws, since rxjs would end the process with the error. A getter may, or a very long chain of references. */
+/**
+ * Never throws, because rxjs would end the process with the error. Measuring can throw in a getter, or for a very long
+ * chain of references.
+ */
 function estimateEvent(event: unknown): number {
   try {
     return BYTES_PER_EVENT + estimateBytes(event, new Set());

@@ -4,7 +4,10 @@ import { inEmptyAsyncContext } from '../scheduling/turn.js';
 
 /** The client of one subscription, as its transport serves it. */
 export interface Sink {
-  /** Whether the client is behind. After `true`, the sink runs the pump again when it can take more. */
+  /**
+   * Whether the client is behind. After returning `true`, the sink must run the pump again when the client can take
+   * more.
+   */
   isBlocked(): boolean;
   /** `event` is a `SharedEvent`, a `SharedValue`, the result of `tracked()`, or untracked data. A throw fails the subscription. */
   sendEvent(event: unknown): void;
@@ -22,7 +25,7 @@ export class Pump {
 
   constructor(private readonly sink: Sink) {}
 
-  /** Sends what the feed has, until it has no more or the client is behind. */
+  /** Sends the feed's events until the feed waits or the client is behind. */
   readonly run = (): void => {
     this.wasWoken = true;
     // A feed may wake from inside poll().
@@ -35,7 +38,7 @@ export class Pump {
         const polled = this.feed.poll();
         // The source's own code may have closed the connection meanwhile.
         if (!this.feed) return;
-        // A wake comes in the async context of the publisher, which is not for this client's hooks to see.
+        // The pump may be running in a publisher's async context, which this client's hooks must not see.
         if (polled === ENDED) return inEmptyAsyncContext(() => sink.onEnded());
         if (polled !== WAITING) sink.sendEvent(isShared(polled) ? polled : forClient(polled));
         else if (!this.wasWoken) return sink.onWaiting();
@@ -47,7 +50,7 @@ export class Pump {
     }
   };
 
-  /** Closes the feed, if there is one. Gives its cleanup, which does not reject: a failure goes to `report`. */
+  /** Closes the feed, if there is a feed. Returns its cleanup, which never rejects: a failure goes to `report`. */
   close(report: (cause: unknown) => void): Promise<unknown> | void {
     const { feed } = this;
     this.feed = undefined;

@@ -7,12 +7,12 @@ abstract class Shared {
   private memoValue: unknown;
   private moreMemos: Map<object, unknown> | undefined;
 
-  /** What `make` gave the first time that it was asked for under `key`. */
+  /** Calls `make` once for each `key`, and returns the same result from then on. */
   once<T>(key: object, make: (event: this) => T): T {
     if (this.memoKey === key) return this.memoValue as T;
     if (this.moreMemos?.has(key)) return this.moreMemos.get(key) as T;
     const value = make(this);
-    // Nearly every event has one memo, and history keeps many events, so the first needs no map.
+    // Nearly every event has one memo, and a history keeps many events, so the first memo is stored without a map.
     if (this.memoKey) (this.moreMemos ??= new Map()).set(key, value);
     else [this.memoKey, this.memoValue] = [key, value];
     return value;
@@ -24,7 +24,7 @@ export class SharedEvent extends Shared {
   constructor(
     readonly id: string,
     readonly data: unknown,
-    /** Makes the data anew, or a promise of it, for a reader who might change it. */
+    /** Makes a new copy of the data, or a promise of a copy, for a reader who might change the data. */
     readonly remake?: () => unknown,
   ) {
     super();
@@ -54,7 +54,7 @@ export interface Trackable {
   [TO_TRACKED](): unknown;
 }
 
-/** Turns a {@link Trackable} into what it stands for, and leaves any other event as it is. */
+/** Turns a {@link Trackable} into its tracked event, and leaves any other event as it is. */
 export function resolveTrackable(event: unknown): unknown {
   return typeof event === 'object' && event !== null && TO_TRACKED in event
     ? (event as Trackable)[TO_TRACKED]()
@@ -62,8 +62,8 @@ export function resolveTrackable(event: unknown): unknown {
 }
 
 /**
- * The event as it goes to a client. A copy of a topic's event, `{ ...event, data }`, looks the same there as the event
- * itself. It is tracked too, or a reconnect would silently skip what was missed.
+ * The event as it goes to a client. A copy of a topic's event, `{ ...event, data }`, looks the same to the client as
+ * the original. The copy is therefore tracked too, or a reconnect would skip missed events in silence.
  */
 export function forClient(yielded: unknown): unknown {
   const event = resolveTrackable(yielded);
@@ -73,7 +73,7 @@ export function forClient(yielded: unknown): unknown {
   return isCopy ? tracked(id, data) : event;
 }
 
-/** The event for a middleware, an interceptor or a server-side caller. Gives it or a promise of it. */
+/** The event as a middleware, an interceptor or a server-side caller gets it. May return a promise. */
 export function forCode(yielded: unknown): unknown {
   const event = resolveTrackable(yielded);
   if (event instanceof SharedValue && event.remake) return event.remake();

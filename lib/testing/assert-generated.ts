@@ -43,7 +43,7 @@ export async function assertMatchesGenerated(
 }
 
 async function kindsOf(router: AnyTRPCRouter): Promise<Map<string, string>> {
-  // Loading one moves its procedures into the router, and may add lazy routers of its own.
+  // Loading a lazy router moves its procedures into the parent, and may add further lazy routers.
   for (let waiting; (waiting = Object.values(lazyRouters(router))[0]);) await waiting.load();
   return new Map(
     Object.entries(procedureMap(router)).map(([path, procedure]) => [path, procedureInfo(procedure).type]),

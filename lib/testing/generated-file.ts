@@ -1,10 +1,10 @@
-// Reads the outline of a generated file by its tokens, so that it holds after a formatter and needs no compiler.
+// Reads the outline of a generated file from its tokens. That needs no compiler, and works after a formatter has run.
 import { readFile } from 'node:fs/promises';
 
 /** A comment, a string of any kind, a word, or one other character. */
 const TOKEN = /\/\/.*|\/\*[^]*?\*\/|(['"`])(?:\\[^]|(?!\1)[^\\])*\1|[\p{ID_Continue}$]+|\S/gu;
 
-/** What a generated file says of the app, as far as a running one can be asked. */
+/** The facts in a generated file that can be compared with a running app. */
 export interface GeneratedApi {
   /** The kind of each procedure, by its path. */
   kinds: Map<string, string>;

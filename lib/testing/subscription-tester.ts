@@ -1,6 +1,6 @@
 /** Reads a subscription step by step. */
 export interface SubscriptionTester<TEvent> {
-  /** The next result, as from an iterator. Rejects with the subscription's error, or when none comes in time. */
+  /** The next result, as from an iterator. Rejects with the subscription's error, or when no result comes in time. */
   next(): Promise<IteratorResult<TEvent, undefined>>;
   /** The next `count` events, or fewer if the subscription ends first. */
   collect(count: number): Promise<TEvent[]>;
@@ -8,7 +8,22 @@ export interface SubscriptionTester<TEvent> {
   close(): Promise<void>;
 }
 
-/** Wraps a subscription for a test. A wait for one event fails after `timeoutMs`, by default 4000. */
+/**
+ * Wraps a subscription for a test. A wait for one event fails after `timeoutMs`, by default 4000. A generator starts
+ * only with the first `next()`, so ask for its event before you cause that event. Close the tester at the end.
+ *
+ * @example
+ * ```ts
+ * import { createSubscriptionTester } from 'nestjs-trpc-gateway/testing';
+ *
+ * // From createTestCaller<AppRouter>(module).
+ * declare const caller: { clock: { ticks(): Promise<AsyncIterable<number>> } };
+ *
+ * const ticks = createSubscriptionTester(await caller.clock.ticks());
+ * const [first, second] = await ticks.collect(2);
+ * await ticks.close();
+ * ```
+ */
 export function createSubscriptionTester<TEvent>(
   iterable: AsyncIterable<TEvent>,
   { timeoutMs = 4000 }: { timeoutMs?: number } = {},
@@ -19,7 +34,7 @@ export function createSubscriptionTester<TEvent>(
   }
   const iterator = iterable[Symbol.asyncIterator]();
   const waiting = new Set<(result: Result) => void>();
-  /** Pulls whose caller gave up. Their events go to later callers, so that a timeout loses none. */
+  /** Pulls whose `next()` has timed out. Their events go to later calls, so that a timeout loses no event. */
   const overdue: Promise<Result>[] = [];
   let isClosed = false;
 
@@ -56,7 +71,7 @@ export function createSubscriptionTester<TEvent>(
     isClosed = true;
     for (const resolve of waiting) resolve({ done: true, value: undefined });
     const returned = iterator.return?.();
-    // A generator that waits for an event holds its return() back until that comes.
+    // A generator that is waiting for an event does not finish its return() until that event comes.
     if (isPulling) returned?.catch(() => {});
     else await returned;
   };

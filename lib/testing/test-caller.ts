@@ -12,7 +12,7 @@ import { trackedParts } from '../streams/shared-event.js';
 import { procedureAt, procedureType } from '../trpc/internals.js';
 import type { Pipeline } from '../call/pipeline/pipeline.js';
 
-/** As a second argument, it makes a procedure of the test caller start a watch. */
+/** Passed as the second argument to a procedure of the test caller, this symbol starts a watch. */
 export const WATCH = Symbol('watch');
 
 /** The options of {@link createTestCaller}. */
@@ -27,8 +27,38 @@ export interface TestCallerOptions {
 
 /**
  * Calls procedures through the whole pipeline, with no port: context, middlewares, guards, validation and the other
- * enhancers. Each call has a request of its own. Results are not serialised, and a failure rejects with a `TRPCError`
- * whose `data` is what a client would get.
+ * enhancers. Each call has a request of its own. A failure rejects with a `TRPCError` whose `data` is what a client
+ * would get.
+ *
+ * Results are not serialised, so a `Date` stays a `Date` without a transformer. The app's HTTP middleware does not run,
+ * also with `asRoutes`. Await a subscription before you iterate it.
+ *
+ * @example
+ * ```ts
+ * import { Test } from '@nestjs/testing';
+ * import { initTRPC } from '@trpc/server';
+ * import { Query, Router, TRPCModule } from 'nestjs-trpc-gateway';
+ * import { createTestCaller } from 'nestjs-trpc-gateway/testing';
+ *
+ * @Router('health')
+ * class HealthRouter {
+ *   @Query()
+ *   ping() {
+ *     return 'pong';
+ *   }
+ * }
+ *
+ * // Stands for the generated type.
+ * const t = initTRPC.create();
+ * const appRouter = t.router({ health: { ping: t.procedure.query(() => 'pong') } });
+ *
+ * const module = await Test.createTestingModule({
+ *   imports: [TRPCModule.forRoot()],
+ *   providers: [HealthRouter],
+ * }).compile();
+ * const caller = createTestCaller<typeof appRouter>(module, { headers: { authorization: 'Bearer test' } });
+ * await caller.health.ping();
+ * ```
  */
 export function createTestCaller<TRouter extends AnyTRPCRouter>(
   module: Pick<INestApplicationContext, 'get'>,
@@ -64,7 +94,7 @@ export function createTestCaller<TRouter extends AnyTRPCRouter>(
     const rejectWithData = (error: TRPCError): never => {
       const dotted = path.join('.');
       const type = procedureType(procedureAt(router, dotted));
-      // On demand, so that the errorFormatter runs only for a test that asks.
+      // The data is computed on demand, so that the errorFormatter runs only for a test that reads `data`.
       const get = (): unknown => reporter.shape(error, origin, { type: type ?? 'unknown', path: dotted, input }).data;
       if (!('data' in error) || Object.getOwnPropertyDescriptor(error, 'data')?.get) {
         Reflect.defineProperty(error, 'data', { get, configurable: true });
@@ -100,7 +130,10 @@ async function startWatch(
   return (await (procedure as unknown as Pipeline)(options)) as EventStream;
 }
 
-/** tRPC's own caller types a tracked event as `{ id, data }`, but gives its envelope. */
+/**
+ * tRPC's `createCaller` types a tracked event as `{ id, data }`, but yields the envelope from `tracked()`. This yields
+ * what the type says.
+ */
 function asClientsSeeIt(stream: EventStream, reject: (error: TRPCError) => never): AsyncIterableIterator<unknown> {
   const iterator = stream[Symbol.asyncIterator]();
   return {

@@ -296,6 +296,21 @@ describe.each([false, true])('shared: %s', (shared) => {
       expect((await watcher.ended()).error.data.code).toBe('FORBIDDEN');
     });
 
+    it('runs again if its tag changed while the first read waited for a shared run', async () => {
+      const { client, guard, changeAccess, db, reads, stats } = await startGuarded();
+      db.holdReads();
+      const trpc = client();
+      watch(trpc.app.get, 'a');
+      await until(() => reads.length === 1);
+      const late = watch(trpc.app.get, 'a');
+      await until(() => guard.passes === 2 && stats.runningReads === (shared ? 1 : 2));
+      guard.isAllowed = false;
+      await changeAccess();
+      db.value = 'secret';
+      db.release();
+      expect((await late.ended()).events).toEqual(shared ? [] : [0]);
+    });
+
     it('does not starve a watcher when its tag changes during every read', async () => {
       const { client } = await startGuarded(item, {
         read: async (db, id, live) => {

@@ -29,7 +29,7 @@ import {
   TRPCLive,
   UseMiddlewares,
 } from 'nestjs-trpc-gateway';
-import { map } from 'rxjs';
+import { map, of, timeout } from 'rxjs';
 import { z } from 'zod';
 import { range } from '../pubsub/support';
 import { gate, PLATFORMS, startApp, until, watch } from '../support/app';
@@ -338,6 +338,21 @@ describe('a shared method', () => {
     value = 1;
     await live.invalidate(item, A);
     await shows(old, 1);
+  });
+
+  it('reaches a watcher whose interceptor had stopped waiting for it', async () => {
+    const held = gate();
+    const intercept = (_context, next) => next.handle().pipe(timeout({ first: 20, with: () => of('fallback') }));
+    const { client, stats } = await startLive({
+      live: { shared: true, throttleMs: 0 },
+      decorators: [UseInterceptors({ intercept })],
+      read: (_input, live) => (live.dependOn(item, A), held.opened),
+    });
+    const watcher = watch(client().app.get);
+    await watcher.received(1);
+    held.open('read');
+    expect(await watcher.received(2)).toEqual(['fallback', 'read']);
+    await until(() => stats.runningReads === 0, 5000);
   });
 
   it('stops running when its last watcher has left', async () => {

@@ -1,7 +1,8 @@
 import { AsyncResource } from 'node:async_hooks';
+import { TRPCError } from '@trpc/server';
 import type { Call } from '../../call/call.js';
 import { ClientCall } from '../../call/origin/client-call.js';
-import type { GuardStep, WatchRead } from '../../call/origin/watch-read.js';
+import type { WatchRead } from '../../call/origin/watch-read.js';
 import type { Pipeline } from '../../call/pipeline/pipeline.js';
 import { enclosingSlot, whenAbandoned, type ReadSlot } from '../../scheduling/read-queue.js';
 import { copyValue } from '../../streams/copy-value.js';
@@ -13,12 +14,21 @@ import { ReadLoop } from './read-loop.js';
 import { ReadOrigin } from './read-origin.js';
 import type { Member, SharedRead, SharedResult } from './shared-read.js';
 import { WatchFeed } from './watch-feed.js';
+import { WatchGuards } from './watch-guards.js';
 import { requireWholeResult } from './whole-result.js';
 
 /** One run of the query's pipeline for a watch. */
 export interface Read extends WatchRead {
   /** Stands in for a shared method: resolves with a copy of the result of `shared`. */
   resultOf(shared: () => SharedRead): Promise<unknown>;
+}
+
+/** What held when a read began. */
+interface ReadStart {
+  readonly beganAt: number;
+  readonly collector: Collector;
+  /** The read uses this result and no newer one, so that guards which pass in this read cover it. */
+  sharedResult: SharedResult | undefined;
 }
 
 /**
@@ -33,9 +43,7 @@ export class Watch implements Member {
   private readonly parentSlot = enclosingSlot();
   private readonly loop: ReadLoop;
   private readonly dependencies: Dependencies;
-  private readonly guardDependencies: Dependencies;
-  private readonly guardEffects: GuardEffects;
-  private mustRunGuards = true;
+  private readonly guards: WatchGuards;
   private slot: ReadSlot | undefined;
   private running: ReadOrigin | undefined;
   /** Set until the first read has ended. */
@@ -61,8 +69,8 @@ export class Watch implements Member {
     this.feed = new WatchFeed(format, query.isShared, () => this.close());
     this.loop = new ReadLoop(query.isShared ? { throttleMs: query.throttleMs, refreshMs: undefined } : query, this);
     this.dependencies = new Dependencies(index, () => this.loop.request());
-    this.guardDependencies = new Dependencies(index, () => this.recheckGuards());
-    this.guardEffects = new GuardEffects(call, cls);
+    const requestRead = (): void => (this.firstRead ? this.loop.requestNow() : this.loop.request());
+    this.guards = new WatchGuards(query.services.tags, new GuardEffects(call, cls), requestRead);
   }
 
   /** Resolves when the feed has the first value, or the watch is closed. Rejects with the error of the first read. */
@@ -82,7 +90,7 @@ export class Watch implements Member {
     this.slot?.cancel();
     this.running?.cancellation.abort();
     this.dependencies.clear();
-    this.guardDependencies.clear();
+    this.guards.dependencies.clear();
     this.shared?.leave(this);
     this.firstRead?.resolve();
     return this.loop.current && whenAbandoned(this.loop.current);
@@ -98,35 +106,37 @@ export class Watch implements Member {
   }
 
   onSharedResult(): void {
-    const { shared } = this;
+    const { shared, guards } = this;
     if (!shared || this.loop.current || shared.announcedAt <= Math.max(this.takenAt, this.joinedAt)) return;
     const { beganAt, revision } = shared.latest as SharedResult;
-    if (this.isPerCaller || !revision || this.mustRunGuards) return this.loop.requestNow();
+    if (this.isPerCaller || !revision || guards.state !== 'passed') return this.loop.requestNow();
     this.takenAt = beganAt;
-    if (this.guardDependencies.isEmpty) return this.feed.push(revision);
-    void this.isStillAllowed().then((isAllowed) => {
+    if (guards.dependencies.isEmpty) return this.feed.push(revision);
+    void guards.confirm().then((isAllowed) => {
       // A read that began meanwhile takes this result or a later one.
-      if (!isAllowed || this.loop.current || beganAt <= this.pushedAt) return;
+      if (!isAllowed || this.isClosed || this.loop.current || beganAt <= this.pushedAt) return;
       this.pushedAt = beganAt;
       this.feed.push(revision);
     });
   }
 
   async read(): Promise<void> {
-    const { query } = this;
+    const { query, guards } = this;
     try {
       if (!(await this.takeSlot())) return;
       this.loop.begin();
-      const runsGuards = this.mustRunGuards;
-      this.mustRunGuards = false;
-      const result = requireWholeResult(await this.runPipeline(runsGuards), query.target.where);
+      const beganAt = query.services.tags.index.now();
+      const runsGuards = guards.beginRead();
+      const result = requireWholeResult(await this.runPipeline(beganAt, runsGuards), query.target.where);
       this.slot?.release();
-      if (this.isClosed) return;
       const revision = query.revisionOf(result);
-      if (!runsGuards && !this.guardDependencies.isEmpty && !(await this.isStillAllowed())) return;
+      // A shared run may have waited in the queue long after this read's guards had passed.
+      const isAfterGuards = !runsGuards || this.takenAt > beganAt;
+      if (isAfterGuards && !guards.dependencies.isEmpty && !(await guards.confirm())) return;
+      if (this.isClosed) return;
       this.pushedAt = this.takenAt;
       this.feed.push(this.shared?.intern(revision) ?? revision, result);
-      this.warnIfNeverRead();
+      this.warnIfNoDependency();
       this.firstRead?.resolve();
       this.firstRead = undefined;
     } catch (error) {
@@ -139,23 +149,27 @@ export class Watch implements Member {
 
   private async takeSlot(): Promise<boolean> {
     const { services, target } = this.query;
-    this.slot = services.reads.request(this.call.origin.caller, target.where, this.parentSlot);
+    if (!this.slot || this.slot.state === 'released') {
+      this.slot = services.reads.request(this.call.origin.caller, target.where, this.parentSlot);
+    }
     return (await this.slot.granted) && !this.isClosed;
   }
 
-  private async runPipeline(runsGuards: boolean): Promise<unknown> {
-    const { query, call } = this;
+  private async runPipeline(beganAt: number, runsGuards: boolean): Promise<unknown> {
+    const { query, call, guards } = this;
     const { path, batchIndex } = call;
-    const beganAt = query.services.tags.index.now();
     const collector = new Collector(query);
+    const start: ReadStart = { beganAt, collector, sharedResult: this.shared?.resultSince(this.joinedAt) };
     let hasUsedShared = false;
-    let hasPassedGuards = false;
     const read: Read = {
-      passGuards: async (step) => {
-        await this.passGuards(step, runsGuards ? collector : undefined);
-        hasPassedGuards = true;
+      passGuards: (step) => {
+        this.isPerCaller = step.isPerCaller || !(call.origin instanceof ClientCall);
+        return runsGuards ? guards.run(step, collector) : guards.effects.replay(step);
       },
-      resultOf: (shared) => ((hasUsedShared = true), this.sharedValue(shared, beganAt)),
+      resultOf: (shared) => {
+        hasUsedShared = true;
+        return this.sharedValue(shared, start);
+      },
     };
     const origin = (this.running = new ReadOrigin(call, path, call.rawInput, read, this.firstRead !== undefined));
     // The method may change its input.
@@ -167,11 +181,9 @@ export class Watch implements Member {
       this.pipeline({ ctx: origin, path, type: 'query', batchIndex, signal: undefined, getRawInput });
     const result = await this.inWatchScope(() => query.traced(path, false, () => collector.run(run)));
     if (this.isClosed) return result;
-    // A middleware may answer without calling the guards, or turn their refusal into a result.
-    if (runsGuards && !hasPassedGuards) this.mustRunGuards = true;
     if (!hasUsedShared) this.leaveShared();
     this.dependencies.replace(collector.keys, beganAt);
-    if (runsGuards) this.guardDependencies.replace(collector.guardKeys ?? new Set(), beganAt);
+    if (runsGuards) this.guards.dependencies.replace(collector.guardKeys ?? new Set(), beganAt);
     return result;
   }
 
@@ -179,58 +191,34 @@ export class Watch implements Member {
   private inWatchScope<T>(read: () => T): T {
     const slot = this.slot as ReadSlot;
     return this.scope.runInAsyncScope(() =>
-      new AsyncResource('TRPCRead').runInAsyncScope(() => slot.run(() => this.guardEffects.inOwnStore(read))),
+      new AsyncResource('TRPCRead').runInAsyncScope(() => slot.run(() => this.guards.effects.inOwnStore(read))),
     );
   }
 
-  /** `collector` is set if this read must run the guards. */
-  private async passGuards(step: GuardStep, collector: Collector | undefined): Promise<void> {
-    this.isPerCaller = step.isPerCaller || !(this.call.origin instanceof ClientCall);
-    if (!collector) return this.guardEffects.replay(step);
-    collector.isInGuards = true;
-    try {
-      await this.guardEffects.record(step);
-    } finally {
-      collector.isInGuards = false;
-    }
-  }
-
-  private recheckGuards(): void {
-    this.mustRunGuards = true;
-    this.loop.request();
-  }
-
-  /**
-   * Whether a result that skipped the guards may be sent. A change of a guard's tag may have reached the broker and not
-   * yet this node, so the node catches up first. In any doubt, a new read runs the guards.
-   */
-  private async isStillAllowed(): Promise<boolean> {
-    const isCaughtUp = await this.query.services.tags.listener.catchUp();
-    if (isCaughtUp && !this.mustRunGuards) return !this.isClosed;
-    this.recheckGuards();
-    return false;
-  }
-
-  private async sharedValue(find: () => SharedRead, readBeganAt: number): Promise<unknown> {
-    if (this.isClosed) throw this.call.signal.reason;
+  private async sharedValue(find: () => SharedRead, start: ReadStart): Promise<unknown> {
+    if (this.isClosed || !start.collector.isOpen) throw cancelled();
     const shared = find();
     if (shared !== this.shared) {
       this.leaveShared();
       this.shared = shared;
-      this.joinedAt = readBeganAt;
+      this.joinedAt = start.beganAt;
+      start.sharedResult = undefined;
       shared.join(this);
     }
-    let result = shared.resultSince(this.joinedAt);
-    if (!result) {
-      // The shared run takes a slot of its own. Watchers that wait for it hold none, so any number can join one run.
-      this.slot?.release();
-      result = await shared.nextResult(this, this.joinedAt);
-      if (!result || !(await this.takeSlot())) throw this.call.signal.reason;
-      result = shared.resultSince(result.beganAt) ?? result;
-    }
+    const result = start.sharedResult ?? shared.resultSince(this.joinedAt) ?? (await this.nextResultOf(shared, start));
     this.takenAt = result.beganAt;
     if (result.failure) throw result.failure.error;
     return copyValue(result.value);
+  }
+
+  /** The shared run takes a slot of its own. Watchers that wait for it hold none, so any number can join one run. */
+  private async nextResultOf(shared: SharedRead, { collector }: ReadStart): Promise<SharedResult> {
+    this.slot?.release();
+    const result = await shared.nextResult(this, this.joinedAt);
+    if (result && collector.isOpen && (await this.takeSlot()) && collector.isOpen) return result;
+    // An interceptor has answered without waiting, for example after a timeout. The next read takes the result.
+    this.loop.request();
+    throw cancelled();
   }
 
   private leaveShared(): void {
@@ -238,9 +226,9 @@ export class Watch implements Member {
     this.shared = undefined;
   }
 
-  private warnIfNeverRead(): void {
-    const { query, dependencies, guardDependencies, shared } = this;
-    if (query.refreshMs !== undefined || !dependencies.isEmpty || !guardDependencies.isEmpty) return;
+  private warnIfNoDependency(): void {
+    const { query, dependencies, guards, shared } = this;
+    if (query.refreshMs !== undefined || !dependencies.isEmpty || !guards.dependencies.isEmpty) return;
     if (shared && !shared.dependencies.isEmpty) return;
     query.warnOnce(
       `A read of the live query ${query.target.where} named no dependency, so its watchers get no further value. Call dependOn() of TRPCLive in every read, or set "live: { refreshMs }".`,
@@ -253,4 +241,8 @@ export class Watch implements Member {
     void this.close();
     this.feed.fail(error);
   }
+}
+
+function cancelled(): TRPCError {
+  return new TRPCError({ code: 'CLIENT_CLOSED_REQUEST', message: 'The read ended before its shared result arrived.' });
 }

@@ -1,7 +1,7 @@
 import { TRPCError } from '@trpc/server';
 import { ENDED, WAITING, type Feed } from '../../streams/feed.js';
 import { isSamePosition, type Position } from '../../broker/position.js';
-import type { CheckpointEmitter } from '../../resume/checkpoint-emitter.js';
+import type { PositionReporter } from '../../resume/position-reporter.js';
 import type { Reader, KeyFanout } from './key-fanout.js';
 import type { StoredEvent } from '../topics/topic-event.js';
 
@@ -9,7 +9,7 @@ export type Filter = (data: unknown) => unknown;
 
 const NOT_STARTED = -1;
 
-/** One subscriber: a position in the history that it shares with the others, and no queue. */
+/** One subscriber's position in a key's history. All subscribers share the events, so a cursor has no queue. */
 export class Cursor implements Feed, Reader {
   offset = NOT_STARTED;
   stamp = '';
@@ -25,7 +25,7 @@ export class Cursor implements Feed, Reader {
     private fanout: KeyFanout | undefined,
     private readonly wake: () => void,
     private readonly filter: Filter | undefined,
-    private readonly checkpoints: CheckpointEmitter | undefined,
+    private readonly positionReporter: PositionReporter | undefined,
   ) {
     fanout?.join(this);
   }
@@ -103,7 +103,7 @@ export class Cursor implements Feed, Reader {
 
   close(): void {
     this.cleanup?.();
-    this.checkpoints?.stop();
+    this.positionReporter?.stop();
     this.fanout?.leave(this);
     this.fanout = this.held = this.recorded = this.cleanup = undefined;
   }
@@ -127,13 +127,13 @@ export class Cursor implements Feed, Reader {
   }
 
   private give(event: StoredEvent): StoredEvent {
-    this.checkpoints?.gave(event.id);
+    this.positionReporter?.onDelivered(event.id);
     return event;
   }
 
   /** Whether `verdict` lets the event at this position through. */
   private decide(verdict: unknown): boolean {
-    if (!verdict && this.fanout) this.checkpoints?.hid(this);
+    if (!verdict && this.fanout) this.positionReporter?.onHidden(this);
     return !!verdict;
   }
 

@@ -1,6 +1,6 @@
 import { isUnavailable } from '../../broker/broker.js';
 import { EventsMissedError, parseEventId, toEventId, TOPIC_EVENT_ID } from '../../broker/position.js';
-import type { CheckpointEmitter } from '../../resume/checkpoint-emitter.js';
+import type { PositionReporter } from '../../resume/position-reporter.js';
 import { whenAbandoned } from '../../scheduling/read-queue.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import type { ENDED, Feed, WAITING } from '../../streams/feed.js';
@@ -17,7 +17,7 @@ export type Polled = StoredEvent | TopicEvent<unknown>;
 
 /** What a feed needs of its source and its call. */
 export interface Follower {
-  readonly checkpoints: CheckpointEmitter | undefined;
+  readonly positionReporter: PositionReporter | undefined;
   wake(): void;
   newCursor(): Cursor;
   startLoad(): Load;
@@ -80,7 +80,7 @@ export class FollowFeed implements Feed {
     const id = toEventId(position);
     this.loaded = undefined;
     this.isUnproven = mayBeOutdated;
-    this.follower.checkpoints?.gave(id);
+    this.follower.positionReporter?.onDelivered(id);
     this.cursor.replayFrom(position, recorded);
     return toOwnEvent(id, { type: 'snapshot', value });
   }

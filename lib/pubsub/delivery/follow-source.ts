@@ -72,7 +72,7 @@ export class FollowSource<TSnapshot, TData>
   private open(wake: () => void, inherited: Inherited, subscriber: Subscriber | undefined): FollowFeed {
     if (inherited.lastEventId) this.topics.note('onResume', this.topicKey);
     const follower: Follower = {
-      checkpoints: inherited.checkpoints,
+      positionReporter: inherited.positionReporter,
       wake,
       newCursor: () => this.newCursor(wake, inherited),
       startLoad: () => this.startLoad(subscriber),

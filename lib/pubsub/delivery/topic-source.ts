@@ -4,7 +4,7 @@ import { currentSubscriber } from '../../streams/current-subscriber.js';
 import type { Subscriber } from '../../streams/feed.js';
 import { Cursor, type Filter } from './cursor.js';
 import type { TopicManager } from './topic-manager.js';
-import { CheckpointEmitter } from '../../resume/checkpoint-emitter.js';
+import { PositionReporter } from '../../resume/position-reporter.js';
 
 /** The options of `TRPCPubSub.subscribe()` and `follow()`. */
 export interface SubscribeOptions<TData> {
@@ -24,21 +24,27 @@ export interface SubscribeOptions<TData> {
   startTimeoutMs?: number;
   /** Ends the subscription, without an error. */
   signal?: AbortSignal;
-  /** `false` leaves the last event id and the signal of the surrounding `@Subscription` call unused. Default: `true`. */
+  /**
+   * With `false`, the subscription ignores the last event id and the signal of the surrounding `@Subscription` call.
+   * Default: `true`.
+   */
   inherit?: boolean;
 }
 
-/** What one reading of a key takes over from the call that it serves. */
+/** What a subscriber takes over from the call that it serves. */
 export interface Inherited {
   readonly lastEventId?: string;
   readonly signal?: AbortSignal;
-  readonly checkpoints?: CheckpointEmitter;
+  readonly positionReporter?: PositionReporter;
 }
 
-/** The keys for which a call's last event id is spent. A generator that subscribes again has moved past it. */
+/**
+ * The keys for which a call has already used its last event id. A generator that subscribes again has moved past that
+ * id.
+ */
 const resumedKeys = new WeakMap<Subscriber, Set<string>>();
 
-/** One key and the options to read it with. It holds nothing open until it is read. */
+/** One key and the options to read it with. A source holds nothing open until it is read. */
 export abstract class TopicSource<TData> {
   readonly filter: Filter | undefined;
 
@@ -47,7 +53,7 @@ export abstract class TopicSource<TData> {
     readonly topicKey: TopicKey,
     protected readonly options: SubscribeOptions<TData>,
   ) {
-    // Unbound, a filter would see the AsyncLocalStorage stores of the publisher, such as its user or tenant.
+    // Without the binding, a filter would see the publisher's AsyncLocalStorage stores, such as its user or tenant.
     this.filter = options.filter && AsyncResource.bind(options.filter as Filter);
   }
 
@@ -56,28 +62,28 @@ export abstract class TopicSource<TData> {
     return (this.options.inherit !== false && lastEventIdOfCall) || this.options.lastEventId || undefined;
   }
 
-  /** For a source that its procedure returned. The transport closes the feed, so no signal is needed. */
+  /** For a source that a procedure returned directly. The transport closes the feed, so no signal is needed. */
   protected inheritFrom({ resumeState, lastEventId }: Subscriber): Inherited {
     if (this.options.inherit === false) return {};
     return {
-      // A provisional position is newer than an id in the input, which the client sent the first time too.
+      // A provisional position is newer than an id in the input, because the client sent that input the first time too.
       lastEventId: resumeState?.provisionalStart(this.topicKey.key) ?? lastEventId,
-      checkpoints: resumeState && new CheckpointEmitter(resumeState, this.topicKey, this.topics),
+      positionReporter: resumeState && new PositionReporter(resumeState, this.topicKey, this.topics),
     };
   }
 
-  /** For a source that code iterates. */
+  /** For a source that the app's code iterates. */
   protected inheritFromScope(): Inherited {
     const subscriber = this.options.inherit === false ? undefined : currentSubscriber();
     if (!subscriber) return {};
-    const { lastEventId, checkpoints } = this.inheritFrom(subscriber);
+    const { lastEventId, positionReporter } = this.inheritFrom(subscriber);
     const isUnspent = lastEventId !== undefined && spend(subscriber, this.topicKey.key);
-    return { lastEventId: isUnspent ? lastEventId : undefined, checkpoints, signal: subscriber.signal };
+    return { lastEventId: isUnspent ? lastEventId : undefined, positionReporter, signal: subscriber.signal };
   }
 
-  /** A cursor that has yet to be told where to start. */
-  protected newCursor(wake: () => void, { signal, checkpoints }: Inherited): Cursor {
-    const cursor = new Cursor(this.topics.fanoutOf(this.topicKey), wake, this.filter, checkpoints);
+  /** A cursor that has no position yet. */
+  protected newCursor(wake: () => void, { signal, positionReporter }: Inherited): Cursor {
+    const cursor = new Cursor(this.topics.fanoutOf(this.topicKey), wake, this.filter, positionReporter);
     if (this.options.signal) cursor.endOn(this.options.signal);
     if (signal) cursor.endOn(signal);
     return cursor;

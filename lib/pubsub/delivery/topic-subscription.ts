@@ -16,7 +16,10 @@ export class TopicSubscription<TData>
   extends TopicSource<TData>
   implements AsyncIterable<TopicEvent<TData>>, FeedSource
 {
-  /** Where the log stood when `subscribe()` was called. It serves the first reader; later ones start at their own time. */
+  /**
+   * The key's position when `subscribe()` was called. The first reader starts there, and later readers start when they
+   * open.
+   */
   private createdAt: Promise<Position> | undefined;
 
   constructor(topics: TopicManager, topicKey: TopicKey, options: SubscribeOptions<TData>) {
@@ -55,7 +58,7 @@ export class TopicSubscription<TData>
     const cursor = this.newCursor(wake, inherited);
     const begin = (position: Position): void => {
       // A client that starts again without an id gets the start again, so that client needs no position.
-      if (this.options.from !== 'start' && !inherited.lastEventId) inherited.checkpoints?.started(position);
+      if (this.options.from !== 'start' && !inherited.lastEventId) inherited.positionReporter?.onStarted(position);
       if (this.options.from === 'start' && position.offset === 0) this.failUnlessBegun(cursor);
       cursor.startAt(position);
     };

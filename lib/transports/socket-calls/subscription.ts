@@ -81,7 +81,7 @@ export class SocketSubscription extends SocketCall implements Sink {
    * an event.
    */
   onWaiting(): void {
-    const id = this.resumeState?.hasLink && this.resumeState.takeNews();
+    const id = this.resumeState?.hasLink && this.resumeState.takeUnsentPosition();
     if (id) this.operations.socketTransport.send(this.head + this.operations.services.replies.event(positionEvent(id)));
   }
 

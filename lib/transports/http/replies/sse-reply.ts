@@ -134,7 +134,14 @@ export class SseReply implements StreamedReply, Sink {
     if (event instanceof SharedEvent) this.write(event.once(envelopes, this.share));
     else if (event instanceof SharedValue) this.write(event.once(envelopes, this.shareValue));
     else if (parts) this.write(sseTracked(envelopes.json(parts.data), parts.id));
-    else this.write(sseUntracked(envelopes.json(event), resumeState?.id !== undefined, resumeState?.afterUntracked()));
+    else
+      this.write(
+        sseUntracked(
+          envelopes.json(event),
+          resumeState !== undefined && resumeState.held !== 'none',
+          resumeState?.afterUntracked(),
+        ),
+      );
     if (parts) resumeState?.sent(parts.id);
     this.call.span?.onEvent();
     if (this.call.inbound.services.settings.sse?.emitAndEndImmediately && !this.hasEmitted) {
@@ -144,7 +151,7 @@ export class SseReply implements StreamedReply, Sink {
   }
 
   onWaiting(): void {
-    const id = this.isOver ? undefined : this.resumeState?.takeNews();
+    const id = this.isOver ? undefined : this.resumeState?.takeUnsentPosition();
     if (id === undefined) return;
     const data = this.resumeState?.hasLink && trackedParts(positionEvent(id))?.data;
     this.write(data ? sseTracked(this.envelopes.json(data), id) : ssePosition(id));
