@@ -147,3 +147,12 @@ describe('hooks', () => {
     expect(errors).toEqual([expect.stringContaining('401 is no WebSocket close code')]);
   });
 });
+
+it('cleans up after more sockets than one turn closes, whether they end or are reset', async () => {
+  let disconnects = 0;
+  const { socket, stats } = await startApp({ options: { ws: { hooks: { onDisconnect: () => disconnects++ } } } });
+  const clients = await Promise.all(Array.from({ length: 300 }, () => socket()));
+  clients.forEach(({ ws }, index) => (index % 10 === 0 ? ws._socket.resetAndDestroy() : ws.terminate()));
+  await until(() => stats.openSockets === 0);
+  expect(disconnects).toBe(300);
+});
