@@ -6,7 +6,7 @@ import { startApp } from '../support/app.js';
 const cardsTag = defineTag('cards');
 
 /** An app with a live list of cards. A test changes `state` to delay or fail the reads and the mutation. */
-export async function startBoard({ cards = ['a', 'b', 'c'], ...appOptions }: any = {}) {
+export async function startBoard({ cards = ['a', 'b', 'c'], ...appOptions } = {}) {
   const state = {
     cards: cards.map((title, id) => ({ id, title, createdAt: new Date(id) })),
     reads: 0,

@@ -22,8 +22,8 @@ it('never changes what a value holds, or the order of its keys', () => {
 
 it('takes a value with a cycle', () => {
   const cycle = (name) => {
-    const node: any = { name };
+    const node = { name };
     return Object.assign(node, { self: node });
   };
-  expect((copyOnce(keepIdentity(cycle('a'), cycle('b')), new WeakMap()) as any).self.self.name).toBe('b');
+  expect(copyOnce(keepIdentity(cycle('a'), cycle('b')), new WeakMap()).self.self.name).toBe('b');
 });

@@ -29,8 +29,8 @@ async function openTab(server, queries = {}) {
     defaultOptions: { queries: { gcTime: Infinity, ...queries }, mutations: { gcTime: Infinity } },
   });
   afterTest(() => queryClient.clear());
-  const trpc: any = createTRPCOptionsProxy({ client: connection.client, queryClient });
-  const live: any = liveQueries(connection.client);
+  const trpc = createTRPCOptionsProxy({ client: connection.client, queryClient });
+  const live = liveQueries(connection.client);
   const list = (input?, options?) => live(trpc.cards.list.queryOptions(input, options));
 
   /** An observer without React, as every framework's adapter makes. `shown` has each different text. */
@@ -41,7 +41,7 @@ async function openTab(server, queries = {}) {
       ({ data }) => data && titlesOf(data) !== shown.at(-1) && shown.push(titlesOf(data)),
     );
     afterTest(leave);
-    const result = () => observer.getCurrentResult() as any;
+    const result = () => observer.getCurrentResult();
     return { observer, shown, leave, result, shows: (titles) => until(() => titlesOf(result().data) === titles) };
   };
   const inApp = (...children) => h(StrictMode, null, h(QueryClientProvider, { client: queryClient }, ...children));
@@ -57,8 +57,8 @@ describe('in React', () => {
   it('shares one watch between components, renders only changed rows, and closes after the last one', async () => {
     const { server, state, list, inApp, calls, rename, invalidate } = await start();
     const rendered = new Set();
-    const Row = memo(({ card }: any) => (rendered.add(card), card.title));
-    const Board = () => useQuery<any>(list()).data?.map((card) => h(Row, { key: card.id, card }));
+    const Row = memo(({ card }) => (rendered.add(card), card.title));
+    const Board = () => useQuery(list()).data?.map((card) => h(Row, { key: card.id, card }));
     const Count = () => `/${useQuery(list(undefined, { select: (cards) => cards.length })).data}`;
     const page = await render(inApp(h(Board)));
     await until(() => page.text() === 'abc');
@@ -99,7 +99,7 @@ describe('in React', () => {
     await onServer.queryClient.prefetchQuery(onServer.list());
     await onServer.queryClient.prefetchQuery(onServer.list());
     const state = JSON.parse(JSON.stringify(dehydrate(onServer.queryClient)));
-    const app = ({ inApp, list }: any) => inApp(h(HydrationBoundary, { state }, h(Board, { list })));
+    const app = ({ inApp, list }) => inApp(h(HydrationBoundary, { state }, h(Board, { list })));
     const html = renderToString(app(onServer));
     expect(html).toBe('a,b,c');
 
@@ -132,7 +132,7 @@ describe('in React', () => {
     const shown = new Set();
     let mutation;
     const Board = () => {
-      const { data } = useQuery<any>(list());
+      const { data } = useQuery(list());
       const onSettled = () => queryClient.invalidateQueries(trpc.cards.list.queryFilter());
       mutation = useMutation(trpc.cards.rename.mutationOptions({ onSettled }));
       const title = mutation.isPending ? mutation.variables.title : data?.[0].title;
@@ -202,7 +202,7 @@ describe('with an observer', () => {
     const options = trpc.cards.rename.mutationOptions({
       async onMutate() {
         await queryClient.cancelQueries({ queryKey });
-        const previous: any = queryClient.getQueryData(queryKey);
+        const previous = queryClient.getQueryData(queryKey);
         queryClient.setQueryData(queryKey, previous.with(0, { ...previous[0], title }));
         return previous;
       },
@@ -211,7 +211,7 @@ describe('with an observer', () => {
     });
     const write = gate();
     state.beforeWrite = write.opened;
-    const settled = new MutationObserver<any, any, any>(queryClient, options).mutate({ id: 0, title }).catch(() => {});
+    const settled = new MutationObserver(queryClient, options).mutate({ id: 0, title }).catch(() => {});
     await shows(`${title},b,c`);
     await rename(1, 'B');
     await until(() => messages.length === 2);

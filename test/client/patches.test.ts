@@ -56,7 +56,7 @@ describe.each([
       : Array.isArray(item)
         ? item.map(unshared)
         : item instanceof Date || item instanceof Set || item instanceof Map
-          ? new (item.constructor as any)(item)
+          ? new item.constructor(item)
           : Object.fromEntries(Object.entries(item).map(([name, child]) => [name, unshared(child)]));
   const textOf = (item) => send(unshared(item), transformer).text;
 
@@ -72,7 +72,7 @@ describe.each([
   describe.each([
     ['with ids', rows],
     ['without ids', rows.map(({ id, ...row }) => row)],
-  ])('in 300 rows %s', (_, list: any[]) => {
+  ])('in 300 rows %s', (_, list) => {
     it.each([
       ['an edit', list.with(150, { ...list[150], title: 'Renamed' }), 1],
       ['an insert', list.toSpliced(3, 0, { ...list[0], id: 300, title: 'New' }), 1],
@@ -119,10 +119,10 @@ it('makes one message for all watchers that hold an equal value', () => {
 
 it('sends a value with a cycle whole', () => {
   const cycle = (name) => {
-    const node: any = {};
+    const node = {};
     return Object.assign(node, { self: node, name });
   };
-  const message: any = new Revision(cycle('b'), superjson).messageAfter(new Revision(cycle('a'), superjson));
+  const message = new Revision(cycle('b'), superjson).messageAfter(new Revision(cycle('a'), superjson));
   expect(message.patch.set.self.self.name).toBe('b');
 });
 

@@ -22,7 +22,7 @@ export async function connect(
     () =>
     ({ op, next }) => {
       calls.push(op.type);
-      return next(op).pipe(tap({ next: ({ result }: any) => 'data' in result && messages.push(result.data) }));
+      return next(op).pipe(tap({ next: ({ result }) => 'data' in result && messages.push(result.data) }));
     };
 
   let socket, terminating;
@@ -52,6 +52,6 @@ export async function connect(
       false: httpLink(options),
     });
   }
-  const client: any = createTRPCClient({ links: [...links, recorder, terminating] });
+  const client = createTRPCClient({ links: [...links, recorder, terminating] });
   return { client, proxy, socket, calls, messages };
 }

@@ -119,6 +119,6 @@ it('stops when its signal aborts, and stays closed with its WebSocket client', a
 });
 
 it('reports a client that has no link for subscriptions', () => {
-  const client: any = createTRPCClient({ links: [httpLink({ url: 'http://127.0.0.1/trpc' })] });
+  const client = createTRPCClient({ links: [httpLink({ url: 'http://127.0.0.1/trpc' })] });
   expect(record(client.cards.list).error.message).toContain('Subscriptions are unsupported');
 });

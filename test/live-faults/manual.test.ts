@@ -89,7 +89,7 @@ describeWithPostgres('the examples of the manual', () => {
 
   it("invalidates from TypeORM's hooks, also in a transaction", async () => {
     const columns = { id: { type: Number, primary: true }, teamId: { type: String }, title: { type: String } };
-    const entities = [new EntitySchema<any>({ name: 'Issue', tableName: 'issue', columns })];
+    const entities = [new EntitySchema({ name: 'Issue', tableName: 'issue', columns })];
     const dataSource = await new DataSource({ type: 'postgres', url: postgres.url, entities }).initialize();
     afterTest(() => dataSource.destroy());
     const { IssueSubscriber } = await example('issue.subscriber');

@@ -49,14 +49,14 @@ async function openTab(index, { fleet, counts, problems, cardsByVersion }) {
   });
   const queryClient = new QueryClient();
   afterTest(() => queryClient.clear());
-  const trpc: any = createTRPCOptionsProxy({ client, queryClient });
-  const live: any = liveQueries(client);
+  const trpc = createTRPCOptionsProxy({ client, queryClient });
+  const live = liveQueries(client);
 
   const boards = [0, 1, 2].map((offset) => {
     const team = (index + offset) % TEAMS;
     const procedure = offset === 0 ? 'board' : 'sharedBoard';
     const name = `tab ${index}, ${procedure} of team ${team}`;
-    const observer = new QueryObserver<any>(queryClient, live(trpc[procedure].queryOptions({ team })));
+    const observer = new QueryObserver(queryClient, live(trpc[procedure].queryOptions({ team })));
     let last;
     const onResult = ({ data }) => {
       if (!data || data === last) return;
@@ -85,7 +85,7 @@ async function writeOnce(random, { fleet, counts }) {
     pausesMs: [random(30), random(15)],
   };
   const node = [fleet.nodes[first], fleet.nodes[1 - first]].find(({ takesWrites }) => takesWrites);
-  const client: any = createTRPCClient({ links: [httpLink({ url: `http://127.0.0.1:${node.port}/trpc` })] });
+  const client = createTRPCClient({ links: [httpLink({ url: `http://127.0.0.1:${node.port}/trpc` })] });
   const write = client.write.mutate(input);
   node.writes.add(write);
   try {

@@ -107,17 +107,20 @@ it('lets output, an interceptor, a generator and a test caller change only their
   expect([await plain.received(1), await late.received(1)]).toEqual([[[idle('a')]], [[idle('a')]]]);
 });
 
-it.each(['join', 'stripped'])('gives a late listener of sharedSubscriptionLink the list of %s', async (path) => {
-  const { wsUrl, stats } = await start();
-  const socket = createWSClient({ url: wsUrl, WebSocket });
-  afterTest(() => socket.close());
-  const client = createTRPCClient({
-    links: [sharedSubscriptionLink(), wsLink({ client: socket, transformer: superjson })],
-  });
-  const input = path === 'join' ? { id: 'ada' } : 'ada';
-  const first = await watch(client[path], input).received(1);
-  expect([await watch(client[path], input).received(1), stats.subscriptions]).toEqual([first, 1]);
-});
+it.each(['join', 'stripped', 'shouted'])(
+  'gives a late listener of sharedSubscriptionLink the list of %s',
+  async (path) => {
+    const { wsUrl, stats } = await start();
+    const socket = createWSClient({ url: wsUrl, WebSocket });
+    afterTest(() => socket.close());
+    const client = createTRPCClient({
+      links: [sharedSubscriptionLink(), wsLink({ client: socket, transformer: superjson })],
+    });
+    const input = path === 'join' ? { id: 'ada' } : 'ada';
+    const first = await watch(client[path], input).received(1);
+    expect([await watch(client[path], input).received(1), stats.subscriptions]).toEqual([first, 1]);
+  },
+);
 
 it('refuses a member of a full room, and an invalid id or state, and names the cause', async () => {
   const { client, presence } = await start();
