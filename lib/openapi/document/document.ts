@@ -1,7 +1,7 @@
 import { detailDocProcedures, ERROR_NAME, ERROR_SCHEMA, failuresOf, takeDetailSchemas } from './failures.js';
 import type { OpenApiSettings } from '../options.js';
 import type { Generate } from './load-generator.js';
-import { unfit } from '../routes/routes.js';
+import { invalidRoute } from '../routes/routes.js';
 import { docProcedureFor } from './doc-procedure.js';
 import type { RestRoute, TRPCOpenApiDocument } from '../types.js';
 import { inputsOf, isFileSchema, isVoid, type ZodSchema } from '../routes/zod-schema.js';
@@ -80,5 +80,5 @@ function findFailingRoute(routes: RestRoute[], describe: (some: RestRoute[]) => 
   }
   const failing = routes[bad - 1];
   const reason = cause.message.replace(/^\[.+?\] - |\.$/g, '');
-  return failing ? unfit(failing.where, `${reason}. Change the schema, or remove meta.openapi.`, cause) : cause;
+  return failing ? invalidRoute(failing.where, `${reason}. Change the schema, or remove meta.openapi.`, cause) : cause;
 }

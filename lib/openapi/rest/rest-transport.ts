@@ -13,7 +13,7 @@ import { TRPCOpenApiHost } from '../openapi.host.js';
 import { DOCUMENT_NAME, OPENAPI_SETTINGS, type OpenApiSettings } from '../options.js';
 import { serveRest } from './rest-call.js';
 import { RouteTable } from './route-table.js';
-import { findRoutes, unfit } from '../routes/routes.js';
+import { findRoutes, invalidRoute } from '../routes/routes.js';
 import type { RestRoute } from '../types.js';
 
 /** Serves the REST routes and their document, beside whatever else the app has under the same path. */
@@ -79,10 +79,10 @@ export class RestTransport {
     for (const { method, template, where } of routes) {
       if (this.belongsToTRPC(template.path)) {
         const url = this.options.basePath + template.path;
-        throw unfit(where, `${url} lies under the basePath of TRPCModule. Give one of the modules another.`);
+        throw invalidRoute(where, `${url} lies under the basePath of TRPCModule. Give one of the modules another.`);
       }
       if (this.options.serveDocument && method === 'GET' && template.path === `/${DOCUMENT_NAME}`) {
-        throw unfit(where, 'the document is served at its path. Change the path, or set serveDocument: false.');
+        throw invalidRoute(where, 'the document is served at its path. Change the path, or set serveDocument: false.');
       }
     }
   }

@@ -1,6 +1,6 @@
 import type { PlatformRoute } from '../../transports/platform/mount.js';
 import { PathTemplate } from '../routes/path-template.js';
-import { unfit } from '../routes/routes.js';
+import { invalidRoute } from '../routes/routes.js';
 import type { RestRoute } from '../types.js';
 
 /** A route, with its path parameters as they were sent. */
@@ -37,7 +37,7 @@ export class RouteTable {
       if (!entries || !template) continue;
       const conflicting = entries.find((entry) => entry.route && entry.template.shape === template.shape)?.route;
       if (conflicting)
-        throw unfit(conflicting.where, `a controller also serves ${method} ${url}. Change the path of one.`);
+        throw invalidRoute(conflicting.where, `a controller also serves ${method} ${url}. Change the path of one.`);
       entries.push({ template });
     }
     for (const entries of this.byMethod.values())

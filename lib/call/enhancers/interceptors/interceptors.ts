@@ -61,8 +61,10 @@ export function intercept(
       if (use?.isUsed && value === fromInside && isAsyncIterable(value)) interceptor.onUnseenEvents!();
       return (fromInside = value);
     };
-    const checked = (results: Observable<unknown>): Observable<unknown> =>
-      (isPassedOn = results === handled) ? results : results.pipe(map(check));
+    const checked = (results: Observable<unknown>): Observable<unknown> => {
+      isPassedOn = results === handled;
+      return isPassedOn ? results : results.pipe(map(check));
+    };
     const returned = interceptor.intercept(context, { handle });
     return isObservable(returned)
       ? checked(returned)
