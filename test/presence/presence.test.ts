@@ -48,6 +48,11 @@ class PresenceRouter {
     for await (const list of this.join({ id })) yield list.splice(0).length;
   }
 
+  @Subscription({ input: z.string(), output: (list) => list.length })
+  size(@Input() id) {
+    return this.join({ id });
+  }
+
   @Subscription({ input: z.string() })
   pair(@Input() id) {
     return this.presence.join(pair, {}, idle(id));
@@ -147,7 +152,7 @@ it('refuses a member of a full room, and an invalid id or state, and names the c
 it('sends a few lists to each of 1,000 members who join at once', async () => {
   const { socket } = await start({ transformer: undefined });
   const raw = await socket();
-  raw.send(Array.from({ length: 1000 }, (_, id) => request(id, 'subscription', 'counted', `member ${id}`)));
+  raw.send(Array.from({ length: 1000 }, (_, id) => request(id, 'subscription', 'size', `member ${id}`)));
   const counts = () => raw.messages.filter(({ result }) => result?.type === 'data');
   await until(() => counts().filter(({ result }) => result.data === 1000).length === 1000);
   expect(counts().length / 1000).toBeLessThan(20);

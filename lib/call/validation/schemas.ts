@@ -63,8 +63,13 @@ export function eventCheck(check: Parse): Parse {
     const make = (): unknown => check(event.data);
     return andThen(make(), (checked) => new SharedEvent(event.id, checked, make));
   };
+  const checkValue = (event: SharedValue): unknown => {
+    const make = (): unknown => andThen(forCode(event), check);
+    return andThen(make(), (checked) => new SharedValue(checked, make));
+  };
   return (yielded) => {
     const event = resolveTrackable(yielded);
+    if (event instanceof SharedValue) return event.once(check, checkValue);
     return event instanceof SharedEvent ? event.once(check, checkShared) : checkOwn(event);
   };
 }
