@@ -32,8 +32,9 @@ function openDatabase(loadMs) {
     new Promise((resolve, reject) => {
       const grant = () => (clearTimeout(timer), resolve());
       const timer = setTimeout(() => (waiting.delete(grant), reject(new Error('The pool is busy.'))), POOL.timeoutMs);
-      if (free > 0) (free--, grant());
-      else waiting.add(grant);
+      if (free === 0) return void waiting.add(grant);
+      free--;
+      grant();
     });
   const disconnect = () => {
     const [next] = waiting;

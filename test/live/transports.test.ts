@@ -1,13 +1,23 @@
 import { describe, expect, it } from '@jest/globals';
 import { UseGuards } from '@nestjs/common';
+import { APP_GUARD } from '@nestjs/core';
+import { ThrottlerGuard, ThrottlerModule } from '@nestjs/throttler';
 import superjson from 'superjson';
+import { Tags } from '../../lib/live/tags/tags';
 import { PLATFORMS, request, until, watch } from '../support/app';
 import { item, shows, startLive, WAYS } from './support';
 
 describe.each(PLATFORMS)('on %s', (platform) => {
   it.each(WAYS)('a watch over %s with asRoutes %s follows its query', async (transport, asRoutes) => {
     const store = { a: 1, b: 1 };
-    const { client, reads, stats, errors, warnings } = await startLive({
+    const {
+      app: nest,
+      client,
+      reads,
+      stats,
+      errors,
+      warnings,
+    } = await startLive({
       platform,
       options: { asRoutes, transformer: superjson },
       decorators: [UseGuards({ canActivate: (context) => context.switchToHttp().getRequest().headers.key === 'k' })],
@@ -32,7 +42,7 @@ describe.each(PLATFORMS)('on %s', (platform) => {
 
     watcher.unsubscribe();
     await until(() => stats.subscriptions === 0);
-    expect([errors, warnings]).toEqual([[], []]);
+    expect([errors, warnings, nest.get(Tags).index.dependents.size]).toEqual([[], [], 0]);
   });
 });
 
@@ -53,4 +63,43 @@ it.each([false, true])('sends patches to a client that asks for them (shared: %s
   expect(first.value).toHaveLength(50);
   expect(second.base).toBe(first.revision);
   expect(JSON.stringify(second.patch)).toMatch(/^.{1,100}changed.{1,100}$/);
+});
+
+it.each(['ws', 'http'])(
+  "the app's middleware and a throttler judge a watch over %s once, at its start",
+  async (link) => {
+    let value = 0;
+    const requireKey = (req, res, next) => (req.headers.key ? next() : res.status(401).json({ message: 'No key' }));
+    const { client, live } = await startLive({
+      options: { asRoutes: true },
+      live: { throttleMs: 0 },
+      imports: [ThrottlerModule.forRoot([{ ttl: 60_000, limit: 1 }])],
+      providers: [{ provide: APP_GUARD, useClass: ThrottlerGuard }],
+      setup: (app) => app.use('/trpc/app.get', requireKey),
+      read: (id, live) => (live.dependOn(item, { id }), value),
+    });
+    expect((await watch(client(link).app.get, 'a').ended()).error.data.code).toBe('UNAUTHORIZED');
+    const { get } = client(link, { headers: { key: 'k' } }).app;
+    const watcher = watch(get, 'a');
+    for (const next of [1, 2]) {
+      await watcher.received(next);
+      value = next;
+      await live.invalidate(item, { id: 'a' });
+    }
+    await shows(watcher, 2);
+    const { data } = (await watch(get, 'a').ended()).error;
+    expect(data).toMatchObject({ code: 'TOO_MANY_REQUESTS', retryAfterMs: expect.any(Number) });
+  },
+);
+
+it('responseMeta sees a watch as a subscription, and a client that also accepts JSON gets the query', async () => {
+  const types = [];
+  const { client, httpUrl } = await startLive({
+    options: { responseMeta: ({ type }) => (types.push(type), {}) },
+    live: { refreshMs: 60_000 },
+    read: () => 1,
+  });
+  await watch(client('http').app.get).received(1);
+  const response = await fetch(`${httpUrl}/app.get`, { headers: { accept: 'application/json, text/event-stream' } });
+  expect([await response.text(), types]).toEqual(['{"result":{"data":1}}', ['subscription', 'query']]);
 });

@@ -19,12 +19,14 @@ export function withResponseMeta(head: ResponseHead, inbound: InboundRequest, ou
   const { settings } = inbound.services;
   if (!settings.responseMeta) return head;
   const { info } = inbound;
+  const firstProcedure = info?.calls.find(({ procedure }) => procedure)?.procedure;
   const meta: ResponseMeta | undefined = settings.responseMeta({
     ...(outcomes?.() ?? { data: [], errors: [] }),
     ctx: inbound.ctx as Record<string, unknown> | undefined,
     info,
     paths: info?.calls.map(({ path }) => path),
-    type: procedureType(info?.calls.find(({ procedure }) => procedure)?.procedure) ?? 'unknown',
+    // A watch counts as a subscription, so that an app which caches queries does not cache its stream.
+    type: info?.type === 'subscription' ? info.type : (procedureType(firstProcedure) ?? 'unknown'),
     eagerGeneration: !outcomes,
   });
   const status = meta?.status || head.status;

@@ -1,0 +1,37 @@
+import { expect, it } from '@jest/globals';
+import { copyValue } from '../../lib/streams/copy-value';
+
+it('copies every part that a watcher could change, with its class and its cycles', () => {
+  class Row {
+    tags = new Set([{ name: 'a' }]);
+    byId = new Map([[1, { at: new Date(5) }]]);
+    bytes = Buffer.from('abc');
+    self = this;
+  }
+  const original = { rows: [new Row()] };
+  const [row] = copyValue(original).rows;
+  expect(row).toStrictEqual(new Row());
+  expect(row.self).toBe(row);
+  [...row.tags][0].name = 'changed';
+  row.byId.get(1).at.setTime(0);
+  row.bytes.fill(0);
+  expect(original).toStrictEqual({ rows: [new Row()] });
+});
+
+it('passes on an object whose state it cannot copy', () => {
+  class Money {
+    currency = 'EUR';
+    #cents = 5;
+    toJSON() {
+      return this.#cents;
+    }
+  }
+  class Price extends Money {}
+  const original = [new Price(), new URL('http://localhost/'), /a/];
+  expect(copyValue(original).map((copy, index) => copy === original[index])).toEqual([true, true, true]);
+});
+
+it('keeps a field named __proto__ as data', () => {
+  const copy = copyValue(JSON.parse('{"__proto__":{"isAdmin":true}}'));
+  expect([copy.isAdmin, JSON.stringify(copy)]).toEqual([undefined, '{"__proto__":{"isAdmin":true}}']);
+});
