@@ -7,7 +7,7 @@ import { defineTopic, Input, Mutation, Query, Router, Subscription, TRPCModule, 
 import { redisBroker } from 'nestjs-trpc-gateway/redis';
 import { z } from 'zod';
 
-const answer = defineTopic('runs/:id', z.object({ text: z.string(), dueAt: z.number() }), {
+const answer = defineTopic('runs/:id', z.string(), {
   history: { size: 50_000 },
 });
 const price = defineTopic('price', z.number(), { history: { size: 1 } });
@@ -16,13 +16,13 @@ const chat = defineTopic('chat', z.number());
 let go;
 const started = new Promise((resolve) => (go = resolve));
 
-/** A scripted model. It keeps its schedule when the node falls behind, so that the lag includes that delay. */
+/** A scripted model, whose tokens are their own due times. It keeps its schedule when the node falls behind, so that the lag includes that delay. */
 async function* tokens({ delayMs, count, everyMs }) {
   const startAt = (await started) + delayMs;
   for (let index = 0; index < count; index++) {
     const dueAt = startAt + index * everyMs;
     if (dueAt > Date.now()) await sleep(dueAt - Date.now());
-    yield { text: ' token', dueAt };
+    yield ` ${dueAt}`;
   }
 }
 

@@ -25,7 +25,7 @@ async function measure(broker) {
   for (const [id, { send }] of sockets.entries()) {
     await send('mutation', 'ask', { id, count: TOKENS, everyMs, delayMs: Math.floor((id * everyMs) / ANSWERS) });
     const ended = send('subscription', 'tokens', { id }, ({ type, data }) => {
-      if (type === 'data') lags.push(Date.now() - data.data.dueAt);
+      if (type === 'data') lags.push(Date.now() - Number(data.data));
       return type === 'stopped';
     });
     answers.push(ended);
