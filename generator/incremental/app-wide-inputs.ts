@@ -53,6 +53,8 @@ function referencesIn(source: Source, node: ts.Node): ts.Node[] {
 const isImportCall = (node: ts.Node): boolean =>
   ts.isCallExpression(node) && /^(import|require)$/.test(node.expression.getText());
 
-/** No type depends on the lists of a module, and `readApp` reads them in every run. */
+/** No type depends on the lists of a module, and `readApp` reads them in every run. A static member may hold options. */
 const isNestModule = (node: ts.Node): boolean =>
-  ts.isClassDeclaration(node) && !!ts.getDecorators(node)?.some((one) => one.getText().startsWith('@Module('));
+  ts.isClassDeclaration(node) &&
+  !node.members.some((member) => ts.getCombinedModifierFlags(member) & ts.ModifierFlags.Static) &&
+  !!ts.getDecorators(node)?.some((one) => one.getText().startsWith('@Module('));

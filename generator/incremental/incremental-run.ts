@@ -79,7 +79,8 @@ export class IncrementalRun {
     // A script or a `declare global` that imports an edited file passes the edit on to every file.
     if (others.some(({ fileName }) => affected.has(fileName))) return;
     for (const [text, found] of previous.searches) {
-      if (!areEqual(found, namesOf(source.filesContaining(text))) || found.some((name) => affected.has(name))) return;
+      const foundNow = namesOf(source.files.filter((file) => file.text.includes(text)));
+      if (!areEqual(found, foundNow) || found.some((name) => affected.has(name))) return;
     }
 
     const isReusable = (router: RouterClass): boolean =>
@@ -129,6 +130,7 @@ export class IncrementalRun {
     if (!isClean || reading.dependsOnAllFiles) return { reusedWarnings, saved: undefined };
 
     const withErrors = source.program.getSourceFiles().filter((file) => errorsMet(source.program, file).length > 0);
+    const searches = [...source.searches, ...(reuse?.previous.searches.keys() ?? [])];
     const state: State = {
       modules: this.modules,
       surroundings: this.surroundings,
@@ -136,7 +138,7 @@ export class IncrementalRun {
       procedures: new Map(model.procedures.map((procedure) => [procedure.path, procedure])),
       warnings,
       constants,
-      searches: new Map([...source.searches].map((text) => [text, namesOf(source.filesContaining(text))])),
+      searches: new Map(searches.map((text) => [text, namesOf(source.filesContaining(text))])),
       filesWithErrors: [...new Set([...namesOf(withErrors), ...(reuse?.previous.filesWithErrors ?? [])])],
     };
     return { reusedWarnings, saved: save(state) };

@@ -1,7 +1,8 @@
+import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { relative } from 'node:path';
 import { afterAll, beforeAll, expect, test } from '@jest/globals';
-import { appModule, createApp, IMPORTS, tsconfig } from '../generator/support.js';
+import { appModule, BIN, createApp, IMPORTS, tsconfig } from '../generator/support.js';
 import { startTsserver } from './tsserver.js';
 
 const PAGE = 'web/page.ts';
@@ -28,7 +29,7 @@ const FILES = {
       @Query({ input: first, output: issue }) byId() { return null as never; }
       @Mutation({ input: second }) /* é😀 */ close() { return { ...({} as Pick<PropertyDescriptor, 'writable'>), closedAt: 1 }; }
     }
-    @Router('admin.users') export class Users { @Query() list() {} }
+    @Router('admin.users') export class Users { @Query() list() {} @Mutation() purge() {} }
     @Router() export class Health { @Query() check() {} }
     ${appModule('Issues, Users, Health', '{ routers: { legacy: plain } }')}`,
   'web/tsconfig.json': tsconfig(
@@ -47,13 +48,17 @@ const FILES = {
     client.legacy.nested.ping.query();
     client.admin.users.list.query();
     client.health.check.query();
-    [found.title, found['due-date'], closed.closedAt, closed.writable];`,
+    [found.title, found['due-date'], closed.closedAt, closed.writable];
+    import { resumeLink } from './api/app-router.client';
+    // @ts-expect-error The procedure is excluded.
+    client.admin.users.purge;`,
 };
 
 let app, tsserver;
 beforeAll(async () => {
   app = createApp(FILES);
-  expect(app.generate({ out: 'web/api/app-router.d.ts', declarationMap: true }).problems).toEqual([]);
+  const flags = '--out web/api/app-router.d.ts --declaration-map --client --include * --exclude admin.*.purge --strict';
+  execFileSync(process.execPath, [BIN, 'generate', ...flags.split(' ')], { cwd: app.folder });
   tsserver = startTsserver();
   await tsserver.request('updateOpen', { openFiles: [{ file: app.path(PAGE) }] });
 });
@@ -69,9 +74,8 @@ function ask(command, cursor) {
 
 /** A span as `file:line text`. The generated file has no line, because its layout may change. */
 function show(file, { start, end }) {
-  const text = readFileSync(file, 'utf8')
-    .split('\n')
-    [start.line - 1].slice(start.offset - 1, end.offset - 1);
+  const lines = readFileSync(file, 'utf8').split('\n');
+  const text = lines[start.line - 1].slice(start.offset - 1, end.offset - 1);
   const name = relative(app.folder, file).replaceAll('\\', '/');
   return `${name}${name.endsWith('.d.ts') ? '' : `:${start.line}`} ${text}`;
 }
@@ -114,7 +118,7 @@ test.each([
   [`found['|due-date']`, ['src/schemas.ts:4 due-date', 'web/page.ts:13 due-date']],
   [`{ |id: 'b' }`, ['src/schemas.ts:7 id', 'web/page.ts:7 id']],
   ['client.|issues', ['src/app.ts:6 issues', ...[6, 7, 8, 9].map((line) => `web/page.ts:${line} issues`)]],
-  ['admin.|users', ['web/page.ts:11 users']],
+  ['admin.|users', ['web/page.ts:11 users', 'web/page.ts:16 users']],
 ])('rename at %s changes just these names', async (cursor, expected) => {
   const { locs } = await ask('rename', cursor);
   expect(locs.flatMap(({ file, locs }) => locs.map((span) => show(file, span))).sort()).toEqual(expected);

@@ -3,8 +3,11 @@ import { existsSync } from 'node:fs';
 import { describe, expect, test } from '@jest/globals';
 import * as client from 'nestjs-trpc-gateway/client';
 import { diff } from 'nestjs-trpc-gateway/generator';
+import { Generator } from '../../generator/generator.js';
+import { watch } from '../../generator/watch/watch.js';
 import { readGeneratedFile } from '../../lib/testing/generated-file.js';
-import { appModule, createApp, IMPORTS, oneRouter, problemsOf, SAME, tsconfig } from './support.js';
+import { afterTest, until } from '../support/app.js';
+import { appModule, compiler, createApp, IMPORTS, oneRouter, problemsOf, SAME, tsconfig } from './support.js';
 
 const out = 'web/api.d.ts';
 const ALL = { out, declarationMap: true, client: true };
@@ -29,7 +32,11 @@ test('a frontend imports named types, events by path and the client, and can tel
       import type { AppRouter, Issue, RouterErrors, RouterEvents } from './api';
       // @ts-expect-error A helper of the file is not exported.
       import type { Procedures } from './api';
-      import { resumeLink } from './api.client';
+      import { resumeLink, watchQuery } from './api.client';
+      const client = createTRPCClient<AppRouter>({ links: [] });
+      watchQuery(client.a.yes, undefined, { onData: (issue) => issue.at.length });
+      // @ts-expect-error The query is not live.
+      watchQuery(client.a.no, undefined, { onData() {} });
       const link: TRPCLink<AppRouter> = resumeLink();
       const typed: 0 extends 1 & typeof resumeLink ? false : true = true;
       const named: Same<Issue, { id: string; at: string }> = true;
@@ -69,6 +76,18 @@ test('every file has the same bytes in another folder, and --check and the cache
   }
   const { files } = await app.write(oneRouter('\n')).generateOnce(ALL);
   expect(files.map(({ status }) => status)).toEqual(['unchanged', 'written', 'unchanged', 'unchanged']);
+});
+
+test('--watch keeps the map current, and restores a deleted client; the explorer writes none of the files', async () => {
+  const app = createApp(oneRouter(''));
+  const options = { ...ALL, cwd: app.folder, out: 'src/api.d.ts' };
+  expect(new Generator({ ...options, writes: false }, compiler).run()).toMatchObject({ ok: true, files: [] });
+  afterTest(watch(new Generator(options, compiler), () => {}));
+  const before = app.read('src/api.d.ts.map');
+  app.write(oneRouter('\n'));
+  await until(() => app.read('src/api.d.ts.map') !== before);
+  app.write({ 'src/api.client.js': undefined });
+  await until(() => existsSync(app.path('src/api.client.js')));
 });
 
 test.each(WRITTEN.slice(1))('%s is not replaced if someone else wrote it', (file) => {
