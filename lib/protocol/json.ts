@@ -37,9 +37,21 @@ export function refuseFiles(value: unknown, depth = 0): void {
 }
 
 function collectFiles(value: unknown, depth: number, files: object[]): void {
-  if (typeof value !== 'object' || value === null || 'toJSON' in value) return;
-  if (isFile(value)) files.push(value);
-  else if (depth > 0) for (const part of Object.values(value)) collectFiles(part, depth - 1, files);
+  if (typeof value !== 'object' || value === null) return;
+  if (Array.isArray(value)) {
+    if (depth > 0) for (const item of value) if (typeof item === 'object') collectFiles(item, depth - 1, files);
+    return;
+  }
+  const fields = value as Record<string, unknown>;
+  if (typeof fields.toJSON === 'function') return;
+  if (value.constructor !== Object && isFile(value)) return void files.push(value);
+  if (depth === 0) return;
+  for (const key in fields) {
+    const field = fields[key];
+    // V8 answers this check from the loop's own cache, where Object.values() would allocate for each object.
+    if (typeof field === 'object' && Object.prototype.hasOwnProperty.call(fields, key))
+      collectFiles(field, depth - 1, files);
+  }
 }
 
 /** Goes by the tag, because the first use of the global `Response` makes Node load undici. */
