@@ -6,6 +6,12 @@ import type { KeyFanout, Reader } from './key-fanout.js';
 import { MAX_EVENTS_PER_TURN } from './sequencer.js';
 
 const MAX_BUFFERED_LENGTH = 1024 * 1024;
+/**
+ * The producers of a node share this many buffered events. On an overloaded node a write waits for the writes of all
+ * other producers, and that wait must stay well below the lease.
+ */
+const MAX_BUFFERED_EVENTS = 16_000;
+const MIN_EVENTS_PER_WRITE = 8;
 const RENEWALS_PER_LEASE = 5;
 const RETRY_MS = 100;
 /** The producers of a node share this rate, so that a thousand streams do not saturate the node or Redis. */
@@ -78,8 +84,9 @@ export class StreamProducer {
     this.buffer.push(payload);
     this.bufferedLength += payload.length;
     this.writeSoon();
+    const share = Math.max(MAX_BUFFERED_EVENTS / this.topics.producerCount, MIN_EVENTS_PER_WRITE);
     // A write that is longer than the history would trim its own first events before anyone could read them.
-    const maxEvents = Math.min(MAX_EVENTS_PER_TURN, this.topicKey.history.size);
+    const maxEvents = Math.min(share, MAX_EVENTS_PER_TURN, this.topicKey.history.size);
     if (this.buffer.length < maxEvents && this.bufferedLength < MAX_BUFFERED_LENGTH) return undefined;
     return new Promise((resolve) => (this.onRoom = resolve));
   }

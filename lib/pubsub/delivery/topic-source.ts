@@ -8,7 +8,7 @@ import { PositionReporter } from '../../resume/position-reporter.js';
 
 /** The options of `TRPCPubSub.subscribe()` and `follow()`. */
 export interface SubscribeOptions<TData> {
-  /** Decides for each event whether this subscriber gets it. If it throws, the subscription ends with that error. */
+  /** Decides for each event whether this subscriber gets the event. If the filter throws, the subscription ends with that error. */
   filter?(data: TData): boolean | Promise<boolean>;
   /**
    * Start after this event id, or at this result of `position()`. Default: now. A client that resumes sends a newer

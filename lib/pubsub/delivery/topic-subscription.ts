@@ -57,7 +57,7 @@ export class TopicSubscription<TData>
     if ('then' in start) start.catch(() => {});
     const cursor = this.newCursor(wake, inherited);
     const begin = (position: Position): void => {
-      // A client that starts again without an id gets the start again, so that client needs no position.
+      // With `from: 'start'` the client needs no position, because a restart without an id begins at the same place.
       if (this.options.from !== 'start' && !inherited.lastEventId) inherited.positionReporter?.onStarted(position);
       if (this.options.from === 'start' && position.offset === 0) this.failUnlessBegun(cursor);
       cursor.startAt(position);
