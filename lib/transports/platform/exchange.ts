@@ -32,7 +32,10 @@ export interface Exchange {
    * does.
    */
   readonly unpacking: 'parser' | 'done' | 'none';
-  /** Sets `req.route`, by which metrics label a request. Fastify has no such member, so this does nothing there. */
+  /**
+   * Sets `req.route`, by which metrics label a request. Fastify has no such member, so this does nothing there.
+   * `path` is kept for good, so it must be that of a known procedure or REST route.
+   */
   setRoute(path: string): void;
   /** Adds `head` to the headers that were set on `res`, and sends nothing. A status other than 200 on `res` stays. */
   begin(head: ResponseHead): void;

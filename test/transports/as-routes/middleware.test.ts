@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { connect } from 'node:http2';
 import { describe, expect, it } from '@jest/globals';
 import { ForbiddenException, Module, Req, Res, UnauthorizedException } from '@nestjs/common';
 import { createTRPCClient, httpLink } from '@trpc/client';
@@ -257,6 +258,13 @@ describe.each(PLATFORMS)('asRoutes on %s', (platform) => {
   });
 
   if (platform === 'fastify') {
+    it('serves a batch on a server that speaks only HTTP/2', async () => {
+      const session = connect((await start([], { adapterOptions: { http2: true } })).origin);
+      const chunks = await session.request({ ':path': '/trpc/secret,secret?batch=1' }).toArray();
+      session.destroy();
+      expect(JSON.parse(chunks.join(''))).toEqual(Array(2).fill({ result: { data: 'secret' } }));
+    });
+
     it("runs Fastify's hooks, also those that a plugin puts on each route", async () => {
       const seen = [];
       const setup = (app) =>

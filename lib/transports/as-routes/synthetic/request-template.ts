@@ -68,7 +68,7 @@ export class RequestTemplate {
       url: callUrl(path, this.query, input),
       headers: { ...this.headers },
       rawHeaders: this.rawHeaders.slice(),
-      socket: this.parentRequest.socket,
+      parent: this.parentRequest,
       span,
     };
   }

@@ -19,8 +19,8 @@ export interface SyntheticRequestSpec {
   url: string;
   headers: IncomingHttpHeaders;
   rawHeaders: string[];
-  /** The real connection, which the request takes its addresses from. */
-  socket: Socket | undefined;
+  /** The real request, whose addresses and HTTP version this request takes. */
+  parent: IncomingMessage;
   /** The span of the call or handshake that the request belongs to. */
   span: ObservedSpan | undefined;
 }
@@ -100,7 +100,7 @@ export class SyntheticRequest implements SyntheticHooks, SocketOwner {
     this.server = server;
     this.spec = spec;
     this.listener = listener;
-    this.socket = new SyntheticSocket(spec.socket as TLSSocket | undefined, this);
+    this.socket = new SyntheticSocket(spec.parent.socket as TLSSocket | undefined, this);
     const socket = this.socket as unknown as Socket;
 
     const request = (this.request = new Request(socket));
@@ -110,8 +110,10 @@ export class SyntheticRequest implements SyntheticHooks, SocketOwner {
     request.rawHeaders = spec.rawHeaders;
     request._addHeaderLines?.(spec.rawHeaders, spec.rawHeaders.length);
     request.headers = spec.span ? spec.span.headersForAgents(spec.headers) : spec.headers;
-    request.httpVersion = '1.1';
-    request.httpVersionMajor = request.httpVersionMinor = 1;
+    // On an HTTP/2 server, Fastify 4 answers any other version with 505.
+    request.httpVersion = spec.parent.httpVersion;
+    request.httpVersionMajor = spec.parent.httpVersionMajor;
+    request.httpVersionMinor = spec.parent.httpVersionMinor;
     request.upgrade = false;
     request.complete = true;
     request._read = endAtOnce;

@@ -41,6 +41,7 @@ export class SyntheticSocket extends EventEmitter {
   /** Node's `ServerResponse.assignSocket()` sets this. Declaring it keeps all sockets in one shape. */
   _httpMessage: unknown = null;
   private written = '';
+  private isAfterWrite = false;
   private timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -69,7 +70,7 @@ export class SyntheticSocket extends EventEmitter {
       this.written += typeof chunk === 'string' ? chunk : Buffer.from(chunk.subarray(0, KEPT_BYTES)).toString();
     }
     this.bytesWritten += chunk.length;
-    if (typeof done === 'function') process.nextTick(done);
+    if (typeof done === 'function') process.nextTick(SyntheticSocket.afterWrite, this, done);
     return true;
   }
 
@@ -99,8 +100,20 @@ export class SyntheticSocket extends EventEmitter {
     if (this.destroyed) return this;
     this.destroyed = true;
     if (this.timer) clearTimeout(this.timer);
-    process.nextTick(emitClose, this.owner);
+    if (!this.isAfterWrite) process.nextTick(emitClose, this.owner);
     return this;
+  }
+
+  /** The last write's callback finishes the response, which destroys the socket. Closing in the same tick saves a tick. */
+  private static afterWrite(socket: SyntheticSocket, done: () => void): void {
+    if (socket.destroyed) return done();
+    socket.isAfterWrite = true;
+    try {
+      done();
+    } finally {
+      socket.isAfterWrite = false;
+      if (socket.destroyed) socket.owner.onSocketClose();
+    }
   }
 
   static {

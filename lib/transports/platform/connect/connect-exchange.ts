@@ -10,6 +10,9 @@ import { lateSessionChangeCheck } from '../sessions.js';
 /** `flush()` comes with the compression middleware, which holds data back until it is called. */
 export type ConnectResponse = ServerResponse & TRPCResponse & { flush?(): void };
 
+/** The values of `req.route`, by path. The requests for one path share an object, as a controller's requests do. */
+const routes = new Map<string, { path: string; methods: Record<string, boolean>; stack: never[] }>();
+
 /** A request on Express or NodeAdapter, whose objects are Node's own with more methods. */
 export class ConnectExchange implements Exchange {
   readonly unpacking = 'parser';
@@ -31,8 +34,10 @@ export class ConnectExchange implements Exchange {
 
   setRoute(path: string): void {
     const { req } = this;
-    const methods = req.method === 'GET' ? { get: true } : { [req.method!.toLowerCase()]: true };
-    (req as { route?: object }).route = { path, methods, stack: [] };
+    let route = routes.get(path);
+    if (!route) routes.set(path, (route = { path, methods: {}, stack: [] }));
+    route.methods[req.method!.toLowerCase()] = true;
+    (req as { route?: object }).route = route;
   }
 
   send(head: ResponseHead, body: string): void {
