@@ -12,7 +12,8 @@ export interface HeaderSink {
 
 /** Whether the client sent this Set-Cookie value's name and value with `req`, so that the value only renews the cookie. */
 export function isHeld(req: TRPCRequest, cookie: string): boolean {
-  return req.headers.cookie?.includes(cookie.split(';', 1)[0]!) ?? false;
+  const pair = cookie.split(';', 1)[0]!.trim();
+  return req.headers.cookie?.split(';').some((sent) => sent.trim() === pair) ?? false;
 }
 
 /** A socket has no response that could carry a header, so this sink warns of a new cookie and drops the rest. */

@@ -24,6 +24,7 @@ const BODY_HEADERS = ['content-encoding', 'content-type', 'etag', 'location', 't
  */
 export class RejectionRewriter implements RewriterControl {
   readonly cookies: string[] = [];
+  readonly renewals: string[] = [];
   private hasArrived = false;
   /** Whether writes go out unchanged. */
   private isPassing = false;
@@ -38,11 +39,11 @@ export class RejectionRewriter implements RewriterControl {
     const methods = res as unknown as Record<'writeHead' | 'write' | 'end', Method>;
     const { writeHead, write, end } = methods;
     const ownWriteHead: Method = (status, ...rest) => {
-      if (this.isPassing && this.cookies.length === 0) return writeHead.call(res, status, ...rest);
+      const hasCookies = this.cookies.length + this.renewals.length > 0;
+      if (this.isPassing && !hasCookies) return writeHead.call(res, status, ...rest);
       this.adopt(status as number, rest.at(-1));
       if (!this.passes()) return res;
-      const earlier = (res.getHeader('set-cookie') ?? []) as string | string[];
-      if (this.cookies.length > 0) res.setHeader('set-cookie', [earlier, this.cookies.splice(0)].flat());
+      if (hasCookies) this.writeCookies();
       return writeHead.call(res, status);
     };
     const ownWrite: Method = (...args) => (this.passes() ? write.apply(res, args) : this.keep(args));
@@ -85,6 +86,16 @@ export class RejectionRewriter implements RewriterControl {
     const pathOf = (address: unknown): string => String(address).split('?', 1)[0]!;
     const isMoved = statusCode < 400 && pathOf(this.res.getHeader('location')).endsWith(pathOf(originalUrl));
     return (this.isPassing = statusCode < 300 || statusCode === 304 || isMoved);
+  }
+
+  private writeCookies(): void {
+    const earlier = (this.res.getHeader('set-cookie') ?? []) as string | string[];
+    const all = [earlier, this.cookies.splice(0)].flat();
+    for (const renewal of this.renewals.splice(0)) {
+      const name = renewal.slice(0, renewal.indexOf('=') + 1);
+      if (!all.some((cookie) => cookie.startsWith(name))) all.push(renewal);
+    }
+    this.res.setHeader('set-cookie', all);
   }
 
   private adopt(status: number, headers: unknown): void {

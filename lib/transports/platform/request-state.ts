@@ -16,6 +16,8 @@ export interface SyntheticHooks {
 export interface RewriterControl {
   /** Set-Cookie values from the batch's calls. Written last, so a login's cookie overrides the batch's session cookie. */
   readonly cookies: string[];
+  /** Set-Cookie values that only renew a cookie. Each is left out if the response has another cookie of its name. */
+  readonly renewals: string[];
   /** The request has passed the app's middleware. From here on, only a timeout's answer counts as a rejection. */
   onArrive(): void;
   /** The transport is about to answer. From here on, nothing is rewritten. */

@@ -1,10 +1,11 @@
+import { inspect } from 'node:util';
 import { expect, it } from '@jest/globals';
 import { CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
 import { ClassSerializerInterceptor, UseInterceptors } from '@nestjs/common';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { Exclude, Expose, Transform } from 'class-transformer';
 import Keyv from 'keyv';
-import { Query, Router } from 'nestjs-trpc-gateway';
+import { AppRouterHost, Input, Query, Router } from 'nestjs-trpc-gateway';
 import superjson from 'superjson';
 import { z } from 'zod';
 import { startApp } from '../../support/app.js';
@@ -42,6 +43,9 @@ async function startNode({ store = new Map(), stores = [new Keyv({ store })], op
     @Query() rich() {
       return count(RICH);
     }
+    @Query() describe(@Input() input) {
+      return count(inspect(input));
+    }
     @Query() date() {
       return count(new Date(0));
     }
@@ -53,9 +57,13 @@ async function startNode({ store = new Map(), stores = [new Keyv({ store })], op
     }
   }
   const imports = [CacheModule.register(stores ? { stores } : {})];
-  const { client, warnings } = await startApp({ options, imports, providers: [Cached, ...providers] });
+  const { app, client, warnings } = await startApp({ options, imports, providers: [Cached, ...providers] });
   const api = client();
-  return Object.assign(node, { warnings, twice: async (name) => [await api[name].query(), await api[name].query()] });
+  return Object.assign(node, {
+    app,
+    warnings,
+    twice: async (name) => [await api[name].query(), await api[name].query()],
+  });
 }
 
 it('a hit hides and transforms the fields that the miss does, also on a node that has not run the method', async () => {
@@ -67,6 +75,26 @@ it('a hit hides and transforms the fields that the miss does, also on a node tha
     expect(await node.twice('users')).toEqual([expected, expected]);
     expect(node.runs).toBe(1);
   }
+});
+
+it('nodes that store a result in different forms do not read each other’s entries', async () => {
+  // Without a serializer, a node stores JSON under the key that 0.1.0 uses.
+  const plain = await startNode({});
+  const providers = [{ provide: APP_INTERCEPTOR, useClass: ClassSerializerInterceptor }];
+  const serializing = await startNode({ providers, store: plain.store });
+  const whole = { list: [{ name: 'ada', passwordHash: 'f00d' }] };
+  expect((await plain.twice('users'))[1]).toEqual(whole);
+  expect([...plain.store.keys()]).toEqual(['keyv:/trpc:users']);
+  expect((await serializing.twice('users'))[0]).toEqual({ list: [{ name: 'ada!', initial: 'a' }] });
+  expect((await plain.twice('users'))[0]).toEqual(whole);
+});
+
+it('inputs that JSON cannot tell apart have their own entries', async () => {
+  const node = await startNode({});
+  const caller = node.app.get(AppRouterHost).appRouter.createCaller({});
+  const inputs = [1n, 2n, new Set([1]), new Set([2]), new Map([[1, 2]]), new Map([[1, 3]]), {}];
+  for (const input of [...inputs, ...inputs]) expect(await caller.describe(input)).toBe(inspect(input));
+  expect(node.runs).toBe(inputs.length);
 });
 
 it('a hit passes the output schema, and plain data is stored as it is', async () => {

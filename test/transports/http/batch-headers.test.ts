@@ -31,6 +31,10 @@ class Calls {
     await this.release.opened;
     res.header('cache-control', 'no-store');
   }
+  @Query() removes(@Input() name, @Res() res) {
+    res.removeHeader(name);
+  }
+  @Query() news() {}
   @Query() me() {}
   @Query() hooked() {}
 }
@@ -39,6 +43,7 @@ function byPath(req, res, next) {
   const [path] = (req.originalUrl ?? req.url).split('?');
   res.setHeader('x-request-id', path);
   if (path === '/trpc/me') res.setHeader('cache-control', 'private, no-store').setHeader('vary', 'cookie');
+  if (path.startsWith('/trpc/news')) res.setHeader('cache-control', PUBLIC).setHeader('x-accel-expires', '60');
   next();
 }
 
@@ -69,6 +74,9 @@ const CACHE_CONTROL = [
     ['s-maxage=9, stale-while-revalidate=30', 's-maxage=5, stale-while-revalidate=60'],
     's-maxage=5, stale-while-revalidate=30',
   ],
+  // With an Authorization header, no shared cache may keep the second call's result.
+  [['s-maxage=600', 'max-age=60'], 'private, max-age=0'],
+  [['max-age=60, must-revalidate', 'max-age=60'], 'private, must-revalidate, max-age=60'],
   [[PUBLIC, 'private="a, b"'], 'private, max-age=0'],
 ];
 const [SOON, LATER] = ['Thu, 01 Jan 2099 00:00:00 GMT', 'Fri, 02 Jan 2099 00:00:00 GMT'];
@@ -129,6 +137,16 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     for (const path of ['set', 'shared']) {
       expect((await headersOf(setting('set-cookie', ['a=1', 'b=2'], path))).getSetCookie()).toEqual(['a=1', 'b=2']);
     }
+    const cookiesOf = async (cookies) =>
+      (await headersOf(setting('set-cookie', cookies), { cookie: 'sid=10; theme=dark' })).getSetCookie();
+    // A logout, a value that begins like the old one, and a renewal.
+    for (const cookie of ['sid=; Max-Age=0', 'sid=1', 'sid=10; Max-Age=60']) {
+      expect((await cookiesOf([cookie, 'a=1'])).sort()).toEqual(['a=1', cookie]);
+    }
+
+    expect(await cacheControlOf([['news'], ['news']])).toBe(PUBLIC);
+    expect(await cacheControlOf([['news'], ['removes', 'Cache-Control']])).toContain('private');
+
     const reads = await send([['reads', 'a'], ['reads', 'b'], ['nope']]);
     expect((await reads.json()).map(({ result }) => result?.data).slice(0, 2)).toEqual(['a', 'b']);
     expect([reads.status, reads.headers.get('x-request-id')]).toEqual([207, '/trpc/reads,reads,nope']);
@@ -140,6 +158,10 @@ describe.each(PLATFORMS)('on %s', (platform) => {
         'cookie, trpc-accept, accept',
       ]);
       expect(await cacheControlOf([['hooked'], ['set']])).toContain('no-store');
+      // The middleware for news matches this batch's URL, but not the URL of its second call.
+      const mixed = await headersOf([['news'], ['set']]);
+      expect([mixed.get('cache-control'), mixed.get('x-accel-expires')]).toEqual(['private, no-cache, max-age=0', '0']);
+      expect(await cookiesOf(['sid=; Max-Age=0', 'sid=10; Max-Age=60'])).toEqual(['sid=; Max-Age=0']);
     } else {
       expect((await send([news, ['set', { 'bad name': 'x' }]])).status).toBe(207);
     }

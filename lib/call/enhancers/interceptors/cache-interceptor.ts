@@ -1,4 +1,5 @@
 // Adapts `CacheInterceptor` of @nestjs/cache-manager, and its subclasses, to procedures.
+import { types } from 'node:util';
 import type { ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { TRPCCombinedDataTransformer } from '@trpc/server';
 import { map, mergeMap, of } from 'rxjs';
@@ -7,6 +8,14 @@ import { createExecutionContext, viewIn } from '../execution-context.js';
 import { CachedResults, MISS } from './cached-result.js';
 import { resultsOf, type AdapterOptions } from './interceptors.js';
 import { currentCollector } from '../../origin/watch-read.js';
+
+/** The start of the key of an entry that is the result's JSON. */
+const JSON_PREFIX = '/trpc:';
+/**
+ * The start of the key of an entry that {@link CachedResults} has written. A node that expects JSON, such as one of
+ * 0.1.0, would send such an entry to its client as it is, and its own entries may hold excluded fields.
+ */
+const TYPED_PREFIX = '/trpc.typed:';
 
 /** By handler, as a request-scoped interceptor is adapted anew for each call. */
 const resultsByHandler = new WeakMap<object, CachedResults>();
@@ -23,10 +32,11 @@ export function caching(cache: NestInterceptor, options: AdapterOptions): NestIn
     // A live query is read because its data has changed, so a cached result would be stale.
     if (currentCollector()) return next.handle();
     // The client gets the result's JSON, which is what any store returns.
-    if (!transformer && !options.isResultInspected) return cache.intercept(withOwnUrl(context, inputs), next);
+    if (!transformer && !options.isResultInspected)
+      return cache.intercept(withOwnUrl(context, JSON_PREFIX, inputs), next);
     const results = cachedResultsOf(context.getHandler(), options);
     const handle = (): ReturnType<typeof next.handle> => next.handle().pipe(map((result) => results.toEntry(result)));
-    return resultsOf(cache.intercept(withOwnUrl(context, inputs), { handle })).pipe(
+    return resultsOf(cache.intercept(withOwnUrl(context, TYPED_PREFIX, inputs), { handle })).pipe(
       map((stored) => results.restore(stored)),
       mergeMap((result) => (result === MISS ? next.handle().pipe(map((own) => results.learn(own))) : of(result))),
     );
@@ -45,13 +55,16 @@ function cachedResultsOf(handler: object, { where, warnOnce }: AdapterOptions): 
 /** `CacheInterceptor` keys a result by its URL, which all calls of a socket or of a batch share. */
 function withOwnUrl(
   context: ExecutionContext,
+  prefix: string,
   inputs: TRPCCombinedDataTransformer['input'] | undefined,
 ): ExecutionContext {
   const call = viewIn(context);
   const http = context.switchToHttp();
   const isQuery = call.type === 'query';
-  const input = isQuery ? JSON.stringify(inputs ? inputs.serialize(call.rawInput) : call.rawInput) : undefined;
-  const url = `/trpc:${call.path}${input === undefined ? '' : `?input=${encodeURIComponent(input)}`}`;
+  const input = isQuery
+    ? JSON.stringify(inputs ? inputs.serialize(call.rawInput) : call.rawInput, keepingApart)
+    : undefined;
+  const url = `${prefix}${call.path}${input === undefined ? '' : `?input=${encodeURIComponent(input)}`}`;
   const line = { method: isQuery ? 'GET' : 'POST', url, originalUrl: url };
   const shared = http.getRequest<TRPCRequest & { raw?: object }>();
   const overlay = <T>(base: object, fields: object): T => Object.create(base, Object.getOwnPropertyDescriptors(fields));
@@ -64,4 +77,11 @@ function withOwnUrl(
     { routerClass: context.getClass(), handler },
     context.getType(),
   );
+}
+
+/** A REST route or a server-side caller can pass values that JSON would refuse, or would all write as `{}`. */
+function keepingApart(_key: string, value: unknown): unknown {
+  if (typeof value === 'bigint') return { $bigint: String(value) };
+  if (types.isMap(value)) return { $map: [...value] };
+  return types.isSet(value) ? { $set: [...value] } : value;
 }

@@ -3,7 +3,7 @@ import { warnOfLostCookie } from '../../../call/origin/inert-response.js';
 import { isHeld, type HeaderSink } from '../../as-routes/header-sink.js';
 import type { Exchange, ResponseHead } from '../../platform/exchange.js';
 import { stateOf } from '../../platform/request-state.js';
-import { ruleFor } from './header-rules.js';
+import { isCachingHeader, ruleFor } from './header-rules.js';
 
 type SetHeader = (name: string, value: OutgoingHttpHeader) => unknown;
 
@@ -18,6 +18,8 @@ export class CallHeaders implements HeaderSink {
   own: Map<string, OutgoingHttpHeader> | undefined;
   /** The headers that the middleware on the call's path has set, where they differ from the batch's. */
   ofMiddleware: Map<string, OutgoingHttpHeader> | undefined;
+  /** The caching headers of the batch's response that do not speak for this call. */
+  disowned: Set<string> | undefined;
 
   constructor(readonly batch: BatchHeaders) {}
 
@@ -25,17 +27,24 @@ export class CallHeaders implements HeaderSink {
     if (this.batch.exchange.rawRes.headersSent) warnOfLostCookie(name);
     if (!isFromMiddleware) (this.own ??= new Map()).set(name, value);
     else if (value !== this.batch.parent[name]) (this.ofMiddleware ??= new Map()).set(name, value);
+    else this.disowned?.delete(name);
+  }
+
+  remove(name: string): void {
+    this.own?.delete(name);
+    if (isCachingHeader(name)) (this.disowned ??= new Set()).add(name);
   }
 
   cookies(cookies: string[]): void {
     const { req, rawReq, rawRes } = this.batch.exchange;
-    // A call that only renews the cookie that it came with must not undo a login or a logout beside it.
-    const changed = cookies.filter((cookie) => !isHeld(req, cookie));
-    if (changed.length === 0) return;
     const rewriter = stateOf(rawReq)?.rewriter;
-    if (rawRes.headersSent) warnOfLostCookie('set-cookie');
-    else if (rewriter) rewriter.cookies.push(...changed);
-    else rawRes.appendHeader('set-cookie', changed);
+    for (const cookie of cookies) {
+      // A call that only renews the cookie that it came with must not undo a login or a logout beside it.
+      if (isHeld(req, cookie)) rewriter?.renewals.push(cookie);
+      else if (rawRes.headersSent) warnOfLostCookie('set-cookie');
+      else if (rewriter) rewriter.cookies.push(cookie);
+      else rawRes.appendHeader('set-cookie', cookie);
+    }
   }
 }
 
@@ -46,6 +55,8 @@ export class BatchHeaders {
   parent: OutgoingHttpHeaders = {};
   /** Each value that calls have set on the batch's response itself, by name. */
   private shared: Map<string, string[]> | undefined;
+  /** The caching headers that middleware has set for the batch's URL, if each call passes the middleware too. */
+  private ofBatchUrl: [name: string, value: unknown][] = [];
   private isRecording = false;
 
   constructor(
@@ -60,10 +71,23 @@ export class BatchHeaders {
     return this.exchange.res as unknown as ServerResponse;
   }
 
+  /**
+   * Call this before the context is created, if each call passes the middleware by itself. A middleware for
+   * `news.:name` also matches the URL `news.list,account.me`, so its caching headers count only for the calls whose own
+   * requests get them.
+   */
+  noteMiddlewareHeaders(): void {
+    this.ofBatchUrl = Object.entries(this.response.getHeaders()).filter(([name]) => isCachingHeader(name));
+  }
+
   /** Call this after the context has been created, and before the first call starts. */
   start(): void {
     const { res, rawRes } = this.exchange;
     this.parent = this.response.getHeaders();
+    for (const [name, value] of this.ofBatchUrl) {
+      // A value that the context provider has set holds for every call.
+      if (this.parent[name] === value) for (const call of this.calls) call.remove(name);
+    }
     this.isRecording = true;
     const setHeader = this.recording(rawRes.setHeader.bind(rawRes));
     const setKeepingCookies: SetHeader = (name, value) => {
@@ -79,7 +103,8 @@ export class BatchHeaders {
     const { calls, parent, shared } = this;
     this.isRecording = false;
     const names = new Set(shared?.keys());
-    for (const { own, ofMiddleware } of calls) {
+    for (const { own, ofMiddleware, disowned } of calls) {
+      disowned?.forEach((name) => names.add(name));
       own?.forEach((_, name) => names.add(name));
       ofMiddleware?.forEach((_, name) => names.add(name));
     }
@@ -97,6 +122,7 @@ export class BatchHeaders {
         calls: calls.map(({ own, ofMiddleware }) => toText(own?.get(name) ?? ofMiddleware?.get(name))),
         own: calls.flatMap(({ own }) => toText(own?.get(name)) ?? []),
         parent: toText(parent[name]),
+        takesParent: calls.map(({ disowned }) => !disowned?.has(name)),
         shared: shared?.get(name) ?? [],
         final: toText(head.headers[name]),
         isComplete,

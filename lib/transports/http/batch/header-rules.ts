@@ -8,6 +8,8 @@ export interface HeaderValues {
   own: string[];
   /** The value on the batch's response before any call ran, from middleware or the context provider. */
   parent: string | undefined;
+  /** For each call, whether `parent` stands in if the call has no value. */
+  takesParent: boolean[];
   /** The values that calls set on the batch's response through `ctx.res` or `req.res`, where no call can be told apart. */
   shared: string[];
   /** The value from `responseMeta`, or from the transport. */
@@ -31,8 +33,8 @@ function everyValue({ calls, parent, shared, final }: HeaderValues): string[] {
 }
 
 /** The values that must all hold for the batch. `undefined` stands for a call that says nothing. */
-function constraints({ calls, own, parent, shared, final }: HeaderValues): (string | undefined)[] {
-  const all = [...calls.map((value) => value ?? final ?? parent), ...shared];
+function constraints({ calls, own, parent, takesParent, shared, final }: HeaderValues): (string | undefined)[] {
+  const all = [...calls.map((value, index) => value ?? final ?? (takesParent[index] ? parent : undefined)), ...shared];
   if (isSet(final)) return [...all, final];
   // For a call that comes alone, the context provider would have replaced what the middleware on the call's path set.
   return isSet(parent) && own.length < calls.length ? [...all, parent] : all;
@@ -49,6 +51,8 @@ function caching(never: string, strictest: (values: string[]) => string, silence
 
 /** Directives that forbid something hold if any call has them. Any other directive needs every call. */
 const RESTRICTIONS = ['private', 'no-cache', 'no-transform', 'must-revalidate', 'proxy-revalidate'];
+/** Only these let a shared cache keep the response to a request with an Authorization header (RFC 9111, section 3.5). */
+const SHARES_AUTHORIZED = ['public', 's-maxage', 'must-revalidate'];
 
 function strictestCacheControl(values: string[]): string {
   const all = values.map((value) => {
@@ -58,6 +62,10 @@ function strictestCacheControl(values: string[]): string {
   const anyHas = (name: string): boolean => all.some((directives) => directives.has(name));
   if (anyHas('no-store')) return ['private', 'no-store', 'no-transform'].filter(anyHas).join(', ');
 
+  // The batch would get these two from one call, and they would let caches share another call's result.
+  if (anyHas('s-maxage') || anyHas('must-revalidate')) {
+    all.find((directives) => !SHARES_AUTHORIZED.some((name) => directives.has(name)))?.set('private', undefined);
+  }
   const result = RESTRICTIONS.filter(anyHas);
   for (const name of new Set(all.flatMap((directives) => [...directives.keys()]))) {
     if (RESTRICTIONS.includes(name) || (anyHas('private') && (name === 'public' || name === 's-maxage'))) continue;
@@ -131,6 +139,11 @@ const RULES: [names: RegExp, rule: HeaderRule][] = [
   [/^(access-control-|timing-allow-origin$|cross-origin-resource-policy$)/, unanimous],
   [/^(content-(length|encoding|type)|transfer-encoding)$/, parentOnly],
 ];
+
+/** Whether a header, named in lower case, can let a cache keep the response. */
+export function isCachingHeader(name: string): boolean {
+  return /cache-control$|^surrogate-control$|^(x-accel-)?expires$/.test(name);
+}
 
 /** `name` is in lower case, and is not Set-Cookie. */
 export function ruleFor(name: string, callCount: number): HeaderRule {

@@ -30,7 +30,7 @@ class OwnMembers {
   }
 
   removeHeader(name: string): void {
-    this.callHeaders.own?.delete(name.toLowerCase());
+    this.callHeaders.remove(name.toLowerCase());
   }
 
   getHeader(name: string): OutgoingHttpHeader | undefined {
