@@ -52,7 +52,7 @@ export class LiveProcedures {
   createPipeline(target: Target): Pipeline {
     if (target.type === 'subscription') return this.pipelines.create(target);
     const query = target.live ? new LiveQuery(target, this.services) : undefined;
-    const pipeline = this.pipelines.create(query?.isShared ? sharing(query) : target);
+    const pipeline = this.pipelines.create(query?.isShared ? sharing(query) : this.coveringMethod(target));
     const run: Pipeline = (options) =>
       areTagsUsed() ? this.services.tags.inWriteScope(() => pipeline(options)) : pipeline(options);
     if (query) useTags();
@@ -61,6 +61,14 @@ export class LiveProcedures {
       if (options.type !== 'subscription') return run(options);
       return query ? this.startWatch(query, run, options, cls) : Promise.reject(notLive(target, options.path));
     };
+  }
+
+  private coveringMethod(target: Target): Target {
+    const invoke: Target['invoke'] = (instance, args, view, call) => {
+      const result = target.invoke(instance, args, view, call);
+      return areTagsUsed() ? this.services.tags.coverMethod(result) : result;
+    };
+    return { ...target, invoke };
   }
 
   /** Resolves after the first read, so that a refusal reaches the client as that of any subscription does. */

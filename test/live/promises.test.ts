@@ -2,8 +2,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
 import { NotFoundException, UseGuards } from '@nestjs/common';
+import { APP_INTERCEPTOR } from '@nestjs/core';
 import { defineTag, defineTopic, TRPCLive } from 'nestjs-trpc-gateway';
 import { createTestCaller, createWatchTester } from 'nestjs-trpc-gateway/testing';
+import { timeout } from 'rxjs';
 import { range } from '../pubsub/support';
 import { afterTest, gate, until, watch } from '../support/app';
 import { access, item, roundTrip, shows, startLive } from './support';
@@ -340,7 +342,7 @@ describe.each([false, true])('shared: %s', (shared) => {
 
 describe('invalidate', () => {
   /** `transaction(live)` invalidates first and commits last. */
-  async function start(write = (transaction) => transaction()) {
+  async function start(write = (transaction) => transaction(), providers = []) {
     const db = { value: 0, commit: undefined };
     const transaction = async () => {
       await server.live.invalidate(item, A);
@@ -351,11 +353,18 @@ describe('invalidate', () => {
       live: { throttleMs: 0 },
       read: (id, live) => (live.dependOn(item, { id }), db.value),
       write: (input) => write(transaction, input, server),
+      providers,
     });
     const trpc = server.client();
     const watcher = watch(trpc.app.get, 'a');
     await watcher.received(1);
     return { ...server, db, transaction, trpc, watcher };
+  }
+
+  async function* steps(transaction) {
+    const committed = transaction();
+    yield 'begun';
+    await committed;
   }
 
   it('in a short mutation causes one read, which begins before the reply', async () => {
@@ -393,6 +402,38 @@ describe('invalidate', () => {
       db.value++;
     });
     await trpc.app.write.mutate(false);
+    await shows(watcher, 1);
+  });
+
+  it.each([
+    ['a generator', (transaction) => steps(transaction)],
+    ['a generator that an async method returns', async (transaction) => steps(transaction)],
+    ['a promise in its result', (transaction) => ({ done: transaction() })],
+  ])('takes effect after a commit in the late part of a mutation: %s', async (_name, write) => {
+    const { client, reads, watcher, db } = await start(write);
+    db.commit = gate();
+    const result = await client('stream').app.write.mutate();
+    const writing =
+      result.done ??
+      (async () => {
+        for await (const step of result) expect(step).toBe('begun');
+      })();
+    await until(() => reads.length === 2);
+    db.commit.open();
+    await writing;
+    await shows(watcher, 1);
+  });
+
+  it('takes effect after the commit of a method that an interceptor has stopped waiting for', async () => {
+    const intercept = (context, next) =>
+      context.getHandler().name === 'write' ? next.handle().pipe(timeout(1)) : next.handle();
+    const { trpc, reads, watcher, db } = await start(undefined, [
+      { provide: APP_INTERCEPTOR, useValue: { intercept } },
+    ]);
+    db.commit = gate();
+    await expect(trpc.app.write.mutate()).rejects.toThrow();
+    await until(() => reads.length === 2);
+    db.commit.open();
     await shows(watcher, 1);
   });
 

@@ -114,6 +114,36 @@ describe.each(PLATFORMS)('on %s', (platform) => {
   );
 });
 
+it("a read sees what its own guard wrote to ctx, and not what another call's guard wrote since", async () => {
+  let value = 0;
+  const canActivate = (context) => {
+    const call = TRPCExecutionContext.create(context);
+    call.getContext().role = call.getInput();
+    return true;
+  };
+  @Router('app')
+  class AppRouter {
+    constructor(readonly live: TRPCLive) {}
+
+    @Query({ live: true })
+    @UseGuards({ canActivate })
+    get(@Ctx('role') role) {
+      this.live.dependOn(item, A);
+      return [role, value];
+    }
+  }
+  const { app, client } = await startApp({ providers: [AppRouter] });
+  const { get } = client().app;
+  // The second guard writes the value that ctx already has.
+  const roles = ['guest', 'guest', 'admin'];
+  const watchers = [];
+  for (const role of roles) await watchers[watchers.push(watch(get, role)) - 1].received(1);
+  value = 1;
+  await app.get(TRPCLive).invalidate(item, A);
+  const values = await Promise.all(watchers.map(async (watcher) => (await watcher.received(2))[1]));
+  expect(values).toEqual(roles.map((role) => [role, 1]));
+});
+
 it('a guard that runs again does not find its earlier lookup on the request', async () => {
   let role = 'admin';
   const canActivate = (context) => {
@@ -250,7 +280,7 @@ describe('a shared method', () => {
     });
     const as = (user) => client('ws', { headers: { user }, transformer: undefined }).app.get;
     const ann = as('ann');
-    const inputs = range(40).map((n) => (n % 2 ? { id: 'a', page: 1 } : { page: 1, id: 'a' }));
+    const inputs = range(40).map(() => ({ id: 'a', page: 1 }));
     const watchers = inputs.map((input) => watch(ann, input));
     const other = watch(ann, { id: 'b' });
     await Promise.all([other, ...watchers].map((watcher) => watcher.received(1)));
@@ -260,6 +290,36 @@ describe('a shared method', () => {
     for (const watcher of watchers) await shows(watcher, { id: 'a', value: 1 });
     // Once for the revision and once for the frame.
     expect([reads.length, serialized, guards, other.events.length]).toEqual([1, 2, 42, 1]);
+  });
+
+  it('is not shared between inputs whose keys have another order, as those of an "orderBy" may', async () => {
+    const { client } = await startLive({
+      live: { shared: true },
+      read: (orderBy, live) => (live.dependOn(item, A), Object.keys(orderBy)),
+    });
+    const { get } = client().app;
+    const [byName, byAge] = [watch(get, { name: 'asc', age: 'asc' }), watch(get, { age: 'asc', name: 'asc' })];
+    expect([await byName.received(1), await byAge.received(1)]).toEqual([[['name', 'age']], [['age', 'name']]]);
+  });
+
+  it("gets its argument anew from a parameter's pipe, which may load a row", async () => {
+    let title = 'old';
+    @Router('app')
+    class AppRouter {
+      constructor(readonly live: TRPCLive) {}
+
+      @Query({ live: { shared: true } })
+      get(@Input('id', { transform: (id) => ({ id, title }) }) row) {
+        this.live.dependOn(item, { id: row.id });
+        return row.title;
+      }
+    }
+    const { app, client } = await startApp({ providers: [AppRouter] });
+    const watcher = watch(client().app.get, A);
+    await shows(watcher, 'old');
+    title = 'new';
+    await app.get(TRPCLive).invalidate(item, A);
+    await shows(watcher, 'new');
   });
 
   it("gives each watcher's interceptors a copy of its result", async () => {

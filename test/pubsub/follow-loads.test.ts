@@ -181,6 +181,10 @@ describe('shared: true', () => {
     const { follow } = await start();
     const both = [() => 'public', () => 'admin'].map((load) => takeData(follow(load, { shared: true }), 1));
     expect(await Promise.all(both)).toEqual([[snapshot('public')], [snapshot('admin')]]);
+    // All bound functions have the same source.
+    const store = { loadPublic: () => 'public', loadAdmin: () => 'admin' };
+    const bound = Object.values(store).map((load) => takeData(follow(load.bind(store), { shared: true }), 1));
+    expect(await Promise.all(bound)).toEqual([[snapshot('public')], [snapshot('admin')]]);
   });
 });
 

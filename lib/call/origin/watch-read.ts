@@ -4,9 +4,12 @@ import type { TRPCRequest } from '../../options/types.js';
 
 /** The guards of one read, which a watch does not run every time. */
 export interface GuardStep {
-  /** The context, with what middlewares added. */
-  readonly ctx: object;
-  /** Whether the procedure has a middleware, an interceptor or a scoped enhancer, which may change a caller's result. */
+  /** Holds the context that the guards and later steps get, with what middlewares added. */
+  readonly view: { ctx: object };
+  /**
+   * Whether the procedure has a middleware, an interceptor or a scoped enhancer, which may change a caller's result, or
+   * a pipe on a parameter, which may load a row.
+   */
   readonly isPerCaller: boolean;
   /** Runs every guard, on the request `req`. */
   runAll(req: TRPCRequest): Promise<void>;

@@ -96,12 +96,13 @@ export class Invocation implements Chain {
 
   private guardStep(call: Call, view: CallView): GuardStep {
     const { guards, scoped, middlewares, interceptors, isScoped } = this.bindings;
+    const hasParamPipe = this.target.params.some(({ pipes }) => pipes.length > 0);
     const run = async (chosen: CanActivate[], req?: TRPCRequest): Promise<void> => {
       if (chosen.length > 0) await this.runGuards(this.contextOf(call, view, call.origin.res, req), chosen);
     };
     return {
-      ctx: view.ctx,
-      isPerCaller: isScoped || middlewares.length + interceptors.length > 0,
+      view,
+      isPerCaller: isScoped || hasParamPipe || middlewares.length + interceptors.length > 0,
       runAll: (req) => run(guards, req),
       runScoped: () => run(guards.filter((guard) => scoped.includes(guard))),
     };

@@ -36,6 +36,11 @@ export class Tags implements BeforeApplicationShutdown {
     return WriteScope.run(this.publisher, work);
   }
 
+  /** See {@link WriteScope.coverMethod}. */
+  coverMethod(result: unknown): unknown {
+    return WriteScope.coverMethod(this.publisher, result);
+  }
+
   /** The broker is still open in this hook. It closes in `onApplicationShutdown`. */
   beforeApplicationShutdown(): Promise<void> {
     this.listener.close();

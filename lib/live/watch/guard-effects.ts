@@ -1,5 +1,6 @@
 import type { GuardStep } from '../../call/origin/watch-read.js';
 import type { TRPCRequest } from '../../options/types.js';
+import { isPlain } from '../../streams/deferred.js';
 
 type Fields = Record<PropertyKey, unknown>;
 
@@ -19,7 +20,7 @@ export class GuardEffects {
   private clsFields: Fields | undefined;
 
   constructor(
-    private readonly watch: { readonly req: TRPCRequest; readonly origin: { readonly ctx: object } },
+    private readonly watch: { readonly req: TRPCRequest },
     private readonly cls: ClsService | undefined,
   ) {}
 
@@ -35,22 +36,45 @@ export class GuardEffects {
     // A guard that keeps its lookup on the request must look again.
     for (const key of this.addedToRequest) Reflect.deleteProperty(req, key);
     const requestKeys = new Set(Reflect.ownKeys(req));
-    // The connection's own `ctx` outlives the read, and so keeps what guards write.
-    const ctxBefore = step.ctx === this.watch.origin.ctx ? undefined : { ...step.ctx };
     const clsBefore = { ...this.cls?.get() };
-    await step.runAll(this.watch.req);
+    this.ctxFields = await recordWrites(step.view, () => step.runAll(this.watch.req));
+    this.applyToCtx(step);
     // Node and Express add fields that start with an underscore when they first need them.
     this.addedToRequest = Reflect.ownKeys(req).filter((key) => !requestKeys.has(key) && String(key)[0] !== '_');
-    this.ctxFields = ctxBefore && changedFields(ctxBefore, step.ctx as Fields);
     this.clsFields = changedFields(clsBefore, this.cls?.get() ?? {});
   }
 
   /** Request-scoped guards run in every read, because their effects ended with the previous read's scope. */
   replay(step: GuardStep): Promise<void> {
-    if (this.ctxFields) Object.assign(step.ctx, this.ctxFields);
+    this.applyToCtx(step);
     if (this.clsFields) Object.assign(this.cls!.get() as Fields, this.clsFields);
     return step.runScoped();
   }
+
+  /** The read gets a copy, because the guards of a socket's other calls write to the same `ctx`. */
+  private applyToCtx({ view }: GuardStep): void {
+    if (this.ctxFields) view.ctx = { ...view.ctx, ...this.ctxFields };
+  }
+}
+
+/**
+ * Returns the fields that `run` assigns to `view.ctx`. A comparison would miss a field that already had that value. An
+ * instance of a class is left alone, because its `#private` fields work through neither a proxy nor a copy.
+ */
+async function recordWrites(view: GuardStep['view'], run: () => Promise<void>): Promise<Fields | undefined> {
+  const { ctx } = view;
+  let written: Fields | undefined;
+  const set = (target: Fields, key: PropertyKey, value: unknown): boolean => {
+    written = { ...written, [key]: value };
+    return Reflect.set(target, key, value);
+  };
+  if (isPlain(ctx)) view.ctx = new Proxy(ctx, { set });
+  try {
+    await run();
+  } finally {
+    view.ctx = ctx;
+  }
+  return written;
 }
 
 function changedFields(before: Fields, after: Fields): Fields | undefined {

@@ -3,7 +3,7 @@ import { isObservable, lastValueFrom } from 'rxjs';
 import type { Target } from '../../call/enhancers/target.js';
 import { isPlain } from '../../streams/deferred.js';
 
-const WHOLE_VALUE = { depth: null, maxArrayLength: null, maxStringLength: null, sorted: true, breakLength: Infinity };
+const WHOLE_VALUE = { depth: null, maxArrayLength: null, maxStringLength: null, breakLength: Infinity };
 
 /** Throws, naming class and method, if a method with `shared: true` could tell who is calling it. */
 export function checkShareable({ where, params, instance }: Target): void {
@@ -23,7 +23,10 @@ export async function callMethod(invoke: () => unknown): Promise<unknown> {
   return isObservable(result) ? lastValueFrom(result, { defaultValue: undefined }) : result;
 }
 
-/** Text that is equal for equal arguments. An instance may have hidden state, so the input that made it counts too. */
+/**
+ * Text that is equal for equal arguments. The order of keys counts, because an ORM's `orderBy` depends on it. An instance
+ * may have hidden state, so the input that made the instance counts too.
+ */
 export function argumentsKey(args: unknown[], rawInput: unknown): string {
   return inspect(isData(args, new Set()) ? args : { args, rawInput }, WHOLE_VALUE);
 }

@@ -88,7 +88,8 @@ export class FollowSource<TSnapshot, TData>
     const request = { topicKey, parentSlot, load, caller: subscriber?.caller ?? this };
     if (!this.isShared) return loads.start(request);
     // Two procedures, or two branches of one, may follow the same key with loaders that show different data.
-    return loads.share(`${topicKey.key} ${subscriber?.path} ${String(this.load)}`, request);
+    // Bound functions all have the same source, and differ in their names.
+    return loads.share(`${topicKey.key} ${subscriber?.path} ${this.load.name} ${String(this.load)}`, request);
   }
 
   private callLoader(slot?: ReadSlot): unknown {
