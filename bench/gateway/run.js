@@ -7,8 +7,8 @@ import { httpCalls, REQUESTS, sseFanOut } from './http-loads.js';
 import { startRedis, startServer } from './processes.js';
 import { calls, fanOut } from './socket-loads.js';
 
-/** The set-up that the quickstart recommends, with one middleware. */
-const recommended = (platform) => ['ours', platform, 'asRoutes', 'middleware'];
+/** The set-up that the quickstart recommends: `asRoutes` and a live query. It has one middleware. */
+const recommended = (platform) => ['ours', platform, 'asRoutes', 'live', 'middleware'];
 
 const PLATFORMS = { express: 'Express', fastify: 'Fastify', node: 'NodeAdapter' };
 const WITH_AS_ROUTES = Object.fromEntries(
@@ -53,7 +53,7 @@ function batches() {
 }
 
 function asRoutes(platform) {
-  const server = ['ours', platform, 'asRoutes'];
+  const server = ['ours', platform, 'asRoutes', 'live'];
   return compare({
     controller: asking('get', ...server),
     'a call alone': asking('query', ...server),

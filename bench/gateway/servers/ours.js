@@ -1,14 +1,16 @@
-// Our gateway on Express, beside the controller. It takes "fastify", "node", "middleware", "asRoutes", "telemetry", "sampled",
+// Our gateway on Express, beside the controller. It takes "fastify", "node", "middleware", "asRoutes", "live", "telemetry", "sampled",
 // and the URL of a Redis for its topics.
 import { Inject } from '@nestjs/common';
 import {
   Ctx,
+  defineTag,
   defineTopic,
   Input,
   Mutation,
   Query,
   Router,
   Subscription,
+  TRPCLive,
   TRPCModule,
   TRPCPubSub,
   UseMiddlewares,
@@ -41,6 +43,25 @@ Inject(TRPCPubSub)(Items, undefined, 0);
 UseMiddlewares(addUser)(Items);
 Router('')(Items);
 
+/** The quickstart's live query. With it every call runs in an AsyncLocalStorage, as in most apps. */
+function liveRouter() {
+  const todos = defineTag('todos');
+  class Todos {
+    constructor(live) {
+      this.live = live;
+    }
+    list() {
+      this.live.dependOn(todos);
+      return [];
+    }
+  }
+  method(Todos, 'list', Query({ live: true }));
+  Inject(TRPCLive)(Todos, undefined, 0);
+  Router('todos')(Todos);
+  return Todos;
+}
+
+const isLive = process.argv.includes('live');
 const url = process.argv.find((argument) => argument.startsWith('redis:'));
 const broker = url && (await import('nestjs-trpc-gateway/redis')).redisBroker({ url });
 const imports = [TRPCModule.forRoot({ broker, asRoutes: process.argv.includes('asRoutes') })];
@@ -49,6 +70,12 @@ if (process.argv.includes('telemetry')) {
   startSdk(await import('@opentelemetry/api'), process.argv.includes('sampled'));
   imports.push((await import('nestjs-trpc-gateway/otel')).TRPCTelemetryModule.forRoot());
 }
-const app = await listen({ imports, providers: [Items], controllers: [ItemsController] });
+const app = await listen({
+  imports,
+  providers: isLive ? [Items, liveRouter()] : [Items],
+  controllers: [ItemsController],
+});
+// Before Node 24, the first use of the storage makes every promise dearer, also those of the app's controllers.
+if (isLive && !(await fetch(`${await app.getUrl()}/trpc/todos.list`)).ok) throw new Error('The live query failed.');
 const pubsub = app.get(TRPCPubSub);
 obey(app.getHttpServer(), (payload) => pubsub.publish(topic, { room: 'a' }, payload));
