@@ -14,7 +14,7 @@ export interface PresenceLease {
 export interface StoredRoom {
   /** In no fixed order. */
   readonly members: StoredMember[];
-  /** Whether this call added or removed a member. */
+  /** Whether this call may have added or removed a member. */
   readonly hasChanged: boolean;
   /** The time until the first lease expires. Unset for an empty room. */
   readonly expiresInMs: number | undefined;

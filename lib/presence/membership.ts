@@ -16,7 +16,7 @@ export class Membership<TList> implements AsyncIterable<TList>, FeedSource {
     member.catch(() => {});
   }
 
-  /** Resolves after the first attempt to store the member, so that an `update` after `started` finds the member. */
+  /** Resolves once the member is stored or the broker is away, so that an `update` after `started` finds the member. */
   async [OPEN_FEED](wake: () => void): Promise<Feed> {
     const feed = new MemberFeed(this.openRoom, this.member, wake);
     await feed.started;
@@ -70,13 +70,14 @@ class MemberFeed implements Feed, RoomSubscriber {
   }
 
   onRead(): void {
-    this.markStarted();
+    // A read that began before the join has not stored the member.
+    if (!this.room?.isJoining(this.id)) this.markStarted();
     this.wake();
   }
 
   fail(error: unknown): void {
     this.failure = { error };
-    this.onRead();
+    this.end();
   }
 
   close(): void {
@@ -85,8 +86,9 @@ class MemberFeed implements Feed, RoomSubscriber {
     this.room?.leave(this);
   }
 
-  private end(): void {
+  end(): void {
     this.close();
+    this.markStarted();
     this.wake();
   }
 }

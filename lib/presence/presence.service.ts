@@ -6,7 +6,7 @@ import { TopicManager } from '../pubsub/delivery/topic-manager.js';
 import type { TopicParams } from '../pubsub/topics/topic.js';
 import { Membership } from './membership.js';
 import { toMembers, toRoomKey, toStoredMember, type Presence, type PresenceMember } from './presence.js';
-import { RoomStore } from './room-store.js';
+import { presenceIsClosed, RoomStore } from './room-store.js';
 import { Room } from './room.js';
 
 /**
@@ -35,6 +35,7 @@ import { Room } from './room.js';
 export class TRPCPresence implements OnModuleDestroy {
   private readonly store: RoomStore;
   private readonly rooms = new Map<string, Room>();
+  private isClosed = false;
 
   /** @internal */
   constructor(
@@ -42,7 +43,7 @@ export class TRPCPresence implements OnModuleDestroy {
     tags: Tags,
     private readonly exclusions: Exclusions,
   ) {
-    this.store = new RoomStore(topics.broker.presence, tags);
+    this.store = new RoomStore(topics, tags);
   }
 
   /**
@@ -91,11 +92,13 @@ export class TRPCPresence implements OnModuleDestroy {
 
   /** @internal Nest calls this hook after the drain, and before the tags and the broker close. */
   async onModuleDestroy(): Promise<void> {
+    this.isClosed = true;
     await Promise.all([...this.rooms.values()].map((room) => room.close()));
     this.store.close();
   }
 
   private roomOf(key: string, presence: Presence): Room {
+    if (this.isClosed) throw presenceIsClosed();
     let room = this.rooms.get(key);
     if (!room) this.rooms.set(key, (room = new Room(key, presence, this.store, () => this.rooms.delete(key))));
     return room;

@@ -97,7 +97,9 @@ export async function toStoredMember(
   return [JSON.stringify(id), state];
 }
 
-/** Decodes a new copy of a room's members. */
+/** Decodes a new copy of a room's members, ordered by id. The JSON of the ids sorts differently. */
 export function toMembers(stored: readonly StoredMember[]): PresenceMember<unknown>[] {
-  return stored.map(([id, state]) => ({ id: JSON.parse(id) as string, state: decodePayload(state) }));
+  return stored
+    .map(([id, state]) => ({ id: JSON.parse(id) as string, state: decodePayload(state) }))
+    .sort((a, b) => (a.id < b.id ? -1 : 1));
 }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { TRPCError } from '@trpc/server';
 import type { PresenceLease, PresenceStore, StoredMember, StoredRoom } from '../broker/presence-store.js';
 import type { Tags } from '../live/tags/tags.js';
+import type { TopicManager } from '../pubsub/delivery/topic-manager.js';
 import { inEmptyAsyncContext } from '../scheduling/turn.js';
 
 /** Read this long after a lease should have expired, so that the broker's clock agrees. */
@@ -13,19 +14,21 @@ export class RoomStore {
   private readonly expiryTimers = new Map<string, NodeJS.Timeout>();
 
   constructor(
-    private readonly brokerStore: PresenceStore | undefined,
+    private readonly topics: TopicManager,
     readonly tags: Tags,
   ) {}
 
-  /** Throws for a broker that cannot hold rooms. */
+  /** Throws for a broker that cannot hold rooms, and after shutdown, when a call would open the broker again. */
   requireStore(): PresenceStore {
-    if (this.brokerStore) return this.brokerStore;
+    const { broker, isClosing } = this.topics;
+    if (isClosing) throw presenceIsClosed();
+    if (broker.presence) return broker.presence;
     const message =
       'Presence needs the memory broker or redisBroker(). It cannot run on AWS Lambda, where no process holds a subscription.';
     throw new TRPCError({ code: 'NOT_IMPLEMENTED', message });
   }
 
-  /** Returns a room with its members in the order of their ids, after writing this node's lease if one is given. */
+  /** Returns a room with its members in a fixed order, after writing this node's lease if one is given. */
   async sync(key: string, lease?: Omit<PresenceLease, 'nodeId'>): Promise<StoredRoom> {
     const room = await this.requireStore().sync(key, lease && { ...lease, nodeId: this.nodeId });
     room.members.sort(([a], [b]) => (a < b ? -1 : 1));
@@ -60,4 +63,8 @@ export class RoomStore {
   close(): void {
     for (const timer of this.expiryTimers.values()) clearTimeout(timer);
   }
+}
+
+export function presenceIsClosed(): TRPCError {
+  return new TRPCError({ code: 'SERVICE_UNAVAILABLE', message: 'Presence is closed: the app has shut down.' });
 }

@@ -24,6 +24,8 @@ export interface RoomSubscriber {
   /** Called after each attempt to read the room. Must not throw. */
   onRead(): void;
   fail(error: unknown): void;
+  /** Ends the subscription without an error. */
+  end(): void;
 }
 
 /** A member whose subscriptions are on this node. */
@@ -45,6 +47,7 @@ export class Room {
   private isLeaseDue = false;
   /** Whether other nodes may not know of this node's last write, because its reply was lost. */
   private mustAnnounce = false;
+  private hasLastReadFailed = false;
   private stored: StoredMember[] = [];
   private ids = new Set<string>();
   private list: SharedValue | undefined;
@@ -64,6 +67,11 @@ export class Room {
   /** The current list, once the broker has stored the member `id`. */
   listFor(id: string): SharedValue | undefined {
     return this.ids.has(id) ? this.list : undefined;
+  }
+
+  /** Whether the member `id` is about to be stored. This is `false` while the broker is away. */
+  isJoining(id: string): boolean {
+    return !this.ids.has(id) && !this.hasLastReadFailed;
   }
 
   join(subscriber: RoomSubscriber, state: string): void {
@@ -91,6 +99,7 @@ export class Room {
   /** At shutdown. The lease is cut to the grace period, in which clients join again on another node. Never rejects. */
   async close(): Promise<void> {
     this.stop();
+    for (const subscriber of this.subscribers) subscriber.end();
     await this.loop.current;
     await this.store.sync(this.key, { ...this.lease(), ttlMs: LEAVE_GRACE_MS }).then(
       () => this.store.announce(this.key),
@@ -115,7 +124,7 @@ export class Room {
     try {
       const room = await store.sync(key, lease);
       if (this.mustAnnounce) void store.announce(key);
-      this.mustAnnounce = false;
+      this.mustAnnounce = this.hasLastReadFailed = false;
       store.rereadAtExpiry(key, room);
       this.takeList(room.members);
       if (lease) this.refuseLeftOut(lease.members);
@@ -124,7 +133,7 @@ export class Room {
       if ([...this.local.keys()].some((id) => !this.ids.has(id))) this.onRefreshDue();
     } catch (error) {
       this.mustAnnounce ||= lease !== undefined;
-      this.isLeaseDue = true;
+      this.isLeaseDue = this.hasLastReadFailed = true;
       if (isUnavailable(error)) this.loop.request();
       else for (const id of [...this.local.keys()]) this.expel(id, error);
     }

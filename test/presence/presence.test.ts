@@ -4,10 +4,19 @@ import { z } from 'zod';
 import { UseInterceptors } from '@nestjs/common';
 import { createTRPCClient, createWSClient, wsLink } from '@trpc/client';
 import { WebSocket } from 'ws';
-import { definePresence, EachEvent, Input, Query, Router, Subscription, TRPCPresence } from 'nestjs-trpc-gateway';
+import {
+  definePresence,
+  EachEvent,
+  Input,
+  memoryBroker,
+  Query,
+  Router,
+  Subscription,
+  TRPCPresence,
+} from 'nestjs-trpc-gateway';
 import { sharedSubscriptionLink } from 'nestjs-trpc-gateway/client';
 import { createSubscriptionTester, createTestCaller } from 'nestjs-trpc-gateway/testing';
-import { afterTest, request, startApp, until, watch } from '../support/app.js';
+import { afterTest, gate, request, startApp, until, watch } from '../support/app.js';
 
 const state = z.object({ typing: z.boolean(), since: z.date().optional(), note: z.string().optional() });
 const viewers = definePresence('rooms/:room/viewers', state);
@@ -147,6 +156,41 @@ it('refuses a member of a full room, and an invalid id or state, and names the c
   expect((await watch(client().join, { id: 'a', state: {} }).ended()).error.message).toMatch(/presence.*typing/);
   expect(await presence.list(pair, {})).toEqual([idle('a'), idle('b')]);
   expect(() => definePresence('a', state, { ttlMs: 5 })).toThrow('"ttlMs" of the presence "a"');
+});
+
+it('starts a subscription only once its member is stored, so that an update at once is kept', async () => {
+  const [reading, mayReply] = [gate(), gate()];
+  const connect = (app) => {
+    const broker = memoryBroker().connect(app);
+    const sync = broker.presence.sync.bind(broker.presence);
+    broker.presence.sync = (...args) => sync(...args).finally(() => (reading.open(), mayReply.opened));
+    return broker;
+  };
+  const { client, presence } = await start({ broker: { connect } });
+  const { join, list } = client();
+  const first = watch(join, { id: 'Ada Lovelace' });
+  await reading.opened;
+  // The second member joins during the first member's read.
+  const second = watch(join, { id: 'Ada' });
+  await until(() => presence.rooms.values().next().value.local.size === 2);
+  mayReply.open();
+  await until(() => second.started);
+  const typing = { id: 'Ada', state: { typing: true } };
+  await presence.update(viewers, { room: 'a' }, typing);
+  expect(await list.query()).toEqual([typing, idle('Ada Lovelace')]);
+  await shows(first, 'Ada,Ada Lovelace');
+});
+
+it('ends the members of the app itself at shutdown, and refuses later calls', async () => {
+  const { app, presence } = await start();
+  const [early, late] = ['a', 'b'].map((id) => presence.join(pair, {}, idle(id))[Symbol.asyncIterator]());
+  await early.next();
+  const next = early.next();
+  await app.close();
+  expect((await next).done).toBe(true);
+  for (const call of [() => late.next(), () => presence.list(pair, {}), () => presence.update(pair, {}, idle('a'))]) {
+    await expect(call()).rejects.toMatchObject({ code: 'SERVICE_UNAVAILABLE' });
+  }
 });
 
 it('sends a few lists to each of 1,000 members who join at once', async () => {

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
 import { definePresence, TRPCPresence } from 'nestjs-trpc-gateway';
 import { redisBroker } from 'nestjs-trpc-gateway/redis';
@@ -8,6 +9,7 @@ import { startProxy } from '../support/tcp-proxy.js';
 
 const TTL_MS = 4000;
 const room = definePresence('rooms/:id', z.object({ at: z.date().optional() }), { ttlMs: TTL_MS, maxMembers: 3 });
+const lasting = definePresence('lasting', z.number(), { ttlMs: 3_600_000 });
 const A = { id: 'a' };
 
 describeWithRedis('presence on Redis', () => {
@@ -16,8 +18,8 @@ describeWithRedis('presence on Redis', () => {
   afterAll(() => redis.stop());
   beforeEach(() => redis.call('FLUSHALL'));
 
-  async function start(url = redis.url) {
-    const { app } = await startNode(redisBroker({ url, timeoutMs: 1000 }));
+  async function start(url = redis.url, timeoutMs = 1000) {
+    const { app } = await startNode(redisBroker({ url, timeoutMs }));
     let closing;
     const close = () => (closing ??= app.close());
     afterTest(close);
@@ -73,6 +75,36 @@ describeWithRedis('presence on Redis', () => {
     proxy.refusing = false;
     await ada.sees('a,b');
     expect([ada.lists.at(-1)[1].state, bob.error]).toEqual([{ at: new Date(7) }, undefined]);
+  });
+
+  it('tells other nodes of a join whose reply was lost, and keeps the last of two updates across a reconnect', async () => {
+    const proxy = await startProxy(() => redis.port);
+    afterTest(() => proxy.close());
+    const [steady, shaky] = [await start(), await start(`redis://127.0.0.1:${proxy.port}`, 10_000)];
+    const join = ({ presence }, id) => presence.join(lasting, {}, { id, state: 0 })[Symbol.asyncIterator]();
+    const states = async () => (await steady.presence.list(lasting, {})).map(({ state }) => state).join();
+    const ada = join(steady, 'a');
+    await ada.next();
+    await join(shaky, 'b').next();
+    await ada.next();
+
+    proxy.dropReplies();
+    const joined = join(shaky, 'c').next();
+    await until(async () => (await states()) === '0,0,0');
+    proxy.cut();
+    await joined;
+    expect((await ada.next()).value).toHaveLength(3);
+
+    const update = (state) => shaky.presence.update(lasting, {}, { id: 'c', state });
+    await update(0);
+    proxy.dropReplies();
+    const first = update(1);
+    await until(async () => (await states()) === '0,0,1');
+    proxy.cut();
+    // The second update begins when the node has seen the cut, and before the node repeats the first update.
+    await sleep(10);
+    await Promise.all([first, update(2)]);
+    expect(await states()).toBe('0,0,2');
   });
 
   it('brings members back after Redis has lost its data, and leaves no key when all have left', async () => {

@@ -1,10 +1,13 @@
 import { readFileSync } from 'node:fs';
+import { Test } from '@nestjs/testing';
 import { defineTopic } from 'nestjs-trpc-gateway';
 import { redisBroker } from 'nestjs-trpc-gateway/redis';
 import { z } from 'zod';
 import { fromMessage, fromStream } from '../../lib/redis/format.js';
+import { afterTest } from '../support/app.js';
 import { describeWithRedis, startRedis } from '../support/redis.js';
 import { iterate, startNode, take, takeData } from '../pubsub/support.js';
+import * as later from '../releases/@generated/0.1.0-07e71ad.mjs';
 import { HISTORY, PATTERN, SAMPLES } from './fixtures/samples.mjs';
 
 const { ids, heads, streams, messages } = JSON.parse(
@@ -53,5 +56,28 @@ describeWithRedis('what the first release wrote to Redis', () => {
     const heard = messages.filter(([channel]) => channel === 'trpc:{rooms/roomId=rich/messages}:live:0');
     const stored = streams['trpc:{rooms/roomId=rich/messages}:events'].map(fromStream);
     expect(heard.map(([, text]) => fromMessage(text))).toEqual(stored.map(({ storedAt, ...entry }) => entry));
+  });
+});
+
+describeWithRedis('what commit 07e71ad writes to Redis', () => {
+  it('opens whole in this release, and the reverse', async () => {
+    const redis = await startRedis();
+    afterTest(() => redis.stop());
+    const imports = [later.TRPCModule.forRoot({ broker: later.redisBroker({ url: redis.url }) })];
+    const oldApp = await (await Test.createTestingModule({ imports }).compile()).init();
+    const { app, pubsub } = await startNode(redisBroker({ url: redis.url }));
+    afterTest(() => Promise.all([oldApp.close(), app.close()]));
+    const nodes = [oldApp.get(later.TRPCPubSub), pubsub];
+
+    for (const [roomId, values] of Object.entries(SAMPLES)) {
+      const lastEventId = await nodes[0].position(topic, { roomId });
+      const all = [];
+      for (const node of nodes) {
+        for (const data of values) all.push({ id: await node.publish(topic, { roomId }, data), data });
+      }
+      for (const node of nodes) {
+        expect(await take(iterate(node.subscribe(topic, { roomId }, { lastEventId })), all.length)).toEqual(all);
+      }
+    }
   });
 });

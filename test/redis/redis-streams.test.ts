@@ -9,7 +9,6 @@ import { afterTest } from '../support/app.js';
 import { describeWithRedis, startRedis } from '../support/redis.js';
 import { startProxy } from '../support/tcp-proxy.js';
 import { collect, eventually, iterate, MISSED, scriptedSource, startNode, takeData } from '../pubsub/support.js';
-import * as released from '../releases/@generated/0.1.0.mjs';
 import { HISTORY } from './fixtures/samples.mjs';
 
 const stored = JSON.parse(readFileSync('test/redis/fixtures/streams-v1.json', 'utf8'));
@@ -155,20 +154,24 @@ describeWithRedis('streams on Redis', () => {
     await expect(pubsub.publish(topic, { id: 'later' }, 'a', { idempotencyKey })).rejects.toThrow('format version');
   });
 
-  it('reach the subscribers of a 0.1.0 node as ordinary events, and start from what that node published', async () => {
-    const imports = [released.TRPCModule.forRoot({ broker: released.redisBroker({ url: redis.url }) })];
-    const app = await (await Test.createTestingModule({ imports }).compile()).init();
-    afterTest(() => app.close());
-    const [old, pubsub] = [app.get(released.TRPCPubSub), await node()];
-    const lastEventId = await old.position(topic, key);
-    const received = takeData(iterate(old.subscribe(topic, key, { lastEventId })), 4);
+  it.each(['0.1.0', '0.1.0-07e71ad'])(
+    'reach a %s node as ordinary events, and start from what it published',
+    async (release) => {
+      const released = await import(`../releases/@generated/${release}.mjs`);
+      const imports = [released.TRPCModule.forRoot({ broker: released.redisBroker({ url: redis.url }) })];
+      const app = await (await Test.createTestingModule({ imports }).compile()).init();
+      afterTest(() => app.close());
+      const [old, pubsub] = [app.get(released.TRPCPubSub), await node()];
+      const lastEventId = await old.position(topic, key);
+      const received = takeData(iterate(old.subscribe(topic, key, { lastEventId })), 4);
 
-    await old.publish(topic, key, 'question');
-    for (const _ of 'twice') await pubsub.publish(topic, key, 'once', { idempotencyKey: 'k' });
-    await pubsub.publishStream(topic, key, () => ['a', 'b']);
-    const data = ['question', 'once', 'a', 'b'];
-    expect([await received, await collect(fromStart(pubsub))]).toEqual([data, { data }]);
-    expect(await takeData(iterate(old.subscribe(topic, key, { lastEventId })), 4)).toEqual(data);
-    expect(await collect(fromStart(pubsub))).toEqual({ data });
-  });
+      await old.publish(topic, key, 'question');
+      for (const _ of 'twice') await pubsub.publish(topic, key, 'once', { idempotencyKey: 'k' });
+      await pubsub.publishStream(topic, key, () => ['a', 'b']);
+      const data = ['question', 'once', 'a', 'b'];
+      expect([await received, await collect(fromStart(pubsub))]).toEqual([data, { data }]);
+      expect(await takeData(iterate(old.subscribe(topic, key, { lastEventId })), 4)).toEqual(data);
+      expect(await collect(fromStart(pubsub))).toEqual({ data });
+    },
+  );
 });

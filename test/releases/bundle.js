@@ -1,17 +1,14 @@
-// Writes @generated/0.1.0.mjs, the runtime of the first release. The file is checked in, since a checkout may have no history.
+// Writes the runtimes of earlier releases to @generated. They are checked in, since a checkout may have no history.
 // Run it from the repository's root: node test/releases/bundle.js
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
 import ts from 'typescript';
 
-const COMMIT = 'd1daa17';
+/** Both commits have the version 0.1.0, but their Redis scripts differ. */
+const COMMITS = { '0.1.0': 'd1daa17', '0.1.0-07e71ad': '07e71ad' };
 const ENTRIES = ['lib/index.ts', 'lib/aws/index.ts', 'lib/redis/index.ts'];
 const folder = '.tmp/release';
-mkdirSync(folder, { recursive: true });
-execFileSync('tar', ['-x', '-C', folder], {
-  input: execFileSync('git', ['archive', COMMIT, 'lib'], { maxBuffer: 1e8 }),
-});
 
 // esbuild does not emit the decorator metadata that Nest needs.
 const compilerOptions = {
@@ -24,16 +21,22 @@ const compile = ({ path }) => ({
   contents: ts.transpileModule(readFileSync(path, 'utf8'), { compilerOptions }).outputText,
 });
 
-await build({
-  stdin: { contents: ENTRIES.map((entry) => `export * from './${entry}';`).join('\n'), resolveDir: folder },
-  outfile: 'test/releases/@generated/0.1.0.mjs',
-  banner: { js: `/* eslint-disable */\n// lib/ of commit ${COMMIT}, from ../bundle.js. Do not edit.` },
-  plugins: [{ name: 'tsc', setup: (bundler) => bundler.onLoad({ filter: /\.ts$/ }, compile) }],
-  bundle: true,
-  packages: 'external',
-  platform: 'node',
-  format: 'esm',
-  minify: true,
-  keepNames: true,
-});
-rmSync(folder, { recursive: true });
+for (const [name, commit] of Object.entries(COMMITS)) {
+  mkdirSync(folder, { recursive: true });
+  execFileSync('tar', ['-x', '-C', folder], {
+    input: execFileSync('git', ['archive', commit, 'lib'], { maxBuffer: 1e8 }),
+  });
+  await build({
+    stdin: { contents: ENTRIES.map((entry) => `export * from './${entry}';`).join('\n'), resolveDir: folder },
+    outfile: `test/releases/@generated/${name}.mjs`,
+    banner: { js: `/* eslint-disable */\n// lib/ of commit ${commit}, from ../bundle.js. Do not edit.` },
+    plugins: [{ name: 'tsc', setup: (bundler) => bundler.onLoad({ filter: /\.ts$/ }, compile) }],
+    bundle: true,
+    packages: 'external',
+    platform: 'node',
+    format: 'esm',
+    minify: true,
+    keepNames: true,
+  });
+  rmSync(folder, { recursive: true });
+}

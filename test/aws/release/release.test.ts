@@ -6,15 +6,16 @@ import superjson from 'superjson';
 import { range } from '../../pubsub/support.js';
 import { afterTest, createClient, recordingLogger, request, until, watch } from '../../support/app.js';
 import { dataOf, startCloud } from '../support.js';
+import * as later from '../../releases/@generated/0.1.0-07e71ad.mjs';
 import * as released from '../../releases/@generated/0.1.0.mjs';
 import { RICH, startFunction } from './app.js';
 
 /** A function of each version on one table. `route` picks the one that serves an event. */
-async function deployBoth(route) {
+async function deployBoth(route, old = released) {
   const { errors, logger } = recordingLogger();
   const cloud = await startCloud((event) => functions[route(event)].handler(event));
   const functions = {
-    old: await startFunction(released, cloud, logger),
+    old: await startFunction(old, cloud, logger),
     new: await startFunction({ ...core, ...aws }, cloud, logger),
   };
   afterTest(async () => {
@@ -80,36 +81,42 @@ it('the rows that version 0.1.0 wrote open whole', async () => {
 });
 
 describe('functions of version 0.1.0 and of today, side by side', () => {
-  it('take turns at every frame and publish at once, and no event is lost, repeated or out of order', async () => {
-    let turn = 0;
-    const { cloud, gateway, functions, client } = await deployBoth(() => (turn++ % 2 ? 'old' : 'new'));
-    const all = [];
-    for (const first of [0, 1]) {
-      turn = first;
-      const notes = client();
-      expect(await notes.me.query()).toMatchObject({ user: 'ada' });
-      all.push(watch(notes.on, { room: 'a' }));
-      await until(() => all.at(-1).started);
-      await gateway.idle();
-    }
-    const stored = [];
-    const publish = async (version, count) => {
-      const note = { ...RICH, count };
-      stored[(await functions[version].publish('a', note)).split('.')[1] - 1] = note;
-    };
-    for (const round of range(4)) {
-      await Promise.all(range(4, round * 4).map((count) => publish(count % 2 ? 'old' : 'new', count)));
-      await Promise.all(all.map((watched) => watched.received(stored.length)));
-      await gateway.idle();
-      for (const id of gateway.sockets.keys()) {
-        for (const _ of range(3)) await gateway.dispatch('MESSAGE', id, { body: 'PING' });
+  it.each([
+    ['d1daa17', released],
+    ['07e71ad', later],
+  ])(
+    'take turns at every frame and publish at once, and no event is lost, repeated or out of order: %s',
+    async (_commit, old) => {
+      let turn = 0;
+      const { cloud, gateway, functions, client } = await deployBoth(() => (turn++ % 2 ? 'old' : 'new'), old);
+      const all = [];
+      for (const first of [0, 1]) {
+        turn = first;
+        const notes = client();
+        expect(await notes.me.query()).toMatchObject({ user: 'ada' });
+        all.push(watch(notes.on, { room: 'a' }));
+        await until(() => all.at(-1).started);
+        await gateway.idle();
       }
-      if (round < 2) gateway.sockets.forEach((socket) => socket.terminate());
-    }
-    expect(all.map(({ events }) => dataOf(events))).toEqual([stored, stored]);
-    all.forEach((watched) => watched.unsubscribe());
-    await until(async () => (await cloud.rows('subscribers')).length === 0);
-  });
+      const stored = [];
+      const publish = async (version, count) => {
+        const note = { ...RICH, count };
+        stored[(await functions[version].publish('a', note)).split('.')[1] - 1] = note;
+      };
+      for (const round of range(4)) {
+        await Promise.all(range(4, round * 4).map((count) => publish(count % 2 ? 'old' : 'new', count)));
+        await Promise.all(all.map((watched) => watched.received(stored.length)));
+        await gateway.idle();
+        for (const id of gateway.sockets.keys()) {
+          for (const _ of range(3)) await gateway.dispatch('MESSAGE', id, { body: 'PING' });
+        }
+        if (round < 2) gateway.sockets.forEach((socket) => socket.terminate());
+      }
+      expect(all.map(({ events }) => dataOf(events))).toEqual([stored, stored]);
+      all.forEach((watched) => watched.unsubscribe());
+      await until(async () => (await cloud.rows('subscribers')).length === 0);
+    },
+  );
 
   it('an old publisher leaves the events of follow() to the new handler, and never posts them bare', async () => {
     const { gateway, functions, client } = await deployBoth(() => 'new');
