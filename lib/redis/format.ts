@@ -1,5 +1,27 @@
-// What is stored in Redis, as docs/production/redis.md describes it. Nodes of two releases share this data during a
-// rolling deployment.
+// What is stored in Redis. Nodes of two releases share this data during a rolling deployment. Names start with
+// `<prefix>:{<key>}`, times are milliseconds on Redis's clock, and each `1` is a format version.
+//
+//   :events               a stream, which expires ttlMs after the last event
+//     <offset>-0            v 1  time <ms>  previous <stamp>  stamp <stamp>  payload <JSON>
+//
+//   :head                 a hash, which expires ttlMs and three checks after its last use
+//     offset, stamp         the newest position
+//     restarted             when the log began anew, after a loss
+//   After `publishStream` or `end`, the head has more fields, and the head and the events expire ttlMs after `deadline`:
+//     stream                1
+//     producer              the producer's random id
+//     written               how many events the producer has stored
+//     deadline              the end of the producer's lease, or the time at which the key ended
+//     end                   {}, {"error":{"code":…,"message":…}} or lost; unset past the deadline also means lost
+//
+//   :live:<db>            a channel; a message of any other form makes a node read the head
+//     1 <offset> <previous> <stamp> <payload>
+//
+//   :receipt:<random>     a string, which expires after twice timeoutMs
+//   :receipt:key-<hash>   a string, which expires after ttlMs; <hash> is the SHA-256 of the idempotencyKey in UTF-16LE, as base64url
+//     1 <offset> <stamp> <seed>    the position before the write, and the seed of its first stamp
+//
+//   :members              a presence room, which presence-script.ts describes
 import { createHash } from 'node:crypto';
 import type { Entry, Head, TopicHistory } from '../broker/broker.js';
 import { PRODUCER_LOST, type StreamEnd } from '../broker/stream-end.js';

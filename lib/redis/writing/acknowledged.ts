@@ -20,7 +20,8 @@ export interface Acknowledgement {
 /**
  * Remembers the last acknowledged event of this node's recent keys. Only the publisher can detect that a failover has
  * lost such an event: the new primary never had the event, and a subscriber may not have received it. The keys are kept
- * in two generations, so that forgetting old keys costs nothing.
+ * in two generations, so that forgetting old keys costs nothing. A key is remembered for at least a minute (or `ttlMs`, if
+ * less), up to `GENERATION_KEYS` keys. An event whose successors have left the history cannot be checked.
  */
 export class Acknowledged {
   private young = new Map<string, Acknowledgement>();
