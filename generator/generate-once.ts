@@ -9,13 +9,13 @@ export async function generateOnce(given: GenerateOptions, compiler?: Compiler):
   const options = resolveOptions(given);
   const cache = Cache.for(options);
   const known = cache?.load();
-  let read = (): GeneratedOutput => known!;
+  let analyze = (): GeneratedOutput => known!;
   if (!known) {
     // Loading the compiler takes longer than a whole run from the cache.
     const { Generator } = await import('./generator.js');
     const generator = new Generator(options, compiler);
-    read = () => (cache ? cache.fill((saved) => generator.read({ saved })) : generator.read());
+    analyze = () => (cache ? cache.fill((saved) => generator.analyze({ saved })) : generator.analyze());
   }
-  const result = saveAndReport(options, read);
+  const result = saveAndReport(options, analyze);
   return { ...result, cached: known !== undefined, durationMs: Math.round(performance.now() - started) };
 }

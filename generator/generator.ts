@@ -34,7 +34,7 @@ export class Generator {
   }
 
   /** Analyzes the app and writes nothing. Throws a `GeneratorError` if the analysis cannot continue. */
-  read(cache?: Reuse['cache']): GeneratedOutput {
+  analyze(cache?: Reuse['cache']): GeneratedOutput {
     return outputOf(analyzeAndPrint(this.compiler, this.options, { cache }));
   }
 

@@ -36,7 +36,7 @@ export interface Caveat {
   key?: string | number;
   /** Set if the caveat does not hold for a shape that tRPC's `Serialize` takes for JSON, and so leaves unchanged. */
   unlessJson?: true;
-  /** The cause and the cure, as whole sentences. */
+  /** The cause and the fix, as whole sentences. */
   text: string;
 }
 

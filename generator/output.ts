@@ -40,7 +40,7 @@ export function inspectOutput(path: string): GeneratorProblem[] {
   if (text === undefined || text.includes(HEADER)) return [];
   if (/\binitTRPC\b/.test(text) && FORMER_RESOLVER.test(text)) {
     const message =
-      'This is the file of nestjs-trpc or its kin, and ours replaces it with types only: import schemas from your own code, and remove the option or script that wrote it. With --strict, delete it first.';
+      'This is the file of nestjs-trpc or a fork of it, and ours replaces it with types only: import schemas from your own code, and remove the option or script that wrote it. With --strict, delete it first.';
     return [{ severity: 'warning', code: 'former-output', message, file: path }];
   }
   // A file in a folder such as `@generated` comes from another generator, and may be replaced.

@@ -23,10 +23,10 @@ export interface SavedAnalysis {
 export const hasError = (problems: GeneratorProblem[]): boolean =>
   problems.some(({ severity }) => severity === 'error');
 
-/** Checks that the output files may be replaced, calls `read`, and writes its texts or compares them with the files. */
+/** Checks that the output files may be replaced, calls `analyze`, and writes its texts or compares them with the files. */
 export function saveAndReport(
   options: ResolvedOptions & { writes?: boolean },
-  read: () => GeneratedOutput,
+  analyze: () => GeneratedOutput,
 ): GenerateResult {
   const started = performance.now();
   const { strict, allow = [], check = false, writes = true } = options;
@@ -35,7 +35,7 @@ export function saveAndReport(
   let files: GeneratedFile[] = [];
   try {
     const warnings = writes ? inspectOutputs(options) : [];
-    const output = read();
+    const output = analyze();
     problems = [...warnings, ...output.problems].map((one) =>
       strict && !allow.includes(one.code) ? { ...one, severity: 'error' } : one,
     );

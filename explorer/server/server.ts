@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { WebSocketServer } from 'ws';
 import type { StartExplorer } from '../../generator/explorer/contract.js';
 import { Catalog } from './catalog/catalog.js';
-import { PageSession } from './page-session.js';
+import { PageConnection } from './page-connection.js';
 
 const FILES = [
   ['/', 'index.html', 'text/html'],
@@ -37,7 +37,7 @@ export const start: StartExplorer = async ({ url, port, pageFolder }) => {
     FILES.map(([path, name, type]) => [path, { type, body: readFileSync(join(pageFolder, name)) }]),
   );
   const catalog = new Catalog();
-  const sessions = new Set<PageSession>();
+  const connections = new Set<PageConnection>();
   const sockets = new WebSocketServer({ noServer: true });
 
   const server = createServer((request, response) => {
@@ -54,9 +54,9 @@ export const start: StartExplorer = async ({ url, port, pageFolder }) => {
       return void stream.end('HTTP/1.1 403 Forbidden\r\nconnection: close\r\n\r\n', () => stream.destroy());
     }
     sockets.handleUpgrade(request, stream, head, (socket) => {
-      const session = new PageSession(socket, url, catalog);
-      sessions.add(session);
-      socket.on('close', () => sessions.delete(session));
+      const connection = new PageConnection(socket, url, catalog);
+      connections.add(connection);
+      socket.on('close', () => connections.delete(connection));
     });
   });
   await once(server.listen(port, '127.0.0.1'), 'listening');
@@ -65,7 +65,7 @@ export const start: StartExplorer = async ({ url, port, pageFolder }) => {
     address: `http://127.0.0.1:${(server.address() as AddressInfo).port}/`,
     show(update) {
       catalog.update(update);
-      for (const session of sessions) session.showProject();
+      for (const connection of connections) connection.showProject();
     },
   };
 };

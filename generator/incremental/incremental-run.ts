@@ -35,7 +35,7 @@ interface State {
 }
 
 /** What reading the procedures has produced. */
-export interface Reading {
+export interface AnalyzedProcedures {
   model: RouterModel;
   problems: GeneratorProblem[];
   constants: ConstantSummary[];
@@ -106,10 +106,12 @@ export class IncrementalRun {
    * Returns the warnings of the reused methods, and the state for the next run. Call this before
    * printing, which changes shapes. Returns `undefined` if what was reused may be out of date.
    */
-  complete(reading: Reading): { reusedWarnings: GeneratorProblem[]; saved: SavedAnalysis | undefined } | undefined {
+  complete(
+    analyzed: AnalyzedProcedures,
+  ): { reusedWarnings: GeneratorProblem[]; saved: SavedAnalysis | undefined } | undefined {
     const { source, reuse } = this;
-    const { model, constants } = reading;
-    const warnings = groupByMethod(this.app, reading.problems);
+    const { model, constants } = analyzed;
+    const warnings = groupByMethod(this.app, analyzed.problems);
     // An error changes which checks run, and an unresolved type changes a shape that several procedures share.
     const isClean = source.problems.every(({ severity, code }) => severity !== 'error' && code !== 'unresolved-type');
     if (reuse) {
@@ -127,7 +129,7 @@ export class IncrementalRun {
       for (const { path } of this.procedures.keys()) warnings.set(path, previous.warnings.get(path) ?? []);
     }
     const reusedWarnings = [...this.procedures.keys()].flatMap(({ path }) => warnings.get(path)!);
-    if (!isClean || reading.dependsOnAllFiles) return { reusedWarnings, saved: undefined };
+    if (!isClean || analyzed.dependsOnAllFiles) return { reusedWarnings, saved: undefined };
 
     const withErrors = source.program.getSourceFiles().filter((file) => errorsMet(source.program, file).length > 0);
     const searches = [...source.searches, ...(reuse?.previous.searches.keys() ?? [])];

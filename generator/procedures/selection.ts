@@ -10,10 +10,10 @@ export function selectProcedures(source: Source, paths: string[], patterns: Path
     (patterns[flag] ?? []).filter((pattern) => !matchesAny(pattern)).map((pattern) => ({ flag, pattern })),
   );
   for (const { flag, pattern } of unmatched) {
-    const cure = matchesAny(`${pattern}.*`)
+    const advice = matchesAny(`${pattern}.*`)
       ? `For the procedures of that router, write ${JSON.stringify(`${pattern}.*`)}.`
       : 'A pattern is a whole procedure path, in which * matches any text.';
-    report(`--${flag} ${JSON.stringify(pattern)} matches no procedure. ${cure}`);
+    report(`--${flag} ${JSON.stringify(pattern)} matches no procedure. ${advice}`);
   }
   const selected = new Set(paths.filter((path) => isSelected(path, patterns)));
   if (selected.size === 0 && paths.length > 0 && unmatched.length === 0) {

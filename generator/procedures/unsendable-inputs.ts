@@ -108,9 +108,9 @@ export class UnsendableInputs {
 function adviceFor(name: string): string {
   if (BINARY.test(name))
     return `A ${name} cannot be sent as JSON. Make the whole input of a mutation a FormData, and put the content in that.`;
-  const cure =
+  const advice =
     name === 'Date'
       ? 'Accept a string and convert it, as z.coerce.date() does'
       : 'Accept a string or an array and convert it';
-  return `JSON has no ${name}, so a call that sends one fails. ${cure}, or set superjson as the transformer.`;
+  return `JSON has no ${name}, so a call that sends one fails. ${advice}, or set superjson as the transformer.`;
 }

@@ -96,8 +96,8 @@ export function builtinAsJson(name: string, serialization: Serialization): Shape
 export const SUPERJSON_KEEPS = /^(Date|URL|RegExp|Error|(Readonly)?(Map|Set|Array)|\w+\d+(Clamped)?Array)$/;
 
 function unsendable(shape: Shape, serialization: Serialization, text: string, superjsonHelps = true): Shape {
-  const cure = serialization.isInInstance
+  const advice = serialization.isInInstance
     ? ', or return a plain object: superjson does not look into a class instance'
     : ', or set superjson as the transformer';
-  return { ...shape, caveats: [{ code: 'unsendable', text: `${text}${superjsonHelps ? cure : ''}.` }] };
+  return { ...shape, caveats: [{ code: 'unsendable', text: `${text}${superjsonHelps ? advice : ''}.` }] };
 }

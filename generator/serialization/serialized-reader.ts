@@ -60,7 +60,7 @@ export class SerializedReaders {
 }
 
 /** Reads a type as it arrives at the client, so that tRPC's own `Serialize` has nothing left to change. */
-export class SerializedReader extends ShapeReader implements SentFieldReader {
+class SerializedReader extends ShapeReader implements SentFieldReader {
   private bigint: Shape | undefined;
 
   constructor(

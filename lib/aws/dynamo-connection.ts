@@ -43,10 +43,10 @@ export class DynamoConnection implements BrokerConnection {
     return this.backend.log.read(topicKey, after);
   }
 
-  watch({ key }: TopicKey, listener: KeyListener): () => void {
+  listen({ key }: TopicKey, listener: KeyListener): () => void {
     const poll = (): void => {
       timer = setTimeout(poll, this.pollMs);
-      listener.onDoubt();
+      listener.onPossibleGap();
     };
     let timer = setTimeout(poll);
     this.listeners.set(key, listener);

@@ -36,10 +36,10 @@ export interface Head extends Position {
 
 /** Receives the live events of one key. Neither method throws. */
 export interface KeyListener {
-  /** An event was stored. Entries may be lost or repeated, as long as `onDoubt` follows a loss. */
+  /** An event was stored. Entries may be lost or repeated, as long as `onPossibleGap` follows a loss. */
   onEntry(entry: Entry): void;
   /** The head may have changed unannounced: listening has just begun or was interrupted, or a stream began or ended. */
-  onDoubt(): void;
+  onPossibleGap(): void;
 }
 
 /** One write of a producer. A write with no payloads and no end only renews the lease. */
@@ -90,7 +90,7 @@ export interface BrokerConnection {
    */
   read(topicKey: TopicKey, after: Position): Promise<Entry[] | undefined>;
   /** Reports the key's events, and keeps its log alive, until the returned function is called. A key has one listener. */
-  watch(topicKey: TopicKey, listener: KeyListener): () => void;
+  listen(topicKey: TopicKey, listener: KeyListener): () => void;
   /** Called once, when no write is pending. */
   close(): Promise<void>;
 }

@@ -53,7 +53,7 @@ export class Listener {
     const subscription: ChannelSubscription = {
       listener,
       subscribeAtPrimary: () => isCurrent() && this.subscribeAtPrimary(channel, subscription),
-      checkHead: () => isCurrent() && listener.onDoubt(),
+      checkHead: () => isCurrent() && listener.onPossibleGap(),
       // Asking for the head keeps the key from expiring, and finds a loss that nothing announced, such as a FLUSHALL.
       heartbeat: setInterval(() => this.pacer.add(subscription.checkHead), heartbeatMs),
     };
@@ -100,7 +100,7 @@ export class Listener {
     const listener = this.subscriptions.get(channel)?.listener;
     const entry = fromMessage(message);
     if (entry) listener?.onEntry(entry);
-    else listener?.onDoubt();
+    else listener?.onPossibleGap();
   }
 
   private resubscribeAll(): void {

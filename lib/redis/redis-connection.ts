@@ -71,7 +71,7 @@ export class RedisConnection implements BrokerConnection {
     return page?.entries[0]?.previous === after.stamp ? page.entries : undefined;
   }
 
-  watch({ key, history }: TopicKey, keyListener: KeyListener): () => void {
+  listen({ key, history }: TopicKey, keyListener: KeyListener): () => void {
     const { listener, names } = this.parts();
     const { live } = names(key);
     listener.add(live, keyListener, heartbeatMs(history));

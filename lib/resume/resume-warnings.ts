@@ -65,7 +65,7 @@ export class ResumeWarnings {
         if (await resumeState.isOvertaken()) return this.warnOnce(message);
       }
     } catch {
-      // The app has shut down, or its broker is away. Other code logs both.
+      // The app has shut down, or its broker is down. Other code logs both.
     } finally {
       this.pending.delete(message);
     }

@@ -56,7 +56,7 @@ export class TRPCContextHost {
   private ofRequest(req: TRPCRequest, res: TRPCResponse): Promise<object> {
     let ctx = this.byRequest.get(req);
     if (!ctx) {
-      // Not create(), which would run the global filters. Nest runs them for a controller.
+      // `create()` would run the global filters, which Nest already runs for a controller.
       ctx = this.factory.build({ req, res, info: infoFor(res), transport: 'http' }).catch(throwAsHttpException);
       this.byRequest.set(req, ctx);
     }

@@ -97,7 +97,8 @@ export function hasTransformer(router: AnyTRPCRouter): boolean {
 }
 
 function hasErrorFormatter(router: AnyTRPCRouter): boolean {
-  // By name, since the router may come from tRPC's other build, which has its own copy of the default.
+  // Compares by name, because the router may come from tRPC's other build, which has its own copy of the default
+  // formatter.
   return errorFormatterOf(router).name !== errorFormatterOf(initTRPC.create().router({})).name;
 }
 

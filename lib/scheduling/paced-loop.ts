@@ -40,7 +40,7 @@ function resumeWaiting(): void {
 export class PacedLoop<T> {
   private pass: Iterator<T> | undefined;
   private isAnotherPassDue = false;
-  /** The turn in which a whole pass began and ended. */
+  /** The last turn in which a whole pass began and ended. */
   private paidTurn = -1;
 
   /** Neither callback may throw. After the first turn of a pass, `visit` runs in an empty async context. */

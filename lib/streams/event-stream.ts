@@ -120,12 +120,12 @@ export class EventStream implements AsyncIterable<unknown> {
   release(): void {
     const source = this.#source;
     // An iterator such as that of Node's `events.on()` holds its listeners before the first read.
-    const isHeld = this.#state === 'new' && !isFeedSource(source) && isAsyncIterable(source);
+    const isUnreadIterator = this.#state === 'new' && !isFeedSource(source) && isAsyncIterable(source);
     const feed = this.#feed;
     this.#state = 'released';
     this.#feed = undefined;
     this.#removeAbortListener?.();
-    this.#owner.cleanUp(isHeld ? returnUnread(source) : feed?.close());
+    this.#owner.cleanUp(isUnreadIterator ? returnUnread(source) : feed?.close());
     this.#span?.end();
     this.#wake();
   }

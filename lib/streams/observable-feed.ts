@@ -10,7 +10,7 @@ export interface Subscribable {
   };
 }
 
-/** The events that wait for one client, in estimated bytes. All subscriptions of a socket share one. */
+/** The events that wait for one client, in estimated bytes. All subscriptions of a socket share one backlog. */
 export interface Backlog {
   bytes: number;
   /** Called when a subscription is ended because the backlog is full. */

@@ -14,6 +14,16 @@ import { lazyRouters, procedureInfo, procedureMap } from '../trpc/internals.js';
  *
  * @param file A path relative to the working directory, or a file URL.
  * @param patterns The `--include` and `--exclude` patterns with which the file was generated.
+ *
+ * @example
+ * ```ts
+ * import type { INestApplicationContext } from '@nestjs/common';
+ * import { assertMatchesGenerated } from 'nestjs-trpc-gateway/testing';
+ *
+ * declare const app: INestApplicationContext;
+ *
+ * await assertMatchesGenerated(app, 'src/@generated/server.ts');
+ * ```
  */
 export async function assertMatchesGenerated(
   app: Pick<INestApplicationContext, 'get'>,

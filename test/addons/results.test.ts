@@ -25,7 +25,7 @@ describe.each([true, false])('with asRoutes: %s', (asRoutes) => {
     },
   );
 
-  it('an interceptor that is not listed, and would destroy a stream, fails it and names the cure', async () => {
+  it('an interceptor that is not listed, and would destroy a stream, fails it and names the fix', async () => {
     const server = await start({ asRoutes, interceptors: ['Envelope'], listed: [] });
     expect(await WAYS.socketSubscription(server, 'team', {})).toMatchObject([{ status: 500 }]);
     expect((await server.ask('logs')).errors).toEqual([

@@ -35,7 +35,7 @@ function watchFrames(stream, onFrame) {
 }
 
 /**
- * A stand-in for an API Gateway WebSocket API, on loopback: sockets whose every frame is an invocation of its own,
+ * An emulator of an API Gateway WebSocket API, on loopback: sockets whose every frame is an invocation of its own,
  * and the management endpoint. Tests replace `beforeInvoke` to reorder invocations and `beforePost` to fail posts.
  */
 export async function startApiGateway(invoke) {

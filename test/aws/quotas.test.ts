@@ -45,7 +45,7 @@ describe("a client's message", () => {
 });
 
 describe('where a post over 32 KB closes the socket', () => {
-  it('the log names the cure', async () => {
+  it('the log names the fix', async () => {
     const aws = await warm();
     aws.gateway.isPostOneFrame = true;
     await expect(aws.client().chat.text.query(33_000)).rejects.toThrow();

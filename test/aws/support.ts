@@ -92,7 +92,7 @@ export async function startCloud(invoke?) {
   return cloud;
 }
 
-/** Deploys `providers` behind the stand-in. Every invocation is a cold start, unless `isWarm`. */
+/** Deploys `providers` behind the emulator. Every invocation is a cold start, unless `isWarm`. */
 export async function deploy({
   providers = [],
   imports = [],

@@ -76,7 +76,7 @@ describe("a subscription's output schema for the whole iterable", () => {
   });
 
   it.each([z.custom(isIterable).transform((events) => names(events)), (events) => names(events)])(
-    'names the cure if it cannot be told from one for an event: %#',
+    'names the fix if it cannot be told from one for an event: %#',
     async (output) => expect((await start(output)).error.message).toContain('the schema of one event'),
   );
 });

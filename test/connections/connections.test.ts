@@ -21,7 +21,7 @@ const news = defineTopic('news', z.number());
 /** A broker of a user's own, which has only the released interface. Several apps can share it. */
 function sharedBroker() {
   const inner = memoryBroker().connect();
-  const watchers = new Map();
+  const listeners = new Map();
   const state = { isDown: false, isDeaf: false, hasHistory: true, calls: 0 };
   const viaNetwork =
     (method) =>
@@ -30,24 +30,27 @@ function sharedBroker() {
       if (state.isDown) throw new TRPCError({ code: 'SERVICE_UNAVAILABLE', message: 'The broker is down' });
       return method === 'read' && !state.hasHistory ? undefined : inner[method](...args);
     };
-  const watch = (channel, watcher) => {
+  const listen = (topicKey, listener) => {
     state.calls++;
-    if (!watchers.has(channel.key)) {
+    if (!listeners.has(topicKey.key)) {
       const all = new Set();
-      watchers.set(channel.key, all);
-      inner.watch(channel, { onDoubt() {}, onEntry: (entry) => state.isDeaf || all.forEach((w) => w.onEntry(entry)) });
+      listeners.set(topicKey.key, all);
+      inner.listen(topicKey, {
+        onPossibleGap() {},
+        onEntry: (entry) => state.isDeaf || all.forEach((one) => one.onEntry(entry)),
+      });
     }
-    watchers.get(channel.key).add(watcher);
-    watcher.onDoubt();
-    return () => watchers.get(channel.key).delete(watcher);
+    listeners.get(topicKey.key).add(listener);
+    listener.onPossibleGap();
+    return () => listeners.get(topicKey.key).delete(listener);
   };
   const [append, head, read] = ['append', 'head', 'read'].map(viaNetwork);
   afterTest(() => inner.close());
   return Object.assign(state, {
-    connect: () => ({ append, head, read, watch, close: async () => {} }),
+    connect: () => ({ append, head, read, listen, close: async () => {} }),
     hearAgain() {
       state.isDeaf = false;
-      watchers.forEach((all) => all.forEach((watcher) => watcher.onDoubt()));
+      listeners.forEach((all) => all.forEach((listener) => listener.onPossibleGap()));
     },
   });
 }

@@ -91,8 +91,8 @@ it.each([true, false])('a transformer that becomes %s breaks', async (transforme
 
 // The generator wrote these four files for its own table of types: the first release did, and the version that began to
 // write outputs as they arrive.
-describe.each(['json', 'superjson'])('a file of the first release, with %s', (carrier) => {
-  const [first, later] = ['first-release', 'as-sent'].map((name) => `test/diff/@generated/${name}-${carrier}.ts`);
+describe.each(['json', 'superjson'])('a file of the first release, with %s', (format) => {
+  const [first, later] = ['first-release', 'as-sent'].map((name) => `test/diff/@generated/${name}-${format}.ts`);
 
   it('differs from a later one only by a getter, which it promised and which never arrived', async () => {
     expect(brief(await diff(first, later))).toBe('!field-removed output.label');

@@ -16,8 +16,8 @@ it.each([
   ['input', 'a transformer'],
   ['output', 'a transformer'],
   ['output', 'JSON'],
-])('where the change of an %s is called safe, with %s, all that is sent fits', async (side, carrier) => {
-  const isJson = carrier === 'JSON';
+])('where the change of an %s is called safe, with %s, all that is sent fits', async (side, format) => {
+  const isJson = format === 'JSON';
   const file = (age) =>
     fileOf(Object.fromEntries(pairs.map((pair, index) => [`p${index}`, { [side]: shapeOf(pair[age]) }])), {
       transformer: !isJson,

@@ -27,15 +27,15 @@ function cluster() {
       if (!listeners.has(topicKey.key)) {
         const all = new Set();
         listeners.set(topicKey.key, all);
-        log.watch(topicKey, { onDoubt() {}, onEntry: (entry) => all.forEach((hear) => hear(entry)) });
+        log.listen(topicKey, { onPossibleGap() {}, onEntry: (entry) => all.forEach((hear) => hear(entry)) });
       }
       const hear = (entry) => node.isDeaf || node.isDown || listener.onEntry(entry);
       listeners.get(topicKey.key).add(hear);
-      listener.onDoubt();
+      listener.onPossibleGap();
       return () => listeners.get(topicKey.key).delete(hear);
     };
     const [append, head, read] = ['append', 'head', 'read'].map(remote);
-    return Object.assign(node, { connect: () => ({ append, head, read, watch: listen, close: async () => {} }) });
+    return Object.assign(node, { connect: () => ({ append, head, read, listen, close: async () => {} }) });
   };
 }
 

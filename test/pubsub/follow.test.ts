@@ -120,7 +120,7 @@ describe('follow in code', () => {
     const { head } = broker;
     let refusals = 2;
     const down = new TRPCError({ code: 'SERVICE_UNAVAILABLE' });
-    broker.head = (channel) => (refusals-- > 0 ? Promise.reject(down) : head.call(broker, channel));
+    broker.head = (topicKey) => (refusals-- > 0 ? Promise.reject(down) : head.call(broker, topicKey));
     expect(await takeData(events, 1)).toEqual([snapshot()]);
     expect(refusals).toBeLessThan(0);
   });

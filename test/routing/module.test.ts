@@ -121,7 +121,7 @@ describe('forRootAsync', () => {
   });
 });
 
-it('refuses calls, naming the cure, if Nest has no instance of a global guard', async () => {
+it('refuses calls, naming the fix, if Nest has no instance of a global guard', async () => {
   const providers = [routerWith('r', 'R', 'go'), { provide: APP_GUARD, useFactory: () => null }];
   const { client } = await startApp({ providers });
   await expect(client().r.go.query()).rejects.toThrow('"useClass" in place of "useExisting"');

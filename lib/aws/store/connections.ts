@@ -15,7 +15,10 @@ export interface ConnectionRow extends Row {
   url: string;
   ip: string | undefined;
   hasHooks: boolean;
-  /** Random text, set by the single invocation that may process `connectionParams`. */
+  /**
+   * Random text, set by the single invocation that may process `connectionParams`. The name is part of the stored
+   * format.
+   */
   greeter?: string;
   /**
    * The `connectionParams` as JSON, which may be `null`. Set after the first context was built and `onConnect` has run.

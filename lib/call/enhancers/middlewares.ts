@@ -19,7 +19,7 @@ export interface Chain {
 
 type Next = (changes?: { ctx?: object; input?: unknown; getRawInput?(): unknown }) => Promise<MiddlewareResponse>;
 
-export class MiddlewareView extends CallView {
+class MiddlewareView extends CallView {
   readonly batchIndex: number;
 
   constructor(

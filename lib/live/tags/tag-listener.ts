@@ -7,8 +7,8 @@ import { ENDED, WAITING } from '../../streams/feed.js';
 import { INVALIDATIONS, type Invalidation } from './format.js';
 import type { TagIndex } from './tag-index.js';
 
-/** How long a watch waits for a broker that has gone quiet. */
-const PATIENCE_MS = 1000;
+/** How long a watch or an invalidation waits for the broker to answer. */
+const BROKER_TIMEOUT_MS = 1000;
 const RETRY_MS = 500;
 
 /** Reads the invalidations of other nodes into the index. It starts with this node's first watch. */
@@ -36,7 +36,7 @@ export class TagListener {
    */
   start(): Promise<unknown> | undefined {
     if (this.hasStarted) return undefined;
-    return (this.starting ??= inEmptyAsyncContext(() => withinPatience(this.connect())).then(
+    return (this.starting ??= inEmptyAsyncContext(() => withBrokerTimeout(this.connect())).then(
       () => (this.hasStarted = true),
     ));
   }
@@ -49,7 +49,7 @@ export class TagListener {
     return (this.nextCheck ??= inEmptyAsyncContext(async () => {
       await this.currentCheck;
       this.nextCheck = undefined;
-      return (this.currentCheck = withinPatience(this.reachHead()).then((isCaughtUp) => isCaughtUp === true));
+      return (this.currentCheck = withBrokerTimeout(this.reachHead()).then((isCaughtUp) => isCaughtUp === true));
     }));
   }
 
@@ -119,7 +119,7 @@ export class TagListener {
     if (!head || cursor.isClosed) return false;
     if (isSamePosition(head, cursor)) return true;
     // The events up to the head may be on their way. If they are lost, this makes the fan-out read the history.
-    this.topics.fanoutOf(INVALIDATIONS).onDoubt();
+    this.topics.fanoutOf(INVALIDATIONS).onPossibleGap();
     // A head that is not past `before` is either that position or belongs to a log that has started over.
     if (head.offset <= before.offset) return isSamePosition(head, before);
     if (head.offset <= cursor.offset) return head.offset < cursor.offset;
@@ -134,9 +134,9 @@ export class TagListener {
 }
 
 /** The result of `work`, which must not reject, or `undefined` if the broker takes too long. */
-export function withinPatience<T>(work: Promise<T>): Promise<T | undefined> {
+export function withBrokerTimeout<T>(work: Promise<T>): Promise<T | undefined> {
   return new Promise((resolve) => {
-    const timer = setTimeout(() => resolve(undefined), PATIENCE_MS);
+    const timer = setTimeout(() => resolve(undefined), BROKER_TIMEOUT_MS);
     void work.then((result) => {
       clearTimeout(timer);
       resolve(result);

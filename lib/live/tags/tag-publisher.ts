@@ -3,24 +3,24 @@ import type { TopicManager } from '../../pubsub/delivery/topic-manager.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import { INVALIDATIONS, type Invalidation } from './format.js';
 import type { TagIndex } from './tag-index.js';
-import { withinPatience } from './tag-listener.js';
+import { withBrokerTimeout } from './tag-listener.js';
 
-/** Keeps an event under 16 kB, so that the broker's history of them stays small. */
+/** Keeps an event under 16 kB, so that the broker's history of invalidations stays small. */
 const KEYS_PER_EVENT = 100;
-/** Past this, one event says that everything has changed. */
+/** With more unsent keys than this, one event says that every tag has changed. */
 const MAX_UNSENT_KEYS = 10_000;
 const RETRY_MS = 500;
 
 const logger = new Logger('TRPCLive');
 
-/** Tells this node's watchers and the broker of changed tags. While the broker is away, it keeps the keys and retries. */
+/** Tells this node's watchers and the broker of changed tags. While the broker is down, it keeps the keys and retries. */
 export class TagPublisher {
   private unsent = new Set<string>();
   private hasOverflowed = false;
   /** The send that will take the keys of this tick. */
   private batch: Promise<void> | undefined;
   private retry: NodeJS.Timeout | undefined;
-  private isBrokerAway = false;
+  private isBrokerDown = false;
   private isClosed = false;
 
   constructor(
@@ -29,15 +29,15 @@ export class TagPublisher {
     private readonly nodeId: string,
   ) {}
 
-  /** Resolves when the broker has the keys, or when it is clear that the broker is away. Never rejects. */
+  /** Resolves when the broker has the keys, or when it is clear that the broker is down. Never rejects. */
   publish(keys: Iterable<string>): Promise<void> {
     this.index.change(keys);
     this.keep(keys);
-    if (this.isBrokerAway && !this.isClosed) return Promise.resolve();
+    if (this.isBrokerDown && !this.isClosed) return Promise.resolve();
     return (this.batch ??= inEmptyAsyncContext(async () => {
       await undefined;
       this.batch = undefined;
-      await withinPatience(this.send());
+      await withBrokerTimeout(this.send());
     }));
   }
 
@@ -45,7 +45,7 @@ export class TagPublisher {
   async close(): Promise<void> {
     this.isClosed = true;
     clearTimeout(this.retry);
-    await withinPatience(this.send());
+    await withBrokerTimeout(this.send());
   }
 
   private keep(keys: Iterable<string>): void {
@@ -69,8 +69,8 @@ export class TagPublisher {
       this.keep(keys);
       return this.onFailed(cause);
     }
-    if (!this.isBrokerAway) return;
-    this.isBrokerAway = false;
+    if (!this.isBrokerDown) return;
+    this.isBrokerDown = false;
     clearTimeout(this.retry);
     await this.send();
   }
@@ -88,8 +88,8 @@ export class TagPublisher {
     }
     clearTimeout(this.retry);
     this.retry = setTimeout(() => void this.send(), RETRY_MS);
-    if (this.isBrokerAway) return;
-    this.isBrokerAway = true;
+    if (this.isBrokerDown) return;
+    this.isBrokerDown = true;
     logger.warn(`The broker did not take an invalidation. It is sent again until it does. The cause: ${String(cause)}`);
   }
 }

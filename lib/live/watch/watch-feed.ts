@@ -5,7 +5,7 @@ import { SharedValue } from '../../streams/shared-event.js';
 /** What a client is sent: patches, whole values, or for a server-side caller the results themselves. */
 export type Format = 'patches' | 'values' | 'results';
 
-/** By revision or patch message. Watchers that get the same event share its encoded bytes. */
+/** The event for each revision or patch message. Watchers that get the same event share its encoded bytes. */
 const sharedEvents = new WeakMap<object, SharedValue>();
 
 /** Holds the newest value of a watch until its client takes it. A slow client skips the values in between. */

@@ -20,7 +20,7 @@ export class Revision {
   readonly value: unknown;
   private readonly canPatch: boolean;
   private readonly encode: Encode;
-  /** By the id of the revision that the client holds. */
+  /** The messages that have been built, by the id of the revision that the client holds. */
   private readonly messages = new Map<string | undefined, LiveMessage>();
 
   /** Throws if `result` cannot be serialised. */

@@ -19,7 +19,7 @@ export class EventWindow {
   private readonly events = new Map<number, StoredEvent>();
   private lowest = Infinity;
   private length = 0;
-  /** The part of `length` that was added since the last `shed()`. Readers may have had no chance to read that part. */
+  /** The part of `length` that was added since the last `enforceLimits()`. Readers may have had no chance to read that part. */
   private freshLength = 0;
 
   constructor(private readonly pool: WindowPool) {}
@@ -59,7 +59,7 @@ export class EventWindow {
   }
 
   /** Drops this window's oldest events, and then the windows of other keys, until both limits hold. */
-  shed(): void {
+  enforceLimits(): void {
     const { pool } = this;
     const most = MAX_PAYLOAD_LENGTH + this.freshLength;
     this.freshLength = 0;

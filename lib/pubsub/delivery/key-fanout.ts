@@ -16,7 +16,8 @@ import type { StoredEvent } from '../topics/topic-event.js';
 
 const RETRY_MS = 1000;
 const MAX_TIMER_MS = 2 ** 31 - 1;
-const READERS_PER_TIDY_MS = 100;
+/** `dropReadEventsSoon()` waits one millisecond for each this many readers. */
+const READERS_PER_MS_OF_DELAY = 100;
 const logger = new Logger('TRPCPubSub');
 
 /** A subscriber, as its fan-out sees it. */
@@ -46,7 +47,7 @@ export class KeyFanout implements KeyListener {
   private mayHaveGap = false;
   private retry: NodeJS.Timeout | undefined;
   private leaseCheck: NodeJS.Timeout | undefined;
-  private isTidyDue = false;
+  private isDropDue = false;
   private closed = false;
 
   constructor(
@@ -55,7 +56,7 @@ export class KeyFanout implements KeyListener {
     private readonly window: EventWindow,
     private readonly owner: { onIdle(): void; onGap(): void },
   ) {
-    this.stopListening = broker.watch(topicKey, this);
+    this.stopListening = broker.listen(topicKey, this);
   }
 
   join(reader: Reader): void {
@@ -79,7 +80,7 @@ export class KeyFanout implements KeyListener {
   after(reader: Reader): StoredEvent | typeof WAITING {
     const { newest } = this;
     if (newest && isSamePosition(reader, newest)) {
-      if (!this.window.isEmpty) this.tidySoon();
+      if (!this.window.isEmpty) this.dropReadEventsSoon();
       return WAITING;
     }
     const event = this.window.after(reader);
@@ -90,7 +91,7 @@ export class KeyFanout implements KeyListener {
   onEntry(entry: Entry): void {
     if (this.newest && entry.offset <= this.newest.offset) {
       // Either a read has overtaken the live events, or the log has started over. The broker's head tells which.
-      if (!isSamePosition(entry, this.newest)) this.onDoubt();
+      if (!isSamePosition(entry, this.newest)) this.onPossibleGap();
       return;
     }
     this.newest = { offset: entry.offset, stamp: entry.stamp };
@@ -102,7 +103,7 @@ export class KeyFanout implements KeyListener {
     this.flushSoon();
   }
 
-  onDoubt(): void {
+  onPossibleGap(): void {
     this.mayHaveGap = true;
     if (!this.checking) void this.check();
   }
@@ -172,14 +173,14 @@ export class KeyFanout implements KeyListener {
     this.endedHead = end && head;
     clearTimeout(this.leaseCheck);
     if (leaseLeftMs === Infinity || this.closed) return;
-    this.leaseCheck = setTimeout(() => this.onDoubt(), Math.min(leaseLeftMs + 1, MAX_TIMER_MS));
+    this.leaseCheck = setTimeout(() => this.onPossibleGap(), Math.min(leaseLeftMs + 1, MAX_TIMER_MS));
   }
 
   private retryAfter(error: unknown): boolean {
     if (!isUnavailable(error)) return false;
     if (this.closed) return true;
     clearTimeout(this.retry);
-    this.retry = setTimeout(() => this.onDoubt(), RETRY_MS);
+    this.retry = setTimeout(() => this.onPossibleGap(), RETRY_MS);
     return true;
   }
 
@@ -203,24 +204,24 @@ export class KeyFanout implements KeyListener {
       this.window.dropThrough(this.newestOffsetAtFlush - this.topicKey.history.size);
     }
     this.newestOffsetAtFlush = offset;
-    this.window.shed();
+    this.window.enforceLimits();
   }
 
   /**
-   * Schedules `tidy()`, which visits every reader. Tidying in each turn while many readers resume would take quadratic
+   * Schedules `dropReadEvents()`, which visits every reader. Doing that in each turn while many readers resume would take quadratic
    * time.
    */
-  tidySoon(): void {
-    if (this.isTidyDue) return;
-    this.isTidyDue = true;
-    const waitMs = Math.floor(this.readers.size / READERS_PER_TIDY_MS);
-    if (waitMs === 0) setImmediate(() => this.tidy());
-    else setTimeout(() => this.tidy(), waitMs).unref();
+  dropReadEventsSoon(): void {
+    if (this.isDropDue) return;
+    this.isDropDue = true;
+    const waitMs = Math.floor(this.readers.size / READERS_PER_MS_OF_DELAY);
+    if (waitMs === 0) setImmediate(() => this.dropReadEvents());
+    else setTimeout(() => this.dropReadEvents(), waitMs).unref();
   }
 
   /** Drops the events that every reader has passed. */
-  private tidy(): void {
-    this.isTidyDue = false;
+  private dropReadEvents(): void {
+    this.isDropDue = false;
     let slowest = Infinity;
     for (const { offset } of this.readers) if (offset < slowest) slowest = offset;
     this.window.dropThrough(slowest);

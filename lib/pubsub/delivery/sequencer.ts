@@ -2,7 +2,7 @@ import { Queue } from '../../scheduling/queue.js';
 import { afterTurn } from '../../scheduling/turn.js';
 import type { TopicKey } from '../../broker/broker.js';
 
-/** For all keys together. */
+/** How many events may start in one turn of the event loop, for all keys together. */
 export const MAX_EVENTS_PER_TURN = 128;
 
 interface Job {

@@ -53,7 +53,7 @@ export class StreamProducer {
   private readonly reader: Reader = {
     offset: Infinity,
     stamp: '',
-    notify: () => (this.fanout.endedHead ? this.writeSoon() : this.fanout.tidySoon()),
+    notify: () => (this.fanout.endedHead ? this.writeSoon() : this.fanout.dropReadEventsSoon()),
     end: () => this.fanout.leave(this.reader),
   };
 

@@ -77,8 +77,8 @@ export abstract class TopicSource<TData> {
     const subscriber = this.options.inherit === false ? undefined : currentSubscriber();
     if (!subscriber) return {};
     const { lastEventId, positionReporter } = this.inheritFrom(subscriber);
-    const isUnspent = lastEventId !== undefined && spend(subscriber, this.topicKey.key);
-    return { lastEventId: isUnspent ? lastEventId : undefined, positionReporter, signal: subscriber.signal };
+    const isFirstUse = lastEventId !== undefined && takeFirstUse(subscriber, this.topicKey.key);
+    return { lastEventId: isFirstUse ? lastEventId : undefined, positionReporter, signal: subscriber.signal };
   }
 
   /** A cursor that has no position yet. */
@@ -90,7 +90,7 @@ export abstract class TopicSource<TData> {
   }
 }
 
-function spend(subscriber: Subscriber, key: string): boolean {
+function takeFirstUse(subscriber: Subscriber, key: string): boolean {
   const keys = resumedKeys.get(subscriber) ?? new Set();
   if (keys.has(key)) return false;
   resumedKeys.set(subscriber, keys.add(key));

@@ -93,7 +93,7 @@ class MemoryBroker implements BrokerConnection {
       const log = this.useAndCount(topicKey);
       if (log.producerId || log.ended) return false;
       log.producerId = producerId;
-      log.listener?.onDoubt();
+      log.listener?.onPossibleGap();
       return true;
     },
     write: async (topicKey, { producerId, payloads, end }) => {
@@ -147,11 +147,11 @@ class MemoryBroker implements BrokerConnection {
     return page;
   }
 
-  watch(topicKey: TopicKey, listener: KeyListener): () => void {
+  listen(topicKey: TopicKey, listener: KeyListener): () => void {
     const log = this.use(topicKey);
     log.listener = listener;
     this.budget.remove(log);
-    listener.onDoubt();
+    listener.onPossibleGap();
     return () => {
       // The log may have been replaced meanwhile.
       const current = this.logs.get(topicKey.key);
@@ -192,7 +192,7 @@ class MemoryBroker implements BrokerConnection {
     this.trim(log, log.usedAt);
     log.producerId = undefined;
     log.ended = { end, at: log.usedAt };
-    log.listener?.onDoubt();
+    log.listener?.onPossibleGap();
   }
 
   private useAndCount(topicKey: TopicKey): Log {
@@ -213,7 +213,7 @@ class MemoryBroker implements BrokerConnection {
       this.logs.set(key, (log = created));
       inEmptyAsyncContext(() => this.sweepLater(created, history.ttlMs));
       // The subscribers of the expired log must learn that it is gone.
-      if (listener) queueMicrotask(() => listener.onDoubt());
+      if (listener) queueMicrotask(() => listener.onPossibleGap());
     }
     log.history = history;
     log.usedAt = Date.now();

@@ -11,7 +11,7 @@ export interface HeaderSink {
 }
 
 /** Whether the client sent this Set-Cookie value's name and value with `req`, so that the value only renews the cookie. */
-export function isHeld(req: TRPCRequest, cookie: string): boolean {
+export function isCookieRenewal(req: TRPCRequest, cookie: string): boolean {
   const pair = cookie.split(';', 1)[0]!.trim();
   return req.headers.cookie?.split(';').some((sent) => sent.trim() === pair) ?? false;
 }
@@ -25,6 +25,6 @@ export class SocketSink implements HeaderSink {
   header(): void {}
 
   cookies(cookies: string[]): void {
-    if (!cookies.every((cookie) => isHeld(this.upgradeRequest, cookie))) warnOfLostCookie('set-cookie');
+    if (!cookies.every((cookie) => isCookieRenewal(this.upgradeRequest, cookie))) warnOfLostCookie('set-cookie');
   }
 }

@@ -39,7 +39,7 @@ export class MiddlewareCheck {
     private readonly routerHost: AppRouterHost,
   ) {
     patchRoutesMapper(config, (name) => {
-      if (settings.asRoutes) throw new Error(`TRPCModule: ${this.routerCure(name)}`);
+      if (settings.asRoutes) throw new Error(`TRPCModule: ${this.adviceForRouter(name)}`);
       this.routersGiven.add(name);
     });
   }
@@ -101,7 +101,7 @@ export class MiddlewareCheck {
     );
   }
 
-  private routerCure(name: string): string {
+  private adviceForRouter(name: string): string {
     return (
       `forRoutes() and exclude() know no @Router class, so the middleware that is given ${name} would not run for it. ` +
       `Give its path, such as "${this.settings.basePath.slice(this.prefix.length + 1)}/<alias>.:name", or use a guard.`

@@ -16,7 +16,7 @@ import { methodOf, RequestTemplate, urlPathOf } from './synthetic/request-templa
 import { SyntheticServer } from './synthetic/synthetic-request.js';
 
 /** What all dispatchers of an app share. */
-interface Routing {
+interface DispatchSetup {
   readonly basePath: string;
   readonly server: SyntheticServer;
   isProcedure(path: string): boolean;
@@ -30,20 +30,20 @@ export class MiddlewareDispatcher {
   private readonly template: RequestTemplate;
 
   constructor(
-    private readonly routing: Routing,
+    private readonly setup: DispatchSetup,
     parentRequest: IncomingMessage,
     private readonly sink: HeaderSink,
   ) {
     this.template = new RequestTemplate(parentRequest);
   }
 
-  /** Runs `run` on a request for the socket itself. Rejects if the middleware rejects that request. */
+  /** Runs `run` on a synthetic request for the socket's own URL. Rejects if the middleware rejects that request. */
   dispatchHandshake<T>(
     lifetime: Cancellation,
     span: ObservedSpan | undefined,
     run: (httpContext: CallHttpContext) => Promise<T>,
   ): Promise<T> {
-    const { basePath, server } = this.routing;
+    const { basePath, server } = this.setup;
     const route = basePath || '/';
     const spec = this.template.make('GET', route, undefined, span);
     const session = new SessionUse(this.session, false);
@@ -57,14 +57,14 @@ export class MiddlewareDispatcher {
     finish: (data: unknown) => T | Promise<T>,
     sink = this.sink,
   ): Promise<T> {
-    const { routing } = this;
+    const { setup } = this;
     const method = methodOf(call.type);
-    const path = `${routing.basePath}/${urlPathOf(call.path)}`;
-    const spec = this.template.make(method, path, method === 'GET' ? routing.toJson(call.input) : undefined, call.span);
+    const path = `${setup.basePath}/${urlPathOf(call.path)}`;
+    const spec = this.template.make(method, path, method === 'GET' ? setup.toJson(call.input) : undefined, call.span);
     // Metrics are labelled by route, so a path that a client has made up must not become one.
-    const task = new CallTask(call, routing.isProcedure(call.path) ? path : undefined, execute, finish);
+    const task = new CallTask(call, setup.isProcedure(call.path) ? path : undefined, execute, finish);
     const session = new SessionUse(this.session, method === 'POST');
-    return new MiddlewareDispatch(routing.server, spec, call.cancellation, sink, session, task).start();
+    return new MiddlewareDispatch(setup.server, spec, call.cancellation, sink, session, task).start();
   }
 }
 
@@ -104,7 +104,7 @@ class CallTask<T> implements Task<T> {
 /** Makes a dispatcher for each batch and socket, if `asRoutes` is on. */
 @Injectable()
 export class DispatcherFactory {
-  private routing: Routing | undefined;
+  private setup: DispatchSetup | undefined;
 
   constructor(
     @Inject(SETTINGS) private readonly settings: Settings,
@@ -114,9 +114,9 @@ export class DispatcherFactory {
 
   onModuleInit(): void {
     const { asRoutes, basePath } = this.settings;
-    const target = asRoutes && !this.routing ? this.mounts.catchSyntheticRequests(basePath) : undefined;
+    const target = asRoutes && !this.setup ? this.mounts.catchSyntheticRequests(basePath) : undefined;
     if (!target) return;
-    this.routing = {
+    this.setup = {
       basePath,
       server: new SyntheticServer(target.server, target.prototypes),
       isProcedure: (path) => procedureAt(this.routerHost.appRouter, path) !== undefined,
@@ -126,7 +126,7 @@ export class DispatcherFactory {
 
   /** The dispatcher for the calls that `parentRequest` brings, or `undefined` if calls go to the pipeline directly. */
   create(parentRequest: IncomingMessage, sink: HeaderSink): MiddlewareDispatcher | undefined {
-    return this.routing && new MiddlewareDispatcher(this.routing, parentRequest, sink);
+    return this.setup && new MiddlewareDispatcher(this.setup, parentRequest, sink);
   }
 
   private toJson(input: unknown): string | undefined {

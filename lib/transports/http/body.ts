@@ -176,8 +176,10 @@ export class Body {
     const isParsed = this.exchange.unpacking === 'parser';
     this.unpacker = isParsed ? UNPACKERS.get(encoding)?.() : undefined;
     if (!this.unpacker) {
-      const cure = isParsed ? 'Use gzip, deflate or br.' : 'Fastify reads compressed requests with @fastify/compress.';
-      const message = `The Content-Encoding "${encoding}" is not supported. ${cure}`;
+      const advice = isParsed
+        ? 'Use gzip, deflate or br.'
+        : 'Fastify reads compressed requests with @fastify/compress.';
+      const message = `The Content-Encoding "${encoding}" is not supported. ${advice}`;
       return this.finish(new TRPCError({ code: 'UNSUPPORTED_MEDIA_TYPE', message }));
     }
     this.unpacker

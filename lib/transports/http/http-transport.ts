@@ -92,7 +92,7 @@ export class HttpTransport {
    * Makes new SSE requests get an error that their client retries. Called when shutdown begins, because the platform's
    * own 503 would end an `EventSource` for good.
    */
-  turnStreamsAway(): void {
+  refuseNewStreams(): void {
     const { mount, inFlight } = this;
     this.mount = undefined;
     if (!mount) return;

@@ -9,7 +9,7 @@ import type { Mount, PlatformRoute } from './mount.js';
 import type { Platform, Prototypes } from './platform.js';
 import { ServerEvents, type RequestInterceptor } from './server-events.js';
 
-/** By the adapter's `getType()`. */
+/** The supported platforms, by the adapter's `getType()`. */
 const PLATFORMS = new Map<string, (adapter: AbstractHttpAdapter) => Platform>([
   ['express', (adapter) => new ConnectMounts(adapter, new ExpressStack(adapter))],
   ['node', (adapter) => new ConnectMounts(adapter, new NodeStack(adapter))],
@@ -26,7 +26,7 @@ export class HttpMounts {
 
   constructor(private readonly adapterHost: HttpAdapterHost) {}
 
-  /** Call it from a module's `configure()`. Nest does not call that in an app without a server. */
+  /** Call this from a module's `configure()`, which Nest does not call in an app without a server. */
   prepare(): void {
     if (this.platform || this.unknownAdapter) return;
     const adapter = this.adapterHost.httpAdapter;
@@ -79,10 +79,10 @@ export class HttpMounts {
     return this.adapterHost.httpAdapter.getHttpServer();
   }
 
-  private requireSupport(feature: string, cure: string): void {
+  private requireSupport(feature: string, advice: string): void {
     if (this.unknownAdapter === undefined) return;
     throw new Error(
-      `TRPCModule knows Express, Fastify and NodeAdapter. On the adapter "${this.unknownAdapter}" it cannot run ${feature}. ${cure}`,
+      `TRPCModule knows Express, Fastify and NodeAdapter. On the adapter "${this.unknownAdapter}" it cannot run ${feature}. ${advice}`,
     );
   }
 

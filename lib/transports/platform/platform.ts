@@ -7,7 +7,10 @@ export interface Prototypes {
   response: object;
 }
 
-/** What Express, Fastify and NodeAdapter each do in their own way. It is made before Nest registers module middleware. */
+/**
+ * What Express, Fastify and NodeAdapter each do in their own way. A platform is created before Nest registers module
+ * middleware.
+ */
 export interface Platform {
   /** The app's own routes. The list is complete by `onModuleInit()`. */
   readonly controllerRoutes: readonly PlatformRoute[];

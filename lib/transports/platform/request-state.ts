@@ -24,7 +24,10 @@ export interface RewriterControl {
   stopRewriting(): void;
 }
 
-/** All that this package remembers about one request while the app's middleware has it. Other requests have none. */
+/**
+ * All that this package remembers about one request while the app's middleware has it. A request that needs none of
+ * this has no state.
+ */
 export class RequestState {
   /** Set if no client sent the request. */
   synthetic: SyntheticHooks | undefined;

@@ -2,7 +2,7 @@ import type { IncomingMessage, RequestListener, Server, ServerResponse } from 'n
 import type { Duplex } from 'node:stream';
 import { stateOf } from './request-state.js';
 
-/** Each returns whether it has taken the event, which then reaches none of the server's listeners. */
+/** An interceptor returns whether it has taken the event, which then reaches none of the server's listeners. */
 export type RequestInterceptor = (req: IncomingMessage, res: ServerResponse) => boolean;
 export type UpgradeInterceptor = (req: IncomingMessage, socket: Duplex, head: Buffer) => boolean;
 

@@ -92,7 +92,7 @@ export class DrainModule {
   private async drain(): Promise<void> {
     const { inFlight } = this;
     const { drainDelayMs, drainTimeoutMs } = this.settings;
-    this.http.turnStreamsAway();
+    this.http.refuseNewStreams();
     if (!inFlight.isDraining) await Promise.all([this.grace?.wait(), drainDelayMs > 0 && sleep(drainDelayMs)]);
     const deadline = performance.now() + drainTimeoutMs;
     inFlight.isDraining = true;

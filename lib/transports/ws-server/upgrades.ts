@@ -16,11 +16,12 @@ export function claimUpgrades(server: Server, path: string, handle: UpgradeHandl
     else return false;
     return true;
   });
-  // Node emits the event only while there is a listener. Alone, this one must end what nobody owns.
+  // Node emits 'upgrade' only while the event has a listener. If this listener is the only one, it must close the
+  // upgrades that no gateway owns.
   server.on('upgrade', (_req, socket) => {
     if (isAlone()) refuseUpgrade(socket, 404);
   });
-  // Newer versions of Node ask first, which spares the detour.
+  // Newer versions of Node call `shouldUpgradeCallback` first, so the request need not be parsed a second time.
   const asking = server as { shouldUpgradeCallback?: (req: IncomingMessage) => boolean };
   const shouldUpgrade = asking.shouldUpgradeCallback?.bind(server);
   if (shouldUpgrade) asking.shouldUpgradeCallback = (req) => (isWebSocket(req) || !isAlone()) && shouldUpgrade(req);
@@ -36,7 +37,8 @@ function isWebSocket(req: IncomingMessage): boolean {
  */
 function serveAsRequest(server: Server, req: IncomingMessage, socket: Duplex, head: Buffer): void {
   const { method, url, httpVersion, rawHeaders } = req;
-  // One request only, since each trip through here adds the server's listeners to the socket again.
+  // The connection serves only this request, because each `connection` event adds the server's listeners to the socket
+  // again.
   let text = `${method} ${url} HTTP/${httpVersion}\r\nConnection: close\r\n`;
   for (let index = 0; index < rawHeaders.length; index += 2) {
     const name = rawHeaders[index] as string;

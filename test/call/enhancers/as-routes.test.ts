@@ -222,7 +222,7 @@ describe('the context of an enhancer', () => {
     expect([views[0][2], req.body]).toEqual(['inner', 'outer']);
   });
 
-  it('keeps its type without it, and a guard that crashes on that is told the cure once', async () => {
+  it('keeps its type without it, and a guard that crashes on that is told the fix once', async () => {
     const { client, views, warnings } = await start(false);
     for (const link of ['ws', 'http']) await expect(client(link).a.picky.query()).rejects.toThrow('undefined');
     expect(views[0].slice(0, 2)).toEqual(['trpc', 'a.picky']);

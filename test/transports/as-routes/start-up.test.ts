@@ -69,7 +69,7 @@ describe.each(PLATFORMS)('at start-up on %s', (platform) => {
     expect(await client().a.hello.query()).toBe('hello');
   });
 
-  it('with asRoutes, names the cure for a router that is given as a route', async () => {
+  it('with asRoutes, names the fix for a router that is given as a route', async () => {
     await expect(start({ imports: appliedTo(R), options: { asRoutes: true } })).rejects.toThrow('"trpc/<alias>.:name"');
 
     @Router('ab')

@@ -17,7 +17,7 @@ const JSON_PREFIX = '/trpc:';
  */
 const TYPED_PREFIX = '/trpc.typed:';
 
-/** By handler, as a request-scoped interceptor is adapted anew for each call. */
+/** Keyed by handler, because a request-scoped interceptor is adapted anew for each call. */
 const resultsByHandler = new WeakMap<object, CachedResults>();
 
 export function isCacheInterceptor(interceptor: object): boolean {

@@ -22,7 +22,7 @@ export class CachedResults {
     ['', null],
     ...BUILT_IN.map((type) => [type.name, type.prototype] as const),
   ]);
-  /** For a store that keeps the object itself. */
+  /** Maps an entry to its result, for a store that keeps the object itself. */
   private readonly originals = new WeakMap<object, unknown>();
 
   constructor(private readonly onUnrestorable: () => void) {}
@@ -95,7 +95,7 @@ export class CachedResults {
   private learnClassOf(object: object): boolean {
     const name = classNameOf(object);
     const prototype: object | null = Object.getPrototypeOf(object);
-    // By name, since a driver's objects may come from another realm, as they do under Jest.
+    // Compares by name, because a driver's objects may come from another realm, as they do under Jest.
     if (BUILT_IN.some((type) => type.name === name)) return true;
     if (!this.prototypes.has(name)) this.prototypes.set(name, hasPrivateFields(prototype) ? undefined : prototype);
     // Two classes of one name could be mistaken for each other.

@@ -48,7 +48,7 @@ export function intercept(
     let handled: Observable<unknown> | undefined;
     let isPassedOn = false;
     const inner = (): Observable<unknown> =>
-      use && !isPassedOn ? run(index + 1).pipe(map((value) => use.lend(value))) : run(index + 1);
+      use && !isPassedOn ? run(index + 1).pipe(map((value) => use.wrap(value))) : run(index + 1);
     // The async context is bound, because an interceptor calls handle() inside its AsyncLocalStorage scope and is
     // subscribed to outside that scope.
     const handle = (): Observable<unknown> => {
@@ -56,7 +56,7 @@ export function intercept(
       return use ? use.notePipes(handled) : handled;
     };
     const check = (given: unknown): unknown => {
-      const value = use ? use.takeBack(given) : given;
+      const value = use ? use.unwrap(given) : given;
       if (isSubscription && !isStreamSource(value)) throw destroyed(interceptor, where);
       if (use?.isUsed && value === fromInside && isAsyncIterable(value)) interceptor.onUnseenEvents!();
       return (fromInside = value);

@@ -7,7 +7,7 @@ import { isAsyncIterable } from '../../../streams/event-stream.js';
  */
 export class ResultUse {
   isUsed = false;
-  private lent: { proxy: object; stream: object } | undefined;
+  private wrapped: { proxy: object; stream: object } | undefined;
 
   /** Returns `handled`, which from now on reports being piped. */
   notePipes(handled: Observable<unknown>): Observable<unknown> {
@@ -19,7 +19,7 @@ export class ResultUse {
   }
 
   /** Wraps a stream in a proxy that reports being looked at. Returns any other result as it is. */
-  lend(result: unknown): unknown {
+  wrap(result: unknown): unknown {
     if (this.isUsed || !isAsyncIterable(result)) return result;
     const noting =
       <Args extends unknown[], Result>(trap: (...args: Args) => Result) =>
@@ -37,12 +37,12 @@ export class ResultUse {
       getPrototypeOf: noting(Reflect.getPrototypeOf),
       deleteProperty: noting(Reflect.deleteProperty),
     });
-    this.lent = { proxy, stream: result };
+    this.wrapped = { proxy, stream: result };
     return proxy;
   }
 
-  /** Undoes {@link lend}. */
-  takeBack(result: unknown): unknown {
-    return this.lent && result === this.lent.proxy ? this.lent.stream : result;
+  /** Undoes {@link wrap}. */
+  unwrap(result: unknown): unknown {
+    return this.wrapped && result === this.wrapped.proxy ? this.wrapped.stream : result;
   }
 }

@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { warnOfLostCookie } from '../../../call/origin/inert-response.js';
-import { isHeld, type HeaderSink } from '../../as-routes/header-sink.js';
+import { isCookieRenewal, type HeaderSink } from '../../as-routes/header-sink.js';
 import type { Exchange, ResponseHead } from '../../platform/exchange.js';
 import { stateOf } from '../../platform/request-state.js';
 import { isCachingHeader, ruleFor } from './header-rules.js';
@@ -40,7 +40,7 @@ export class CallHeaders implements HeaderSink {
     const rewriter = stateOf(rawReq)?.rewriter;
     for (const cookie of cookies) {
       // A call that only renews the cookie that it came with must not undo a login or a logout beside it.
-      if (isHeld(req, cookie)) rewriter?.renewals.push(cookie);
+      if (isCookieRenewal(req, cookie)) rewriter?.renewals.push(cookie);
       else if (rawRes.headersSent) warnOfLostCookie('set-cookie');
       else if (rewriter) rewriter.cookies.push(cookie);
       else rawRes.appendHeader('set-cookie', cookie);

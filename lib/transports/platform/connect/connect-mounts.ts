@@ -107,7 +107,10 @@ export class ConnectMounts implements Platform {
     this.afterMiddleware++;
   }
 
-  /** Knows parsers by their names, as Nest does. The probe has the adapter make one, and hand it over in place of using it. */
+  /**
+   * Finds body parsers by their function names, as Nest does. To check those names, the probe has the adapter create a
+   * parser and catches that parser before it is mounted.
+   */
   private findParsers(): MiddlewareLayer[] {
     let name = '';
     const use = (parser: Handler): string => (name = parser.name);

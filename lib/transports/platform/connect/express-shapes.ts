@@ -1,8 +1,8 @@
 /**
- * Gives a request or a response its Express prototype, in a way that keeps it fast.
+ * Gives a request or a response its Express prototype, without making access to the object slow.
  *
- * Express's `app.handle()` sets the prototype of both. After that, V8 makes a new hidden class for each property that is
- * added to each object, so that every access in Node, Express and this package misses its inline cache. That is more
+ * Express's `app.handle()` sets the prototype of both. After that, V8 makes a new hidden class for each property that
+ * is added to each object, so that every access in Node, Express and this package misses its inline cache. That is more
  * than half of a small call's CPU. Objects in dictionary mode share one hidden class, whatever is added to them.
  */
 export function adoptPrototype(message: object, prototype: object): void {

@@ -19,7 +19,7 @@ interface RunningCall {
 }
 
 /** The server's side of one open page. When the page closes, all of its calls are stopped. */
-export class PageSession {
+export class PageConnection {
   private readonly calls = new Map<number, RunningCall>();
 
   constructor(
