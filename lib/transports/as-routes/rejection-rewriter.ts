@@ -25,6 +25,7 @@ const BODY_HEADERS = ['content-encoding', 'content-type', 'etag', 'location', 't
 export class RejectionRewriter implements RewriterControl {
   readonly cookies: string[] = [];
   readonly renewals: string[] = [];
+  beforeHead: (() => void) | undefined;
   private hasArrived = false;
   /** Whether writes go out unchanged. */
   private isPassing = false;
@@ -40,10 +41,11 @@ export class RejectionRewriter implements RewriterControl {
     const { writeHead, write, end } = methods;
     const ownWriteHead: Method = (status, ...rest) => {
       const hasCookies = this.cookies.length + this.renewals.length > 0;
-      if (this.isPassing && !hasCookies) return writeHead.call(res, status, ...rest);
+      if (this.isPassing && !hasCookies && !this.beforeHead) return writeHead.call(res, status, ...rest);
       this.adopt(status as number, rest.at(-1));
       if (!this.passes()) return res;
       if (hasCookies) this.writeCookies();
+      this.beforeHead?.();
       return writeHead.call(res, status);
     };
     const ownWrite: Method = (...args) => (this.passes() ? write.apply(res, args) : this.keep(args));

@@ -18,6 +18,8 @@ export interface RewriterControl {
   readonly cookies: string[];
   /** Set-Cookie values that only renew a cookie. Each is left out if the response has another cookie of its name. */
   readonly renewals: string[];
+  /** Called just before the head leaves, when every middleware and hook has set its headers. */
+  beforeHead: (() => void) | undefined;
   /** The request has passed the app's middleware. From here on, only a timeout's answer counts as a rejection. */
   onArrive(): void;
   /** The transport is about to answer. From here on, nothing is rewritten. */

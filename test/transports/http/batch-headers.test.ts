@@ -37,6 +37,7 @@ class Calls {
   @Query() news() {}
   @Query() me() {}
   @Query() hooked() {}
+  @Query() late() {}
 }
 
 function byPath(req, res, next) {
@@ -48,14 +49,16 @@ function byPath(req, res, next) {
 }
 
 function setLate(app, platform) {
-  const isHooked = (req) => req.url.split('?')[0] === '/trpc/hooked';
+  const lateValue = ({ url }) =>
+    url.split('?')[0] === '/trpc/hooked' ? 'no-store' : url.startsWith('/trpc/late') && PUBLIC;
   if (platform === 'fastify') {
-    const hook = async (req, reply) => void (isHooked(req) && reply.header('cache-control', 'no-store'));
+    const hook = async (req, reply) => void (lateValue(req) && reply.header('cache-control', lateValue(req)));
     return app.getHttpAdapter().getInstance().addHook('onSend', hook);
   }
   app.use((req, res, next) => {
     const { writeHead } = res;
-    if (isHooked(req)) res.writeHead = (...args) => writeHead.apply(res.setHeader('cache-control', 'no-store'), args);
+    const value = lateValue(req);
+    if (value) res.writeHead = (...args) => writeHead.apply(res.setHeader('cache-control', value), args);
     next();
   });
 }
@@ -161,6 +164,8 @@ describe.each(PLATFORMS)('on %s', (platform) => {
       // The middleware for news matches this batch's URL, but not the URL of its second call.
       const mixed = await headersOf([['news'], ['set']]);
       expect([mixed.get('cache-control'), mixed.get('x-accel-expires')]).toEqual(['private, no-cache, max-age=0', '0']);
+      expect(await cacheControlOf([['late'], ['late']])).toBe(PUBLIC);
+      expect(await cacheControlOf([['late'], ['me']])).toBe('private, no-store');
       expect(await cookiesOf(['sid=; Max-Age=0', 'sid=10; Max-Age=60'])).toEqual(['sid=; Max-Age=0']);
     } else {
       expect((await send([news, ['set', { 'bad name': 'x' }]])).status).toBe(207);

@@ -3,7 +3,7 @@ import { warnOfLostCookie } from '../../../call/origin/inert-response.js';
 import { isCookieRenewal, type HeaderSink } from '../../as-routes/header-sink.js';
 import type { Exchange, ResponseHead } from '../../platform/exchange.js';
 import { stateOf } from '../../platform/request-state.js';
-import { isCachingHeader, ruleFor } from './header-rules.js';
+import { isCachingHeader, ruleFor, stricterOf } from './header-rules.js';
 
 type SetHeader = (name: string, value: OutgoingHttpHeader) => unknown;
 
@@ -56,7 +56,7 @@ export class BatchHeaders {
   /** Each value that calls have set on the batch's response itself, by name. */
   private shared: Map<string, string[]> | undefined;
   /** The caching headers that middleware has set for the batch's URL, if each call passes the middleware too. */
-  private ofBatchUrl: [name: string, value: unknown][] = [];
+  private ofBatchUrl: [name: string, value: unknown][] | undefined;
   private isRecording = false;
 
   constructor(
@@ -84,7 +84,7 @@ export class BatchHeaders {
   start(): void {
     const { res, rawRes } = this.exchange;
     this.parent = this.response.getHeaders();
-    for (const [name, value] of this.ofBatchUrl) {
+    for (const [name, value] of this.ofBatchUrl ?? []) {
       // A value that the context provider has set holds for every call.
       if (this.parent[name] === value) for (const call of this.calls) call.remove(name);
     }
@@ -131,6 +131,23 @@ export class BatchHeaders {
       if (value === undefined || name === 'vary') this.response.removeHeader(name);
       if (value !== undefined) head.headers[name] = value;
     }
+    if (this.ofBatchUrl) this.restrictLateHeaders(head);
+  }
+
+  /**
+   * Fastify's `onSend` hooks and middleware built on on-headers set headers for the batch's URL after `applyTo()`. They
+   * may make the batch less cacheable, but not more.
+   */
+  private restrictLateHeaders({ headers }: ResponseHead): void {
+    const { rawReq, rawRes } = this.exchange;
+    const rewriter = stateOf(rawReq)?.rewriter;
+    if (!rewriter) return;
+    rewriter.beforeHead = () => {
+      for (const name of rawRes.getHeaderNames().filter(isCachingHeader)) {
+        const combined = toText(headers[name] ?? this.parent[name]);
+        rawRes.setHeader(name, stricterOf(name, toText(rawRes.getHeader(name))!, combined));
+      }
+    };
   }
 
   /** Wraps a setter of the batch's response, which calls reach through `ctx.res` and `req.res`. */

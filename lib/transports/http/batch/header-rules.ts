@@ -150,3 +150,9 @@ export function ruleFor(name: string, callCount: number): HeaderRule {
   if (callCount > 1 && OF_ONE_RESULT.test(name)) return parentOnly;
   return RULES.find(([names]) => names.test(name))?.[1] ?? lastCall;
 }
+
+/** Combines two values of a caching header. `other` is `undefined` for calls that say nothing. */
+export function stricterOf(name: string, value: string, other: string | undefined): string {
+  const unset = { own: [], parent: undefined, takesParent: [], shared: [], final: undefined };
+  return ruleFor(name, 2)({ ...unset, calls: [value, other], isComplete: true })!;
+}
