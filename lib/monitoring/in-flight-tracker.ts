@@ -1,8 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import type { Observer, RefusalReason } from './observer.js';
+import { Roster, type Listed } from './roster.js';
 
 /** A socket or an HTTP request that shutdown must close. */
-export interface Drainable {
+export interface Drainable extends Listed {
   readonly bufferedBytes: number;
   /** Lets the client finish the calls that it has begun, and then closes it. */
   drain(): void;
@@ -13,7 +14,7 @@ export interface Drainable {
 /** Counts the work in flight. `TRPCStats` shows the counts, and shutdown waits until they are zero. */
 @Injectable()
 export class InFlightTracker {
-  readonly clients = new Set<Drainable>();
+  readonly clients = new Roster<Drainable>();
   readonly refusals: Record<RefusalReason, number> = {
     allowedOrigins: 0,
     verifyConnection: 0,

@@ -21,6 +21,7 @@ import type { SocketServices } from './services.js';
 import { SocketCall } from './socket-call.js';
 import { SocketSubscription, type SubscriptionHost } from './subscription.js';
 import type { SocketTransport } from './socket-transport.js';
+import { Roster } from '../../monitoring/roster.js';
 
 /** A call that waits to be run, or a rejected message that waits to be answered. */
 export type Job = SocketCall | RejectedMessage;
@@ -38,7 +39,7 @@ export class Operations implements SubscriptionHost {
   /** Set once the socket is draining. Called when the last running call has been answered. */
   private onIdle: (() => void) | undefined;
   // The following members are created on first use, because most sockets need few of them.
-  private running: Set<SocketCall> | undefined;
+  private running: Roster<SocketCall> | undefined;
   private subscriptions: Map<RequestId, SocketSubscription> | undefined;
   private blocked: Set<SocketSubscription> | undefined;
   private queuedEvents: Backlog | undefined;
@@ -79,7 +80,7 @@ export class Operations implements SubscriptionHost {
     if (job instanceof SocketSubscription) return job.start();
     if (!(job instanceof SocketCall)) return this.sendRefusal(job);
     const { maxConcurrentCalls } = this.services.settings;
-    const running = (this.running ??= new Set());
+    const running = (this.running ??= new Roster());
     if (this.onIdle) return this.refuse(job, 'shutdown', shuttingDown());
     if (running.size >= maxConcurrentCalls) {
       const message = `This socket already has ${maxConcurrentCalls} running calls (ws.maxConcurrentCalls).`;
@@ -153,7 +154,7 @@ export class Operations implements SubscriptionHost {
 
   abortAll(): void {
     this.subscriptions?.forEach((subscription) => subscription.abandon());
-    this.running?.forEach((call) => call.cancellation.abort());
+    for (const call of this.running ?? []) call.cancellation.abort();
   }
 
   private claim(message: CallMessage, batchIndex: number): Job | undefined {
@@ -181,7 +182,7 @@ export class Operations implements SubscriptionHost {
     return subscription;
   }
 
-  private async run(call: SocketCall, running: Set<SocketCall>): Promise<void> {
+  private async run(call: SocketCall, running: Roster<SocketCall>): Promise<void> {
     const { inFlight, replies } = this.services;
     let error: TRPCError | undefined;
     running.add(call);

@@ -23,6 +23,7 @@ export class SocketCall extends ClientCall {
   /** The start of each reply to this call. */
   readonly head: string;
   input: unknown;
+  rosterIndex: number | undefined;
   private resumeFrom: string | undefined;
   private request: TRPCRequest | undefined;
   declare private inertResponse?: InertResponse;
