@@ -18,7 +18,7 @@ import type { SubscribeOptions } from './delivery/topic-source.js';
 import { TopicSubscription } from './delivery/topic-subscription.js';
 import { whenReady } from '../scheduling/when-ready.js';
 import { checkSize, toTopicKey, type Topic, type TopicParams } from './topics/topic.js';
-import type { SnapshotValue } from './delivery/snapshot-at.js';
+import type { RequireSnapshotAt, SnapshotValue } from './delivery/snapshot-at.js';
 import { SnapshotLoads } from './delivery/snapshot-loads.js';
 
 /** The options of `TRPCPubSub.publish()`. */
@@ -195,6 +195,13 @@ export class TRPCPubSub implements OnApplicationShutdown {
     return new TopicSubscription<TData>(this.topics, toTopicKey(topic, params), options);
   }
 
+  /** `follow()` with a loader that returns `snapshotAt()`. Followers get the value that was passed to it. */
+  follow<TPattern extends string, TData, TSnapshot>(
+    topic: Topic<TPattern, unknown, TData>,
+    params: TopicParams<TPattern>,
+    load: (() => TSnapshot) & NoInfer<RequireSnapshotAt<Awaited<TSnapshot>>>,
+    options?: FollowOptions<NoInfer<TData>>,
+  ): AsyncIterable<TopicEvent<FollowEvent<SnapshotValue<Awaited<TSnapshot>>, TData>>>;
   /**
    * A snapshot from `load`, then the key's events. A client that resumes gets only what it missed, and where
    * `subscribe()` would end with `PRECONDITION_FAILED`, a new snapshot. A change that is made while `load` runs may be
@@ -226,8 +233,14 @@ export class TRPCPubSub implements OnApplicationShutdown {
     topic: Topic<TPattern, unknown, TData>,
     params: TopicParams<TPattern>,
     load: () => TSnapshot,
-    options: FollowOptions<NoInfer<TData>> = {},
-  ): AsyncIterable<TopicEvent<FollowEvent<SnapshotValue<Awaited<TSnapshot>>, TData>>> {
+    options?: FollowOptions<NoInfer<TData>>,
+  ): AsyncIterable<TopicEvent<FollowEvent<Awaited<TSnapshot>, TData>>>;
+  follow<TPattern extends string, TData>(
+    topic: Topic<TPattern, unknown, TData>,
+    params: TopicParams<TPattern>,
+    load: () => unknown,
+    options: FollowOptions<TData> = {},
+  ): AsyncIterable<TopicEvent<FollowEvent<unknown, TData>>> {
     const topicKey = toTopicKey(topic, params);
     if ((options as SubscribeOptions<TData>).from === 'start') {
       throw new TypeError(
@@ -239,7 +252,7 @@ export class TRPCPubSub implements OnApplicationShutdown {
         `follow() of the topic "${topic.pattern}" needs a function that loads the snapshot, but got ${inspect(load, { depth: -1 })}.`,
       );
     }
-    return new FollowSource<SnapshotValue<Awaited<TSnapshot>>, TData>(this.loads, topicKey, load, options);
+    return new FollowSource<unknown, TData>(this.loads, topicKey, load, options);
   }
 
   /**

@@ -204,4 +204,25 @@ describeWithChromium('the explorer on an app with superjson', () => {
     await press(page, 'Switch between light and dark');
     expect(await red()).toBeGreaterThan(200);
   });
+
+  it.each(['WebSocket', 'HTTP'])('watches a live query over %s, also through a drop', async (transport) => {
+    const ui = await open(explorer, 'orders.count');
+    await ui.choose(transport);
+    await ui.page.getByRole('treeitem', { name: 'count, live query' }).waitFor();
+    await shows(ui.page.locator('main .badge'), 'live');
+    const before = Number(await ui.run());
+    await press(ui.page, 'Watch');
+    const card = ui.subscriptions.first();
+    const newestIs = (count) => shows(card.locator('.event code').first(), new RegExp(`^${count}$`));
+    await newestIs(before);
+    await ui.go('orders.place');
+    expect(await ui.page.getByRole('button', { name: 'Watch' }).count()).toBe(0);
+    await ui.run();
+    await newestIs(before + 1);
+    await press(card, 'Drop connection');
+    await shows(card, 'Connection dropped');
+    await ui.run();
+    await press(card, 'Reconnect now');
+    await newestIs(before + 2);
+  });
 });

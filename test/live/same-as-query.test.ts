@@ -18,6 +18,7 @@ import {
 } from '@nestjs/common';
 import { REQUEST } from '@nestjs/core';
 import { Exclude } from 'class-transformer';
+import DataLoader from 'dataloader';
 import {
   Ctx,
   Input,
@@ -142,6 +143,42 @@ it("a read sees what its own guard wrote to ctx, and not what another call's gua
   await app.get(TRPCLive).invalidate(item, A);
   const values = await Promise.all(watchers.map(async (watcher) => (await watcher.received(2))[1]));
   expect(values).toEqual(roles.map((role) => [role, 1]));
+});
+
+it.each(WAYS)('no DataLoader answers a read over %s (asRoutes: %s) from an earlier read', async (link, asRoutes) => {
+  let value = 0;
+  const newLoader = () => new DataLoader(async (ids) => ids.map(() => value));
+  @Injectable()
+  class Context {
+    create() {
+      return {
+        own: newLoader(),
+        loaders: { nested: newLoader() },
+        lazy: new Map(),
+        get user() {
+          throw new Error('Not logged in');
+        },
+      };
+    }
+  }
+  @Router('app')
+  class AppRouter {
+    constructor(readonly live: TRPCLive) {}
+
+    @Query({ live: true })
+    @UseGuards({ canActivate: (context) => Boolean((requestOf(context).loader = newLoader())) })
+    get(@Ctx() { own, loaders, lazy }, @Req() req) {
+      this.live.dependOn(item, A);
+      if (lazy.size === 0) lazy.set('rows', newLoader());
+      return Promise.all([own, loaders.nested, lazy.get('rows'), req.loader].map((loader) => loader.load('a')));
+    }
+  }
+  const { app, client } = await startApp({ providers: [AppRouter, Context], options: { asRoutes, context: Context } });
+  const watcher = watch(client(link).app.get);
+  await shows(watcher, [0, 0, 0, 0]);
+  value = 1;
+  await app.get(TRPCLive).invalidate(item, A);
+  await shows(watcher, [1, 1, 1, 1]);
 });
 
 it('a guard that runs again does not find its earlier lookup on the request', async () => {

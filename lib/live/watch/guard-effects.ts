@@ -1,6 +1,7 @@
 import type { GuardStep } from '../../call/origin/watch-read.js';
 import type { TRPCRequest } from '../../options/types.js';
 import { isPlain } from '../../streams/deferred.js';
+import { clearDataLoaders } from './data-loaders.js';
 
 type Fields = Record<PropertyKey, unknown>;
 
@@ -20,13 +21,15 @@ export class GuardEffects {
   private clsFields: Fields | undefined;
 
   constructor(
-    private readonly watch: { readonly req: TRPCRequest },
+    private readonly watch: { readonly req: TRPCRequest & { raw?: object }; readonly origin: { ctx: object } },
     private readonly cls: ClsService | undefined,
   ) {}
 
-  /** Gives `read` a copy of the nestjs-cls store, so that what one read stores reaches no other read. */
-  inOwnStore<T>(read: () => T): T {
+  /** Gives `read` empty DataLoaders and a copy of the nestjs-cls store, so that it sees nothing of an earlier read. */
+  isolate<T>(read: () => T): T {
+    const { req, origin } = this.watch;
     const store = this.cls?.get();
+    for (const owner of [origin.ctx, req, req.raw, store, this.ctxFields, this.clsFields]) clearDataLoaders(owner);
     return store || this.clsFields ? this.cls!.runWith({ ...store }, read) : read();
   }
 

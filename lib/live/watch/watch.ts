@@ -191,7 +191,7 @@ export class Watch implements Member {
   private inWatchScope<T>(read: () => T): T {
     const slot = this.slot as ReadSlot;
     return this.scope.runInAsyncScope(() =>
-      new AsyncResource('TRPCRead').runInAsyncScope(() => slot.run(() => this.guards.effects.inOwnStore(read))),
+      new AsyncResource('TRPCRead').runInAsyncScope(() => slot.run(() => this.guards.effects.isolate(read))),
     );
   }
 

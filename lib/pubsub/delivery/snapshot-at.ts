@@ -10,6 +10,9 @@ export interface SnapshotAt<TValue> {
 /** The value that followers get from a loader that resolves with `TLoaded`. */
 export type SnapshotValue<TLoaded> = TLoaded extends SnapshotAt<infer TValue> ? TValue : TLoaded;
 
+/** `unknown` if the loader may return {@link snapshotAt}. Otherwise, and for a type parameter, no loader has this type. */
+export type RequireSnapshotAt<TLoaded> = [Extract<TLoaded, SnapshotAt<unknown>>] extends [never] ? never : unknown;
+
 /**
  * For the loader of `follow()`: a snapshot that holds the events up to `eventId` and no later ones. The follower then
  * gets exactly the events after that id. `null` or `undefined` means that the snapshot holds no event yet.
