@@ -1,8 +1,9 @@
-import { useMutation, useMutationState, useQuery } from '@tanstack/react-query';
-import type { ReactNode } from 'react';
+import { useMutation, useMutationState, useQuery, type MutationKey } from '@tanstack/react-query';
+import { useState, type ReactNode } from 'react';
 import type { RouterInputs } from './@generated/server.js';
 import { live, newId, queryClient, trpc, type RoomId } from './trpc.js';
 
+type Add = RouterInputs['board']['add'];
 type Move = RouterInputs['board']['move'];
 
 const COLUMNS = [
@@ -11,12 +12,23 @@ const COLUMNS = [
   { id: 'done', title: 'Done' },
 ] as const;
 
+/** The inputs of a mutation's calls that are still pending. */
+function usePending<TInput>(mutationKey: MutationKey): TInput[] {
+  return useMutationState({
+    filters: { mutationKey, status: 'pending' },
+    select: ({ state }) => state.variables as TInput,
+  });
+}
+
 /** A live query with an optimistic move. */
 export function Board({ roomId }: { roomId: RoomId }): ReactNode {
   const { data: cards = [], error } = useQuery(live(trpc.board.cards.queryOptions({ roomId })));
+  const [refusal, setRefusal] = useState<string>();
 
   // A change stays pending until the cache holds its result, so a moved card never jumps back.
   const options = {
+    onMutate: () => setRefusal(undefined),
+    onError: ({ message }: { message: string }) => setRefusal(message),
     onSuccess: () => queryClient.invalidateQueries(trpc.board.cards.queryFilter({ roomId })),
     // An error without `data` never reached the server. All three changes are safe to send again.
     retry: (_count: number, { data }: { data?: unknown }) => !data,
@@ -26,15 +38,15 @@ export function Board({ roomId }: { roomId: RoomId }): ReactNode {
   const add = useMutation(trpc.board.add.mutationOptions(options));
   const move = useMutation(trpc.board.move.mutationOptions(options));
   const remove = useMutation(trpc.board.remove.mutationOptions(options));
-  const pendingMoves = useMutationState({
-    filters: { mutationKey: trpc.board.move.mutationKey(), status: 'pending' },
-    select: ({ state }) => state.variables as Move,
-  });
+  const pendingMoves = usePending<Move>(trpc.board.move.mutationKey());
+  const pendingAdds = usePending<Add>(trpc.board.add.mutationKey()).filter(
+    (added) => added.roomId === roomId && !cards.some(({ id }) => id === added.id),
+  );
   const shown = cards.map((card) => ({
     ...card,
     column: pendingMoves.findLast(({ id }) => id === card.id)?.column ?? card.column,
   }));
-  const failure = error ?? add.error ?? move.error ?? remove.error;
+  const failure = error?.message ?? refusal;
 
   return (
     <section aria-label="Board">
@@ -72,8 +84,13 @@ export function Board({ roomId }: { roomId: RoomId }): ReactNode {
           </div>
         ))}
       </div>
+      {pendingAdds.map(({ id, title }) => (
+        <p key={id} className="pending">
+          {title} <small>Pending</small>
+        </p>
+      ))}
       <form action={(form) => add.mutate({ roomId, id: newId(), title: String(form.get('title')) })}>
-        {failure && <p role="alert">{failure.message}</p>}
+        {failure && <p role="alert">{failure}</p>}
         <input
           name="title"
           aria-label="New card"

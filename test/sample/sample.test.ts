@@ -105,6 +105,16 @@ it('serves the same messages as REST routes', async () => {
   expect((await chat('ws').history.query({ roomId: 'general' })).messages).toEqual([message]);
 });
 
+it('leaves a moved card where it is when its add is sent again', async () => {
+  const sample = await startSample();
+  const { board } = createClient('http', sample, { headers: await sample.logIn() });
+  const card = { roomId: 'general', id: 'a' };
+  await board.add.mutate({ ...card, title: 'Ship it' });
+  await board.move.mutate({ ...card, column: 'done' });
+  await board.add.mutate({ ...card, title: 'Ship it' });
+  expect(await board.cards.query({ roomId: 'general' })).toMatchObject([{ id: 'a', column: 'done' }]);
+});
+
 describeWithRedis('the sample with REDIS_URL', () => {
   it('serves the same room from two nodes, and a logout on one reaches the other', async () => {
     const redis = await startRedis();
@@ -324,8 +334,14 @@ describeWithChromium('the sample in Chromium', () => {
     const [ada, bob] = await Promise.all([openTab(port), openTab(port)]);
     await Promise.all([ada.rename('Ada'), bob.rename('Bob')]);
     const cardIn = ({ page }, column) => page.getByRole('group', { name: column }).getByText('Ship it');
+    const adding = gate();
+    await ada.page.route('**/trpc/board.add', (route) => adding.opened.then(() => route.continue()));
     await ada.page.getByLabel('New card').fill('Ship it');
     await ada.press('Add');
+    const pending = ada.section('Board').getByText('Ship it Pending');
+    await pending.waitFor();
+    adding.open();
+    await pending.waitFor({ state: 'detached' });
     await cardIn(bob, 'To do').waitFor();
 
     const held = gate();

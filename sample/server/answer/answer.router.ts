@@ -43,7 +43,8 @@ export class AnswerRouter {
   /** All words of an answer, from the first word. The subscription completes with the answer. */
   @Subscription({ input: runSchema })
   words(@Input('runId') runId: string, @Ctx('user') { name }: User): AsyncIterable<TopicEvent<string>> {
-    return this.pubsub.subscribe(answers, { name, runId }, { from: 'start' });
+    // The page subscribes after `ask` has returned, so an answer that has not begun is gone.
+    return this.pubsub.subscribe(answers, { name, runId }, { from: 'start', startTimeoutMs: 1000 });
   }
 
   @Mutation({ input: runSchema })

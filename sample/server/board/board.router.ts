@@ -37,7 +37,9 @@ export class BoardRouter {
 
   @Mutation({ input: addSchema })
   async add(@Input() { roomId, id, title }: z.infer<typeof addSchema>): Promise<void> {
-    await this.store.set(`cards/${roomId}`, id, { id, title, column: 'todo', createdAt: Date.now() } satisfies Card);
+    // A client sends a card again after a lost reply. By then another user may have moved the card.
+    const saved = await this.store.get<Card>(`cards/${roomId}`, id);
+    await this.store.set(`cards/${roomId}`, id, saved ?? { id, title, column: 'todo', createdAt: Date.now() });
     await this.live.invalidate(roomCards, { roomId });
   }
 
