@@ -257,7 +257,8 @@ export class TRPCPubSub implements OnApplicationShutdown {
 
   /**
    * An id from which a subscriber gets every event that is published after this call. Take the position before you read
-   * the database, or a change in between is lost.
+   * the database, or a change in between is lost. In the source of `publishStream()`, this is the id of the last
+   * event that the source has yielded.
    *
    * @example
    * ```ts
@@ -274,7 +275,7 @@ export class TRPCPubSub implements OnApplicationShutdown {
    * ```
    */
   async position<TPattern extends string>(topic: Topic<TPattern>, params: TopicParams<TPattern>): Promise<string> {
-    return toEventId(await this.topics.head(toTopicKey(topic, params)));
+    return toEventId(await this.topics.position(toTopicKey(topic, params)));
   }
 
   /**

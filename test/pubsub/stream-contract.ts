@@ -57,6 +57,19 @@ export function describeStreamContract(makeBroker, isShared = false) {
     expect(position.value).toBe(await ids[1]);
   });
 
+  it('gives a source the id of the last event that it has yielded, for a checkpoint', async () => {
+    const checkpoints = [];
+    await producer.publishStream(answer, key, async function* () {
+      for (const tokens of [range(20), range(20, 20)]) {
+        yield* tokens;
+        checkpoints.push(await producer.position(answer, key));
+      }
+    });
+    await collect(fromStart());
+    const rests = await Promise.all(checkpoints.map((lastEventId) => collect(fromStart(answer, { lastEventId }))));
+    expect(rests).toEqual([{ data: range(20, 20) }, { data: [] }]);
+  });
+
   it('starts one of two streams for a key, and none after the end', async () => {
     let calls = 0;
     const start = (pubsub) => pubsub.publishStream(answer, key, () => [calls++]);

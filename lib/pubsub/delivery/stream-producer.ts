@@ -39,7 +39,10 @@ export class StreamProducer {
   private buffer: string[] = [];
   private bufferedLength = 0;
   private ending: StreamEnd | undefined;
+  private pushed = 0;
   private written = 0;
+  /** The callers of `flush()`, each with the number of events that it waits for. Oldest first. */
+  private readonly flushes: { count: number; resolve(): void }[] = [];
   private confirmedAt = performance.now();
   private sentAt = -Infinity;
   private isWriting = false;
@@ -59,7 +62,7 @@ export class StreamProducer {
 
   constructor(
     private readonly topics: ProducerHost,
-    private readonly topicKey: TopicKey,
+    readonly topicKey: TopicKey,
     private readonly id: string,
     private readonly leaseMs: number,
     private readonly onFailure: (error: unknown) => void,
@@ -82,6 +85,7 @@ export class StreamProducer {
   push(payload: string): Promise<void> | undefined {
     if (this.ending || this.isFinished) return undefined;
     this.buffer.push(payload);
+    this.pushed++;
     this.bufferedLength += payload.length;
     this.writeSoon();
     const share = Math.max(MAX_BUFFERED_EVENTS / this.topics.producerCount, MIN_EVENTS_PER_WRITE);
@@ -89,6 +93,12 @@ export class StreamProducer {
     const maxEvents = Math.min(share, MAX_EVENTS_PER_TURN, this.topicKey.history.size);
     if (this.buffer.length < maxEvents && this.bufferedLength < MAX_BUFFERED_LENGTH) return undefined;
     return new Promise((resolve) => (this.onRoom = resolve));
+  }
+
+  /** Resolves when the events that were pushed so far are stored, or the producer has finished. */
+  async flush(): Promise<void> {
+    if (this.isFinished || this.written === this.pushed) return;
+    await new Promise<void>((resolve) => this.flushes.push({ count: this.pushed, resolve }));
   }
 
   /** Ends the key after the events that were pushed. */
@@ -127,6 +137,7 @@ export class StreamProducer {
       if (write.end || !holdsKey) return this.finish(!write.end);
       this.written += write.payloads.length;
       this.confirmedAt = performance.now();
+      while (this.flushes[0] && this.flushes[0].count <= this.written) this.flushes.shift()!.resolve();
     } while (this.buffer.length > 0 || this.ending);
     this.isWriting = false;
     // The key may have ended while the last write was on its way back.
@@ -151,6 +162,7 @@ export class StreamProducer {
     this.fanout.leave(this.reader);
     if (shouldAbort) this.controller.abort();
     this.onRoom?.();
+    for (const { resolve } of this.flushes.splice(0)) resolve();
     this.onFinished();
   }
 }

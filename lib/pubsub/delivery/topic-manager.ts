@@ -56,6 +56,13 @@ export class TopicManager {
     return this.ask(topicKey, () => this.broker.head(topicKey));
   }
 
+  /** Like `head()`, but also after the events that this node's producer of the key still has in its buffer. */
+  async position(topicKey: TopicKey): Promise<Position> {
+    const producer = [...this.producers].find((producer) => producer.topicKey.key === topicKey.key);
+    if (producer) await producer.flush();
+    return this.head(topicKey);
+  }
+
   /** The position before the key's first event. Rejects with `PRECONDITION_FAILED` if that event is gone. */
   async start(topicKey: TopicKey): Promise<Position> {
     const streams = this.requireStreams("from: 'start'");
