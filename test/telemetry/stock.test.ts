@@ -72,7 +72,7 @@ describe.each(PLATFORMS.flatMap((platform) => [false, true].map((asRoutes) => [p
       expect(named('db').map((span) => ancestorsOf(span))).toEqual([...calls, calls[2]].map((call) => [call]));
       expect(named('session').map((span) => ancestorsOf(span).at(-1))).toEqual(asRoutes ? [handshake, ...calls] : []);
       expect(JSON.stringify(spans)).not.toContain('SECRET');
-      if (asRoutes) expect(seen[1]).toEqual({ url: '/trpc/a.read?input=%22SECRET%22&token=SECRET', traceparent });
+      if (asRoutes) expect(seen[1]).toEqual({ url: '/trpc/a.read?token=SECRET&input=%22SECRET%22', traceparent });
     });
   },
 );
