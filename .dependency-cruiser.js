@@ -15,7 +15,7 @@ const LAYERS = [
   ['routing/'],
   ['live/[^/]+$', 'presence/'],
   ['live/watch/'],
-  ['live/tags/'],
+  ['live/tags/', 'pubsub/follow/'],
   ['pubsub/delivery/', 'pubsub/memory/', 'pubsub/emitter/'],
   ['call/pipeline/', 'pubsub/topics/'],
   ['call/enhancers/'],
@@ -32,7 +32,7 @@ const LAYERS = [
   ['broker/', 'trpc/'],
   ['protocol/patches/'],
   ['scheduling/'],
-  ['reaches/'],
+  ['reaches/', 'values/'],
 ];
 
 const anyOf = (places) => `^lib/(${places.join('|')})`;

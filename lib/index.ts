@@ -42,8 +42,8 @@ export {
 export type { TRPCBroker } from './broker/broker.js';
 export type { TopicEvent } from './pubsub/topics/topic-event.js';
 export type { SubscribeOptions } from './pubsub/delivery/topic-source.js';
-export type { FollowEvent, FollowOptions } from './pubsub/delivery/follow-source.js';
-export { snapshotAt, type SnapshotAt } from './pubsub/delivery/snapshot-at.js';
+export type { FollowEvent, FollowOptions } from './pubsub/follow/follow-source.js';
+export { snapshotAt, type SnapshotAt } from './pubsub/follow/snapshot-at.js';
 export { memoryBroker, type MemoryBrokerOptions } from './pubsub/memory/memory-broker.js';
 
 export { definePresence, type Presence, type PresenceMember, type PresenceOptions } from './presence/presence.js';

@@ -11,7 +11,7 @@ const PAGES = ['README.md', ...readdirSync('docs', { recursive: true }).map((nam
 // Inside the package, so that the examples find it by name, as built.
 const ROOT = resolve('.tmp/docs');
 const SAMPLE_TYPES = 'sample/web/@generated/server.d.ts';
-const { bin } = JSON.parse(readFileSync('package.json', 'utf8'));
+const { bin, scripts } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 const node = (...args) =>
   promisify(execFile)(process.execPath, args).catch((error) => Promise.reject(new Error(error.stdout + error.stderr)));
@@ -118,6 +118,27 @@ it('the pages that messages and comments name exist', () => {
     .map(([, target, anchor]) => ({ target, anchor }));
   expect(links).not.toEqual([]);
   expect(links.filter(isBroken)).toEqual([]);
+});
+
+it('the source paths that the architecture page names exist', () => {
+  const page = readFileSync('docs/architecture.md', 'utf8');
+  const inProse = [...proseOf('docs/architecture.md').matchAll(/`([\w./-]+(?:\.[jt]s|\/))`/g)].map(([, path]) => path);
+  const inFolderList = page.match(/^```text\n[^]*?^```$/m)[0].match(/[\w/-]+\/(?= )/g);
+  let previousFolder = '.';
+  const missing = [...inFolderList, ...inProse].filter((path) => {
+    const roots = ['.', 'lib', 'lib/transports', 'generator', ...(path.includes('/') ? [] : [previousFolder])];
+    const found = roots.map((root) => join(root, path)).findLast(existsSync);
+    if (found) previousFolder = dirname(found);
+    return !found;
+  });
+  expect(inProse.length).toBeGreaterThan(50);
+  expect(missing).toEqual([]);
+});
+
+it('CONTRIBUTING.md names every test script', () => {
+  const guide = readFileSync('CONTRIBUTING.md', 'utf8');
+  const tests = Object.keys(scripts).filter((name) => name.startsWith('test:'));
+  expect(tests.filter((name) => !guide.includes(name))).toEqual([]);
 });
 
 it('the index lists every page', () => {

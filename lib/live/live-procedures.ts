@@ -13,7 +13,7 @@ import { SETTINGS, type Settings } from '../options/settings.js';
 import { ReadQueue } from '../scheduling/read-queue.js';
 import { onAbort } from '../scheduling/cancellation.js';
 import { inEmptyAsyncContext } from '../scheduling/turn.js';
-import { copyValue } from '../streams/copy-value.js';
+import { copyValue } from '../values/copy-value.js';
 import type { EventStream } from '../streams/event-stream.js';
 import { OPEN_FEED, type FeedSource } from '../streams/feed.js';
 import { areTagsUsed, useTags } from './tags/tag.js';

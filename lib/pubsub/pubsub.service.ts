@@ -13,13 +13,13 @@ import { toStoredPayload } from './topics/payload.js';
 import { toEventId } from '../broker/position.js';
 import type { StreamEnd } from '../broker/stream-end.js';
 import type { TopicEvent } from './topics/topic-event.js';
-import { FollowSource, type FollowEvent, type FollowOptions } from './delivery/follow-source.js';
+import { FollowSource, type FollowEvent, type FollowOptions } from './follow/follow-source.js';
 import type { SubscribeOptions } from './delivery/topic-source.js';
 import { TopicSubscription } from './delivery/topic-subscription.js';
 import { whenReady } from '../scheduling/when-ready.js';
 import { checkSize, toTopicKey, type Topic, type TopicParams } from './topics/topic.js';
-import type { RequireSnapshotAt, SnapshotValue } from './delivery/snapshot-at.js';
-import { SnapshotLoads } from './delivery/snapshot-loads.js';
+import type { RequireSnapshotAt, SnapshotValue } from './follow/snapshot-at.js';
+import { SnapshotLoads } from './follow/snapshot-loads.js';
 
 /** The options of `TRPCPubSub.publish()`. */
 export interface PublishOptions {

@@ -2,19 +2,13 @@
 import { ResumeState, isProvisional } from './resume-state.js';
 import { declaresLastEventId } from '../schemas/declares-last-event-id.js';
 import { readWatchInput } from '../protocol/patches/format.js';
+import { isPlainObject } from '../values/plain-object.js';
 
 /** `resumeLink()` sends `{ '~resumable': 1, input }`, an object that tRPC's links can add an id to. */
 const ENVELOPE = '~resumable';
 
 /** Maps an input that was created only to carry an id to the `undefined` or `null` that the client sent. */
 const sentInputs = new WeakMap<object, { sent: unknown }>();
-
-/** Whether `value` is a plain object, of any realm. Copying a `Date`, a `Map` or a class instance would destroy it. */
-function isRecord(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== 'object' || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
-}
 
 export function lastEventIdOf(input: unknown): string | undefined {
   const id = (input as { lastEventId?: unknown } | null | undefined)?.lastEventId;
@@ -40,7 +34,7 @@ export interface Resume {
 
 /** Reads a subscription's deserialised input, and the id that its transport carried beside it. */
 export function readResume(received: unknown, idBesideInput: string | undefined): Resume {
-  const hasLink = isRecord(received) && received[ENVELOPE] === 1;
+  const hasLink = isPlainObject(received) && received[ENVELOPE] === 1;
   const { input: unwrapped, wantsPatches } = readWatchInput(hasLink ? received.input : received);
   let sent = unwrapped;
   // A draining socket appends a line break to an id (see `SocketSubscription.sendUntracked`). No tracked id ends in a
@@ -49,7 +43,7 @@ export function readResume(received: unknown, idBesideInput: string | undefined)
   const resumeState = new ResumeState(
     id,
     hasLink,
-    hasLink || sent === undefined || sent === null || isRecord(sent),
+    hasLink || sent === undefined || sent === null || isPlainObject(sent),
     wantsPatches,
   );
   if (id === undefined) return { input: sent, lastEventId: undefined, resumeState };
@@ -60,7 +54,7 @@ export function readResume(received: unknown, idBesideInput: string | undefined)
 
 function withLastEventId(sent: unknown, lastEventId: string): unknown {
   const isNothing = sent === undefined || sent === null;
-  if (!isNothing && !isRecord(sent)) return sent;
+  if (!isNothing && !isPlainObject(sent)) return sent;
   const input = { ...sent, lastEventId };
   if (isNothing) sentInputs.set(input, { sent });
   return input;
@@ -102,10 +96,10 @@ async function firstParsed(parse: Parse, inputs: unknown[], blamed = 0): Promise
 
 /** Applies the schema's default. The client sent no input, but the added id kept the schema from using that default. */
 async function withDefault(parsed: unknown, parseNothing: () => unknown): Promise<unknown> {
-  if (!isRecord(parsed) || !('lastEventId' in parsed)) return parsed;
+  if (!isPlainObject(parsed) || !('lastEventId' in parsed)) return parsed;
   try {
     const first = await parseNothing();
-    return isRecord(first) ? { ...first, lastEventId: parsed.lastEventId } : (first ?? parsed);
+    return isPlainObject(first) ? { ...first, lastEventId: parsed.lastEventId } : (first ?? parsed);
   } catch {
     return parsed;
   }

@@ -1,4 +1,5 @@
 // Helpers for the parts of a result that arrive later: promises and async iterables.
+import { isPlainObject } from '../values/plain-object.js';
 import { EventStream, isAsyncIterable } from './event-stream.js';
 import { iterate } from './iterate.js';
 
@@ -11,16 +12,6 @@ export function isPromise(value: unknown): value is Promise<unknown> {
 
 export function isDeferred(value: unknown): value is Deferred {
   return typeof value === 'object' && (isPromise(value) || isAsyncIterable(value));
-}
-
-/**
- * Whether `value` is a plain object. Testing the depth of the prototype chain also works for an object of another
- * realm.
- */
-export function isPlain(value: unknown): value is Record<string, unknown> {
-  if (typeof value !== 'object' || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
 /**

@@ -1,5 +1,6 @@
 import { expect, it } from '@jest/globals';
-import { copyValue } from '../../lib/streams/copy-value';
+import { transformSync } from 'esbuild';
+import { copyValue } from '../../lib/values/copy-value';
 
 it('copies every part that a watcher could change, with its class and its cycles', () => {
   class Row {
@@ -29,6 +30,12 @@ it('passes on an object whose state it cannot copy', () => {
   class Price extends Money {}
   const original = [new Price(), new URL('http://localhost/'), /a/];
   expect(copyValue(original).map((copy, index) => copy === original[index])).toEqual([true, true, true]);
+});
+
+it('passes on an instance whose #private fields esbuild has compiled for an older target', () => {
+  const source = 'class Money { currency = "EUR"; #cents = 5; toJSON() { return this.#cents; } }';
+  const Money = new Function(`${transformSync(source, { target: 'es2020' }).code}; return Money;`)();
+  expect(JSON.stringify(copyValue([new Money()]))).toBe('[5]');
 });
 
 it('keeps a field named __proto__ as data', () => {

@@ -5,7 +5,7 @@ import { CallOrigin } from '../../call/origin/origin.js';
 import { InertResponse } from '../../call/origin/inert-response.js';
 import type { Parse } from '../../schemas/parser.js';
 import { eventCheck, outputCheck } from '../../call/validation/schemas.js';
-import { asChange } from '../../pubsub/delivery/follow-feed.js';
+import { asChange } from '../../pubsub/follow/follow-feed.js';
 import type { StoredEvent } from '../../pubsub/topics/topic-event.js';
 import { hasTransformer, targetOf } from '../../routing/router-factory.js';
 import type { SharedEvent } from '../../streams/shared-event.js';

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { types } from 'node:util';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
-import { isPlain } from '../../streams/deferred.js';
+import { isPlainObject } from '../../values/plain-object.js';
 import type { TagPublisher } from './tag-publisher.js';
 
 /** A call that ends sooner publishes each key once, and so causes one read. */
@@ -87,7 +87,7 @@ export class WriteScope {
     if (types.isGeneratorObject(value) && Symbol.asyncIterator in value) {
       return new WriteScope(this.publisher, this.parent).iterate(value as unknown as AsyncGenerator);
     }
-    if (!isPlain(value)) return value;
+    if (!isPlainObject(value)) return value;
     for (const field of Object.values(value)) {
       if (typeof field !== 'object' || !types.isPromise(field)) continue;
       const onSettled = (): void => this.onSettled();

@@ -1,6 +1,6 @@
 import type { GuardStep } from '../../call/origin/watch-read.js';
 import type { TRPCRequest } from '../../options/types.js';
-import { isPlain } from '../../streams/deferred.js';
+import { isPlainObject } from '../../values/plain-object.js';
 import { clearDataLoaders } from './data-loaders.js';
 
 type Fields = Record<PropertyKey, unknown>;
@@ -71,7 +71,7 @@ async function recordWrites(view: GuardStep['view'], run: () => Promise<void>): 
     written = { ...written, [key]: value };
     return Reflect.set(target, key, value);
   };
-  if (isPlain(ctx)) view.ctx = new Proxy(ctx, { set });
+  if (isPlainObject(ctx)) view.ctx = new Proxy(ctx, { set });
   try {
     await run();
   } finally {

@@ -1,7 +1,7 @@
 import { inspect, types } from 'node:util';
 import { isObservable, lastValueFrom } from 'rxjs';
 import type { Target } from '../../call/enhancers/target.js';
-import { isPlain } from '../../streams/deferred.js';
+import { isPlainObject } from '../../values/plain-object.js';
 
 const WHOLE_VALUE = { depth: null, maxArrayLength: null, maxStringLength: null, breakLength: Infinity };
 
@@ -35,5 +35,5 @@ function isData(value: unknown, seen: Set<object>): boolean {
   if (typeof value !== 'object' || value === null) return typeof value !== 'function';
   if (seen.has(value) || types.isDate(value)) return true;
   seen.add(value);
-  return (Array.isArray(value) || isPlain(value)) && Object.values(value).every((inner) => isData(inner, seen));
+  return (Array.isArray(value) || isPlainObject(value)) && Object.values(value).every((inner) => isData(inner, seen));
 }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Revision } from '../../protocol/patches/revision.js';
 import { whenAbandoned, type ReadSlot } from '../../scheduling/read-queue.js';
-import { copyValue } from '../../streams/copy-value.js';
+import { copyValue } from '../../values/copy-value.js';
 import { Dependencies } from '../tags/tag-index.js';
 import { Collector } from './collector.js';
 import type { LiveQuery } from './live-query.js';

@@ -5,7 +5,7 @@ import { ClientCall } from '../../call/origin/client-call.js';
 import type { WatchRead } from '../../call/origin/watch-read.js';
 import type { Pipeline } from '../../call/pipeline/pipeline.js';
 import { enclosingSlot, whenAbandoned, type ReadSlot } from '../../scheduling/read-queue.js';
-import { copyValue } from '../../streams/copy-value.js';
+import { copyValue } from '../../values/copy-value.js';
 import { Dependencies } from '../tags/tag-index.js';
 import { Collector } from './collector.js';
 import { GuardEffects, type ClsService } from './guard-effects.js';

@@ -1,6 +1,7 @@
 // The lines that httpBatchStreamLink reads (tRPC's stream/jsonl.ts). A value that is not ready yet is a numbered
 // placeholder, which later lines fill.
-import { isDeferred, isPlain, isPromise, type Deferred } from '../../streams/deferred.js';
+import { isDeferred, isPromise, type Deferred } from '../../streams/deferred.js';
+import { isPlainObject } from '../../values/plain-object.js';
 
 /** What a line reports about its placeholder. A promise has only `settled` and `rejected`. */
 export const Step = { settled: 0, rejected: 1, yielded: 1, threw: 2 } as const;
@@ -24,7 +25,7 @@ export function encode(value: unknown, number: (deferred: Deferred) => number): 
     number(item),
   ];
   if (isDeferred(value)) return [[0], placeholderFor(null, value)];
-  if (!isPlain(value)) return [[value]];
+  if (!isPlainObject(value)) return [[value]];
   const keys = Object.keys(value).filter((key) => isDeferred(value[key]));
   if (keys.length === 0) return [[value]];
   const filled = { ...value, ...Object.fromEntries(keys.map((key) => [key, 0])) };

@@ -1,5 +1,6 @@
 // The diff libraries work on JSON alone, or match the rows of an array by index or in quadratic time.
 // This diff takes a transformer's values, such as `Date`, and finds moved rows in linear time.
+import { isPlainObject } from '../../values/plain-object.js';
 import type { Patch, Piece } from './format.js';
 
 type Fields = Record<string, unknown>;
@@ -126,11 +127,4 @@ function isEqual(a: unknown, b: unknown, encode: Encode): boolean {
   }
   if (a instanceof Date && b instanceof Date) return Object.is(a.getTime(), b.getTime());
   return encode(a) === encode(b);
-}
-
-/** Also true for an object of another realm, which is what `JSON.parse` returns in some test runners. */
-function isPlainObject(value: unknown): value is Fields {
-  if (typeof value !== 'object' || value === null) return false;
-  const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
 }

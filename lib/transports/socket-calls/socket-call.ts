@@ -4,13 +4,14 @@ import { toTRPCError } from '../../call/errors/errors.js';
 import { ClientCall } from '../../call/origin/client-call.js';
 import { InertResponse } from '../../call/origin/inert-response.js';
 import { readResume } from '../../resume/resume-input.js';
-import { deferredIn, discard, isPlain } from '../../streams/deferred.js';
+import { deferredIn, discard } from '../../streams/deferred.js';
 import { EventStream } from '../../streams/event-stream.js';
 import type { TRPCRequest, TRPCResponse } from '../../options/types.js';
 import type { SocketContext } from './socket-context.js';
 import type { CallMessage, RequestId } from '../../protocol/frames.js';
 import { headOf } from '../../protocol/replies.js';
 import { procedureAt, procedureType, transformerOf } from '../../trpc/internals.js';
+import { isPlainObject } from '../../values/plain-object.js';
 
 type Run = (options: object) => Promise<unknown>;
 
@@ -121,7 +122,7 @@ export class SocketCall extends ClientCall {
    */
   refuseStream(result: unknown, reporter: ErrorReporter): void {
     const isStream = result instanceof EventStream;
-    if (!isStream && !isPlain(result)) return;
+    if (!isStream && !isPlainObject(result)) return;
     const deferred = deferredIn(result);
     if (deferred.length === 0) return;
     this.cancellation.abort();

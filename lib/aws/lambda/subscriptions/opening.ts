@@ -2,7 +2,7 @@ import { tracked } from '@trpc/server';
 import { eventsMissed, parseEventId, toEventId, type Position, TOPIC_EVENT_ID } from '../../../broker/position.js';
 import { lastEventIdOf } from '../../../resume/resume-input.js';
 import { positionEvent } from '../../../resume/resume-warnings.js';
-import { FollowSource } from '../../../pubsub/delivery/follow-source.js';
+import { FollowSource } from '../../../pubsub/follow/follow-source.js';
 import type { FeedMapping } from '../../../streams/mapped-feed.js';
 import type { SocketCall } from '../../../transports/socket-calls/socket-call.js';
 import type { Backend } from '../../backend.js';

@@ -1,5 +1,5 @@
 import { TRPCError, type AnyTRPCRouter } from '@trpc/server';
-import type { FollowSource } from '../../../pubsub/delivery/follow-source.js';
+import type { FollowSource } from '../../../pubsub/follow/follow-source.js';
 import { TopicSource } from '../../../pubsub/delivery/topic-source.js';
 import type { TopicSubscription } from '../../../pubsub/delivery/topic-subscription.js';
 import { EventStream } from '../../../streams/event-stream.js';

@@ -1,6 +1,6 @@
 import type { TRPCError } from '@trpc/server';
 import { toTRPCError } from '../../../call/errors/errors.js';
-import { FollowSource } from '../../../pubsub/delivery/follow-source.js';
+import { FollowSource } from '../../../pubsub/follow/follow-source.js';
 import type { EventStream } from '../../../streams/event-stream.js';
 import type { CallMessage } from '../../../protocol/frames.js';
 import { bytesOf, refuseDuplicate, refuseLarge } from '../../../protocol/subscription-limits.js';

@@ -5,12 +5,11 @@ import { types } from 'node:util';
 import { deserialize, serialize } from 'node:v8';
 import { StreamableFile } from '@nestjs/common';
 import { isAsyncIterable } from '../../../streams/event-stream.js';
+import { hasPrivateFields } from '../../../values/private-fields.js';
 
 /** The only key of a stored entry. Its value is base64 text, or `null` for a result that cannot be restored. */
 const ENTRY_KEY = '$trpcCachedResult1';
 const BUILT_IN = [Object, Array, Date, Map, Set, RegExp, Uint8Array, Buffer];
-/** How a class reads a `#private` field, natively or compiled by TypeScript, Babel, SWC or esbuild. */
-const PRIVATE_FIELD = /\.#\w|class_?private_?field|__privateGet/i;
 
 /** What {@link CachedResults.restore} returns when the method has to run again. */
 export const MISS = Symbol('miss');
@@ -112,11 +111,6 @@ function isUncached(result: unknown): boolean {
 function classNameOf(object: object): string {
   const prototype: object | null = Object.getPrototypeOf(object);
   return prototype ? prototype.constructor?.name || 'anonymous' : '';
-}
-
-function hasPrivateFields(prototype: object | null): boolean {
-  if (!prototype) return false;
-  return PRIVATE_FIELD.test(String(prototype.constructor)) || hasPrivateFields(Object.getPrototypeOf(prototype));
 }
 
 function shallowCopy(object: object): object {

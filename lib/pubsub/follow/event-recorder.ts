@@ -1,8 +1,8 @@
 import type { Position } from '../../broker/position.js';
 import { ENDED, WAITING } from '../../streams/feed.js';
 import type { StoredEvent } from '../topics/topic-event.js';
-import { Cursor } from './cursor.js';
-import type { KeyFanout } from './key-fanout.js';
+import { Cursor } from '../delivery/cursor.js';
+import type { KeyFanout } from '../delivery/key-fanout.js';
 
 const MAX_EVENTS = 10_000;
 const MAX_PAYLOAD_LENGTH = 8 * 1024 * 1024;

@@ -1,8 +1,6 @@
 import { types } from 'node:util';
-import { isPlain } from './deferred.js';
-
-/** `#field` as written, and as TypeScript, SWC and Babel compile it for older targets. */
-const PRIVATE_FIELD = /\.#[\w$]|class_?private_?field/i;
+import { isPlainObject } from './plain-object.js';
+import { hasPrivateFields } from './private-fields.js';
 
 const copyablePrototypes = new WeakMap<object, boolean>();
 
@@ -23,7 +21,7 @@ function copyObject(value: object, copies: Map<object, unknown>): unknown {
     for (const item of value) items.push(copyOf(item));
     return items;
   }
-  if (isPlain(value)) {
+  if (isPlainObject(value)) {
     const fields = register({ ...value });
     for (const key of Object.keys(fields)) if (typeof fields[key] === 'object') fields[key] = copyOf(fields[key]);
     return fields;
@@ -60,7 +58,7 @@ function isCopyable(prototype: object): boolean {
   let answer = copyablePrototypes.get(prototype);
   if (answer === undefined) {
     const source = Object.hasOwn(prototype, 'constructor') ? String(prototype.constructor) : '';
-    answer = !source.includes('[native code]') && !PRIVATE_FIELD.test(source) && isCopyable(parent);
+    answer = !source.includes('[native code]') && !hasPrivateFields(prototype) && isCopyable(parent);
     copyablePrototypes.set(prototype, answer);
   }
   return answer;

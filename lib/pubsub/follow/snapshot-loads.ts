@@ -8,7 +8,7 @@ import { patternOf } from '../topics/topic.js';
 import type { StoredEvent } from '../topics/topic-event.js';
 import { EventRecorder } from './event-recorder.js';
 import { isSnapshotAt } from './snapshot-at.js';
-import { TopicManager } from './topic-manager.js';
+import { TopicManager } from '../delivery/topic-manager.js';
 
 export interface Snapshot {
   /** The follower gets the events after this position. */

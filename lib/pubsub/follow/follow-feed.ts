@@ -5,7 +5,7 @@ import { whenAbandoned } from '../../scheduling/read-queue.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import type { ENDED, Feed, WAITING } from '../../streams/feed.js';
 import { StoredEvent, toOwnEvent, type TopicEvent } from '../topics/topic-event.js';
-import type { Cursor } from './cursor.js';
+import type { Cursor } from '../delivery/cursor.js';
 import type { Load, Snapshot } from './snapshot-loads.js';
 
 const BROKER_RETRY_MS = 250;

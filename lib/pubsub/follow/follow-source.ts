@@ -3,14 +3,14 @@ import type { TopicKey } from '../../broker/broker.js';
 import type { Position } from '../../broker/position.js';
 import { enclosingSlot, type ReadSlot } from '../../scheduling/read-queue.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
-import { copyValue } from '../../streams/copy-value.js';
+import { copyValue } from '../../values/copy-value.js';
 import { currentSubscriber } from '../../streams/current-subscriber.js';
 import { FeedIterator } from '../../streams/feed-iterator.js';
 import { MAP_SNAPSHOTS, OPEN_FEED, type Feed, type SnapshotSource, type Subscriber } from '../../streams/feed.js';
 import { StoredEvent, toTopicEvent, type TopicEvent } from '../topics/topic-event.js';
 import { FollowFeed, type Follower, type Polled } from './follow-feed.js';
 import type { Load, SnapshotLoads } from './snapshot-loads.js';
-import { TopicSource, type Inherited, type SubscribeOptions } from './topic-source.js';
+import { TopicSource, type Inherited, type SubscribeOptions } from '../delivery/topic-source.js';
 
 /** The `data` of an event from `TRPCPubSub.follow()`. A snapshot replaces all that came before it. */
 export type FollowEvent<TSnapshot, TData> = { type: 'snapshot'; value: TSnapshot } | { type: 'event'; value: TData };
