@@ -64,8 +64,9 @@ export function analyzeAndPrint(
   compiler: Compiler,
   options: ResolvedOptions,
   { cache, draftSince }: Reuse = {},
+  stableTypeOrdering = true,
 ): Analysis {
-  const base = { config: compiler.readConfig(options.project, options), omit: outputsOf(options) };
+  const base = { config: compiler.readConfig(options.project, options), omit: outputsOf(options), stableTypeOrdering };
   const loaded = options.contextOut
     ? loadAppWithContext(compiler, base, options, options.contextOut)
     : loadApp(compiler, base, options);
@@ -90,6 +91,9 @@ export function analyzeAndPrint(
     dependsOnAllFiles: source.fullScans > scansBefore,
   });
   if (incremental && !completed) return analyzeAndPrint(compiler, options, { cache: { saved: undefined } });
+  // Some code compiles only in the order of types that `tsc` has by default, such as a tRPC middleware with branches.
+  if (stableTypeOrdering && !draftSince && problems.some(({ code }) => code === 'broken-type'))
+    return analyzeAndPrint(compiler, options, {}, false);
   if (completed) problems.push(...completed.reusedWarnings);
 
   if (model.procedures.length === 0 && problems.length === 0) {

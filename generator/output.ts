@@ -8,6 +8,12 @@ import { GeneratorError, type GeneratorProblem } from './problems.js';
 /** Matches the placeholder resolver that nestjs-trpc and its forks generate, in any formatting. */
 const FORMER_RESOLVER = /async \(\) =>\s*(["'])(PLACEHOLDER_DO_NOT_REMOVE)?\1 as any/;
 
+const DECLARES_VALUE = /\b(class|function|enum)\s+\w+\s*[{(<ei]|\b(const|let)\s+\w+\s*[:=]/;
+const DECLARES_TYPE =
+  /^\s*(export\s+)?(interface\s+\w|type\s+\w+\s*[=<]|namespace\s+\w|declare\s+\w)|^\s*export\s+(default\b|\*|(type\s+)?\{\s*\w)/m;
+/** Matches a file that stands in for the output until the first run. */
+const PLACEHOLDER = /\btype\s+(AppRouter\s*=|Context\s*=\s*(any|unknown|object|\{\s*\}))/;
+
 /** The state of one generated file after a run. */
 export interface GeneratedFile {
   /** An absolute path. */
@@ -45,7 +51,7 @@ export function inspectOutput(path: string): GeneratorProblem[] {
   }
   // A file in a folder such as `@generated` comes from another generator, and may be replaced.
   if (/generated/i.test(dirname(path).split(/[\\/]/).at(-1)!)) return [];
-  if (/\b(class|function|enum)\s+\w+\s*[{(<ei]|\b(const|let)\s+\w+\s*[:=]/.test(text)) {
+  if (DECLARES_VALUE.test(text) || (DECLARES_TYPE.test(text) && !PLACEHOLDER.test(text))) {
     throw GeneratorError.of(
       'output',
       'This file holds code and was not generated. Choose another output, or delete it.',
@@ -78,7 +84,9 @@ export function inspectCompanions(out: string, outputs: string[]): GeneratorProb
   }
   for (const path of outputs.filter(isDeclarationFile)) {
     const preferred = path.replace(/\.d(\.[cm]?ts)$/, '$1');
-    if (isFile(preferred)) warn(preferred, `TypeScript imports this file instead of ${basename(path)}. Delete it.`);
+    if (!isFile(preferred)) continue;
+    const cure = isGenerated(preferred) ? 'Delete it' : 'Rename it, or choose another output';
+    warn(preferred, `TypeScript imports this file instead of ${basename(path)}. ${cure}.`);
   }
   return warnings;
 }

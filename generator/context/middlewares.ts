@@ -95,7 +95,7 @@ function isBuilder(source: Source, type: ts.Type): type is ts.TypeReference {
 }
 
 /**
- * tRPC's `MiddlewareBuilder` type omits a branch that adds nothing. This looks for such branches in the function and in
+ * tRPC's `MiddlewareBuilder` type tells of only one branch. This looks for the other branches in the function and in
  * the middlewares piped before it.
  */
 function addedByBuilder(source: Source, value: Value | undefined): Middleware['additions'] {
@@ -113,7 +113,10 @@ function addedByBuilder(source: Source, value: Value | undefined): Middleware['a
     step && isFunctionNode(step.node) ? passedToNext(source, step.node, step.scope) : addedByBuilder(source, step),
   );
   const isUnsure = [before, branches].some((part) => part.some(Boolean) && part.includes(undefined));
-  return isUnsure ? [...additions, ...before] : additions;
+  const omitted = branches.filter((branch) =>
+    branch?.getProperties().some(({ name }) => !additions.some((one) => one?.getProperty(name))),
+  );
+  return [...additions, ...omitted, ...(isUnsure ? before : [])];
 }
 
 /** The `ctx` of each call of `next()`, also in the app's functions that get the options or `next` itself. */

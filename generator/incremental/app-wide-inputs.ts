@@ -7,7 +7,7 @@ import { findAll } from '../source/syntax.js';
 import { identityOf, type Scope, type Value } from '../source/values.js';
 
 /** The options of `TRPCModule` that the readers of procedures consult. A test keeps this list complete. */
-export const APP_WIDE_OPTIONS = ['transformer', 'asRoutes', 'eventInterceptors'] as const;
+export const APP_WIDE_OPTIONS = ['transformer', 'asRoutes', 'eventInterceptors', 'globalMiddlewares'] as const;
 
 /** Returns the code of a value, with the calls that gave its parameters their arguments. */
 export function nodesOf({ node, scope }: Value): ts.Node[] {
@@ -20,8 +20,11 @@ export function nodesOf({ node, scope }: Value): ts.Node[] {
 export function appWideInputsOf(source: Source, app: App): { files: Set<ts.SourceFile>; digest: string } {
   const lists = [app.interceptors, app.pipes, ...APP_WIDE_OPTIONS.map((key) => app.options.all(key))];
   const reached = new Set(lists.flat().flatMap((value) => (value ? nodesOf(value) : [])));
-  for (const node of reached) for (const next of referencesIn(source, node)) reached.add(next);
-  const files = new Set([...reached].map((node) => node.getSourceFile()));
+  // A package's declaration is not followed. It still counts, because a re-export in the app decides which is meant.
+  const isOwn = (node: ts.Node): boolean =>
+    !node.getSourceFile().fileName.includes('/node_modules/') && source.packageOf(node) !== OUR_PACKAGE;
+  for (const node of reached) if (isOwn(node)) for (const next of referencesIn(source, node)) reached.add(next);
+  const files = new Set([...reached].filter(isOwn).map((node) => node.getSourceFile()));
   const describe = (value: Value | undefined): unknown =>
     value && [identityOf(value), value.isConditional, value.type && source.checker.typeToString(value.type)];
   const facts = [
@@ -41,7 +44,6 @@ function referencesIn(source: Source, node: ts.Node): ts.Node[] {
       : ts.isIdentifier(one) && !(ts.isPropertyAccessExpression(one.parent) && one.parent.name === one);
   const declarations = (isReference(node) ? [node] : findAll(node, isReference))
     .flatMap((name) => source.symbolOf(name)?.declarations ?? [])
-    .filter((one) => !one.getSourceFile().fileName.includes('/node_modules/') && source.packageOf(one) !== OUR_PACKAGE)
     .filter((one) => !isNestModule(one));
   if (ts.isBindingElement(node)) return [node.parent.parent, ...declarations];
   if (!ts.isVariableDeclaration(node)) return declarations;

@@ -19,7 +19,7 @@ import { ImportGraph, isLocalModule } from './import-graph.js';
 
 /** What a run saves for the next one. */
 interface State {
-  /** The hash of each local module, by file name. */
+  /** The hash of each local module, by file name, in the program's order. */
   modules: Map<string, string>;
   /** A hash of the other files' names, and of the app-wide inputs. */
   surroundings: string;
@@ -91,6 +91,13 @@ export class IncrementalRun {
     if (reused.length === 0 || previous.filesWithErrors.some((name) => read.includes(name) && !affected.has(name)))
       return;
 
+    const reachable = new Set(
+      namesOf([...graph.withImports([...reused.flatMap(filesOf), ...others]), ...appWide.files]),
+    );
+    // The order of the files decides which of two equal types a union keeps, and any new import may change that order.
+    const orderOf = (all: State['modules']): string[] => [...all.keys()].filter((name) => reachable.has(name));
+    if (!areEqual(orderOf(previous.modules), orderOf(this.modules))) return;
+
     for (const method of reused.flatMap(({ methods }) => methods)) {
       const procedure = previous.procedures.get(method.path);
       if (procedure) this.procedures.set(method, procedure);
@@ -98,8 +105,7 @@ export class IncrementalRun {
     for (const constant of previous.constants) {
       if (!affected.has(fileOf(constant))) this.constants.set(constant.id, constant);
     }
-    const reachable = [...graph.withImports([...reused.flatMap(filesOf), ...others]), ...appWide.files];
-    this.reuse = { previous, reachable: new Set(namesOf(reachable)) };
+    this.reuse = { previous, reachable };
   }
 
   /**

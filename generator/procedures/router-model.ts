@@ -113,7 +113,11 @@ export class RouterModelReader {
       })),
       ...plain.map((one) => this.readPlain(one)),
     ];
-    const docs = new Map(app.routers.flatMap(({ alias, docs }) => (docs ? [[alias, docs] as const] : [])));
+    // A router that is left out may share its alias with a router that is kept.
+    const kept = app.routers.filter(
+      (one) => one.methods.length === 0 || one.methods.some(({ path }) => selected.has(path)),
+    );
+    const docs = new Map(kept.flatMap(({ alias, docs }) => (docs ? [[alias, docs] as const] : [])));
     return {
       procedures: procedures.sort(byPath),
       docs,

@@ -11,6 +11,11 @@ import { SYSTEM } from '../compiler/system.js';
 const LIB_FOLDER = '/node_modules/typescript/lib';
 
 export interface ProgramRequest {
+  /**
+   * Of two equal types, a union keeps the first. That is the type which the checker met first, unless this option has
+   * the checker order types by name and place. The output then does not depend on which routers a run reads.
+   */
+  stableTypeOrdering?: boolean;
   config: Config;
   /** Overrides of the app's compiler options. */
   options?: ts.CompilerOptions;
@@ -45,8 +50,14 @@ export class Compiler {
     return ts.transpileModule(text, { reportDiagnostics: true }).diagnostics?.length === 0;
   }
 
-  createProgram({ config, options: overrides, overlay, omit = [] }: ProgramRequest): ts.Program {
-    const options: ts.CompilerOptions = { ...config.options, ...overrides, noEmit: true, noCheck: false };
+  createProgram({ config, options: overrides, overlay, omit = [], stableTypeOrdering }: ProgramRequest): ts.Program {
+    const options: ts.CompilerOptions = {
+      ...config.options,
+      ...overrides,
+      stableTypeOrdering,
+      noEmit: true,
+      noCheck: false,
+    };
     // The spread drops the non-enumerable `configFile`, without which the compiler does not follow project references.
     Object.defineProperty(options, 'configFile', { value: config.options['configFile'] });
     const roots = config.files.filter((file) => ![...omit, overlay?.path].includes(resolve(file)));

@@ -10,6 +10,8 @@ export interface CallKind {
   type: ProcedureType;
   /** What `context.getType()` may give. There are two values if `asRoutes` is decided at run time. */
   contextTypes: ('http' | 'trpc')[];
+  /** Whether the client gets the same value if the result goes through JSON at this point, as in a cache. */
+  toleratesJson: boolean;
 }
 
 /** What `fn` may return in such a call. `undefined` stands for a bare `return`, or for the end of the body. */

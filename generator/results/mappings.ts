@@ -6,6 +6,7 @@ import type { Source } from '../source/source.js';
 import { findAll, innerOf, isFunctionNode, type FunctionNode } from '../source/syntax.js';
 import { argumentsOf, calleeOf, resolve, type Value } from '../source/values.js';
 import { reachableReturns, type CallKind } from './branches.js';
+import { replayIn } from './replays.js';
 
 /** One change of a result, such as the callback of a `map()`. */
 export interface Mapping {
@@ -36,11 +37,13 @@ export function mappingsOf(
 
 const isAsync = (fn: FunctionNode): boolean => (ts.getCombinedModifierFlags(fn) & ts.ModifierFlags.Async) !== 0;
 
+const isUnchanged = (emitted: Emitted): boolean => Array.isArray(emitted) && emitted.length === 0;
+
 /** Joins the branches of a function. Branches that differ in what they emit make the whole unknown. */
 function either(branches: Emitted[]): Emitted {
   const emitting = branches.filter((branch) => branch !== 'nothing');
   if (emitting.length <= 1) return emitting[0] ?? 'nothing';
-  return emitting.every((branch) => branch !== 'unknown' && branch.length === 0) ? [] : 'unknown';
+  return emitting.every(isUnchanged) ? [] : 'unknown';
 }
 
 /** Treats an observable, a promise and an awaited value alike, since each holds one result. */
@@ -75,11 +78,24 @@ class StreamTracer {
     const callback = this.passedThrough(written);
     if (callback) return this.returnedBy(callback);
     this.open.add(written.node);
-    const emitted = either(
-      resolve(this.source, written).map((value) => (value ? this.traceResolved(value) : 'unknown')),
-    );
+    const emitted = this.isReplay(written)
+      ? []
+      : either(resolve(this.source, written).map((value) => (value ? this.traceResolved(value) : 'unknown')));
     this.open.delete(written.node);
     return emitted;
+  }
+
+  /** Whether `value` is an earlier result from a cache, in a form that gives the client the same value. */
+  private isReplay({ node, scope }: Value): boolean {
+    const isResult = (stored: ts.Node): boolean => {
+      const parameter = this.source.symbolOf(stored)?.valueDeclaration;
+      if (!parameter || !ts.isParameter(parameter)) return isUnchanged(this.trace({ node: stored, scope }));
+      // `either` rejects a replay beside a stream that maps, so any operator's callback gets the method's result.
+      const operator = ts.findAncestor(parameter, ts.isCallExpression);
+      return !!operator && /^(tap|map|\w+Map)$/.test(this.rxjsName({ node: operator }) ?? '');
+    };
+    const replay = replayIn(this.source, node, isResult);
+    return replay === 'same' || (replay === 'json' && this.call.toleratesJson);
   }
 
   private traceResolved(value: Value): Emitted {
@@ -214,10 +230,21 @@ class StreamTracer {
     return argumentsOf(value)[index];
   }
 
-  /** Whether `fn` may change the object in its first parameter. Any `delete` counts, as it may concern an element. */
+  /** Whether `fn` may change the object in its first parameter. A `delete` may concern an element of that object. */
   private mutates(fn: FunctionNode): boolean {
     const [parameter] = fn.parameters;
-    return !!parameter && (isMutated(this.source, parameter) || findAll(fn, ts.isDeleteExpression).length > 0);
+    return (
+      !!parameter &&
+      (isMutated(this.source, parameter) ||
+        findAll(fn, ts.isDeleteExpression).some((one) => !this.deletesFromCopy(one)))
+    );
+  }
+
+  /** Whether `node` deletes a key of an object literal, as a logger does with its copy of a result. */
+  private deletesFromCopy({ expression }: ts.DeleteExpression): boolean {
+    if (!ts.isPropertyAccessExpression(expression) && !ts.isElementAccessExpression(expression)) return false;
+    const owners = resolve(this.source, { node: expression.expression });
+    return owners.every((owner) => owner && ts.isObjectLiteralExpression(owner.node));
   }
 
   /** Whether `node` calls a method of `this` that a subclass replaces, so that the written method is not what runs. */

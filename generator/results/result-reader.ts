@@ -17,6 +17,7 @@ import { hiddenByAnnotations } from './annotations.js';
 import { passedBySchema } from './extra-fields.js';
 import { Interceptors, type Interceptor } from './interceptors.js';
 import { mappingsOf, type Mapping } from './mappings.js';
+import { Replacements } from './replacements.js';
 import { applySerializer, withoutZodSerializer, type SerializerTarget } from './serializers.js';
 
 const OUTPUT_SCHEMA = 'Add an output schema, which is applied last';
@@ -46,8 +47,9 @@ const isSerializer = ({ kind }: Interceptor): boolean => kind.endsWith('serializ
 export class ResultReader {
   private readonly source: Source;
   private readonly interceptors: Interceptors;
+  private readonly replacements: Replacements;
   private readonly contextTypes: CallKind['contextTypes'];
-  private readonly mappings = new Map<Interceptor['type'], Map<Method['type'], Mapping[] | undefined>>();
+  private readonly mappings = new Map<Interceptor['type'], Map<string, Mapping[] | undefined>>();
 
   constructor(
     app: App,
@@ -56,28 +58,36 @@ export class ResultReader {
   ) {
     this.source = readers.source;
     this.interceptors = new Interceptors(this.source, app);
+    this.replacements = new Replacements(this.source, app);
     const asRoutes = flagOf(this.source, app.options.all('asRoutes'));
     this.contextTypes = asRoutes === 'unknown' ? ['http', 'trpc'] : [asRoutes ? 'http' : 'trpc'];
   }
 
-  /** Whether an interceptor of the app changes the result, so that the `output` schema gets another type. */
+  /** Whether a decorator or interceptor of the app changes the result, so that the `output` schema gets another type. */
   isReshaped(router: RouterClass, method: Method): boolean {
+    const decorators = this.interceptors.decoratorsAround(router, method);
+    if (this.replacements.byDecorators(decorators).length > 0) return true;
     return this.interceptors
-      .among(this.interceptors.decoratorsAround(router, method))
+      .among(decorators)
       .filter(({ kind, seesEvents }) => kind === 'own' && (seesEvents || method.type !== 'subscription'))
-      .some((interceptor) => this.mappingsOf(interceptor, method)?.length !== 0);
+      .some((interceptor) => this.mappingsOf(interceptor, method, true)?.length !== 0);
   }
 
   /** What comes out of the method's `output` schema. `given` is what goes in, if that is known. */
   readValidated(router: RouterClass, method: Method, schema: Schema, { type }: ResultType, given: ResultType[]): Shape {
     if (this.isDownload(method, type)) return keyword('never');
+    const decorators = this.interceptors.decoratorsAround(router, method);
     const hasSerializer = (): boolean =>
       this.interceptors
-        .among(this.interceptors.decoratorsAround(router, method))
+        .among(decorators)
         .some(({ kind, isConditional }) => kind === 'class-serializer' && !isConditional);
     const caveats = given.flatMap((result) => passedBySchema(this.source, schema, result.type, hasSerializer));
     const validated: LazyShape = (serialization) => this.readers.for(serialization).readRoot(type);
-    return withCaveats(validated, ...caveats)({ format: this.format });
+    return withCaveats(
+      validated,
+      ...caveats,
+      ...this.replacements.byMiddlewares(decorators, method),
+    )({ format: this.format });
   }
 
   read(router: RouterClass, method: Method, resultType: ResultType): Shape {
@@ -98,8 +108,10 @@ export class ResultReader {
       (serialization) =>
         streamOf(events(serialization));
     let isEvent = method.type === 'subscription' || event !== undefined;
-    for (const interceptor of interceptors) {
-      if (interceptor.kind === 'own' && this.mappingsOf(interceptor, method)?.length === 0) continue;
+    for (const [index, interceptor] of interceptors.entries()) {
+      const toleratesJson = this.format === 'json' && !interceptors.slice(index).some(isSerializer);
+      const mappings = this.mappingsOf(interceptor, method, toleratesJson);
+      if (mappings?.length === 0) continue;
       if (isEvent && interceptor.kind === 'own' && interceptor.seesEvents !== true) {
         if (!event || interceptor.seesEvents === 'unknown') {
           result = withCaveats(result, wholeStream(interceptor));
@@ -107,10 +119,14 @@ export class ResultReader {
         }
         [result, isEvent] = [wrap(result), false];
       }
-      result = this.through(interceptor, result, method, target);
+      result = this.through(interceptor, mappings, result, target);
       target.isReshaped ||= interceptor.kind === 'own';
     }
-    return (event && isEvent ? wrap(result) : result)({ format: this.format });
+    const caveats = [
+      ...this.replacements.byDecorators(decorators),
+      ...this.replacements.byMiddlewares(decorators, method),
+    ];
+    return withCaveats(event && isEvent ? wrap(result) : result, ...caveats)({ format: this.format });
   }
 
   /** Whether a REST route sends the result as a file. A tRPC client gets no value from such a procedure. */
@@ -127,11 +143,16 @@ export class ResultReader {
       withCaveats(returned, ...hiddenByAnnotations(this.source, serialization, method.node))(serialization);
   }
 
-  private through(interceptor: Interceptor, result: LazyShape, method: Method, target: SerializerTarget): LazyShape {
+  private through(
+    interceptor: Interceptor,
+    mappings: Mapping[] | undefined,
+    result: LazyShape,
+    target: SerializerTarget,
+  ): LazyShape {
     if (interceptor.kind === 'package') return withCaveats(result, unknownPackage(interceptor));
     const changed = isSerializer(interceptor)
       ? applySerializer(this.readers, interceptor, result, target)
-      : this.mappingsOf(interceptor, method)?.reduce<LazyShape | undefined>(
+      : mappings?.reduce<LazyShape | undefined>(
           (given, mapping) => given && applyMapping(this.readers, mapping, given),
           result,
         );
@@ -139,11 +160,12 @@ export class ResultReader {
     return interceptor.isConditional && changed !== result ? withCaveats(changed, conditional(interceptor)) : changed;
   }
 
-  private mappingsOf({ code, type }: Interceptor, method: Method): Mapping[] | undefined {
+  private mappingsOf({ code, type }: Interceptor, method: Method, toleratesJson: boolean): Mapping[] | undefined {
     if (!code) return undefined;
     const known = this.mappings.get(type) ?? this.mappings.set(type, new Map()).get(type)!;
-    const call = { type: method.type, contextTypes: this.contextTypes };
-    if (!known.has(method.type)) known.set(method.type, mappingsOf(this.source, code, type, call));
-    return known.get(method.type);
+    const call = { type: method.type, contextTypes: this.contextTypes, toleratesJson };
+    const key = `${method.type} ${toleratesJson}`;
+    if (!known.has(key)) known.set(key, mappingsOf(this.source, code, type, call));
+    return known.get(key);
   }
 }

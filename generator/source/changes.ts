@@ -49,7 +49,7 @@ function usesOf(source: Source, { holders = [] }: Value): Value[] {
 }
 
 /** The parameter that `argument` is passed to. */
-function receiverOf({ checker }: Source, argument: ts.Identifier, caller: Value['scope']): Holder | undefined {
+function receiverOf({ checker }: Source, argument: ts.Expression, caller: Value['scope']): Holder | undefined {
   const call = argument.parent;
   if (!ts.isCallExpression(call) || call.expression === argument) return undefined;
   const fn = checker.getTypeAtLocation(call.expression).getCallSignatures()[0]?.declaration;
@@ -75,20 +75,30 @@ export function pushedTo(source: Source, value: Value, key?: string): Value[] {
 
 /** Whether the app sets or deletes a property of what `variable` holds, at any depth, or reassigns the variable. */
 export function isMutated(source: Source, variable: Holder['node']): boolean {
-  return usesOf(source, { node: variable, holders: [{ node: variable, scope: undefined }] }).some(({ node: name }) => {
-    let target = name;
-    const isOwnerOf = (outer: ts.Node): boolean =>
-      innerOf(outer) === target ||
-      ((ts.isPropertyAccessExpression(outer) || ts.isElementAccessExpression(outer)) && outer.expression === target);
-    while (isOwnerOf(target.parent)) target = target.parent;
-    const use = target.parent;
-    if (
-      ts.isCallExpression(use) &&
-      /^(Object\.(assign|definePropert\w+)|Reflect\.(set|deleteProperty))$/.test(use.expression.getText())
-    )
-      return use.arguments[0] === target;
-    return ts.isDeleteExpression(use) || assignedValue(target) !== undefined;
-  });
+  const uses = usesOf(source, { node: variable, holders: [{ node: variable, scope: undefined }] });
+  return uses.some(({ node }) => isWritten(node));
+}
+
+/** Whether the app changes what `node` holds: on the spot, through a variable, or in a function that gets the value. */
+export function isMutatedAt(source: Source, node: ts.Expression): boolean {
+  while (innerOf(node.parent) === node) node = node.parent as ts.Expression;
+  const holder = ts.isVariableDeclaration(node.parent) ? node.parent : receiverOf(source, node, undefined)?.node;
+  return isWritten(node) || (!!holder && isMutated(source, holder));
+}
+
+/** Whether `target`, or a property under it, is being set or deleted. */
+function isWritten(target: ts.Node): boolean {
+  const isOwnerOf = (outer: ts.Node): boolean =>
+    innerOf(outer) === target ||
+    ((ts.isPropertyAccessExpression(outer) || ts.isElementAccessExpression(outer)) && outer.expression === target);
+  while (isOwnerOf(target.parent)) target = target.parent;
+  const use = target.parent;
+  if (
+    ts.isCallExpression(use) &&
+    /^(Object\.(assign|definePropert\w+)|Reflect\.(set|deleteProperty))$/.test(use.expression.getText())
+  )
+    return use.arguments[0] === target;
+  return ts.isDeleteExpression(use) || assignedValue(target) !== undefined;
 }
 
 export function assignmentsTo(source: Source, owner: Value): Assignment[] {

@@ -1,8 +1,12 @@
 import { ts } from 'ts-morph';
+import { assignmentsTo } from './changes.js';
 import { elementsOf } from './collections.js';
 import { OUR_PACKAGE, type Source } from './source.js';
 import { findAll, isFunctionNode, isInBranch } from './syntax.js';
 import { argumentsOf, calleeOf, identityOf, resolve, typeOf, type Value } from './values.js';
+
+/** The name of an app's decorator that sets `descriptor.value`. Its argument is the function that replaces the method. */
+export const METHOD_WRAPPER = 'app:wrapper';
 
 /** A decorator of a package, after the app's wrappers around it are expanded. */
 export interface AppliedDecorator {
@@ -83,11 +87,17 @@ function expandOne(source: Source, value: Value, entered: Set<ts.Node>): Found[]
         first !== undefined &&
         first.getText().replace('...', '') === target,
     );
-    return calls.flatMap((call) => {
+    const applied = calls.flatMap((call): Found[] => {
       const found = expand(source, { node: call.expression, scope }, within);
       if (!isInBranch(call)) return found;
       return found.some(decides) ? ['unclear'] : found.map(asConditional);
     });
+    const descriptor = node.parameters[2];
+    const changes = descriptor
+      ? assignmentsTo(source, { node: descriptor, holders: [{ node: descriptor, scope }] })
+      : [];
+    const wrappers = changes.flatMap(({ key, value }) => (key === 'value' && value ? [value] : []));
+    return [...applied, ...wrappers.map((wrapper) => ({ name: METHOD_WRAPPER, args: [wrapper] }))];
   }
   if (!isForeign(source, value, callee)) return ['unclear'];
   const declaration = callee?.declarations?.[0];

@@ -6,6 +6,16 @@ export function isFunctionNode(node: ts.Node): node is FunctionNode {
   return ts.isFunctionLike(node) && 'body' in node && node.body !== undefined;
 }
 
+/** Whether `node` calls a method whose name matches `name`. */
+export function isCallOf(
+  node: ts.Node,
+  name: RegExp,
+): node is ts.CallExpression & { expression: ts.PropertyAccessExpression } {
+  return (
+    ts.isCallExpression(node) && ts.isPropertyAccessExpression(node.expression) && name.test(node.expression.name.text)
+  );
+}
+
 /** The nodes under `root` that pass `test`. The search goes below a node only if `enter` allows. */
 export function findAll<T extends ts.Node>(
   root: ts.Node,

@@ -154,3 +154,18 @@ test("the manual's example gives the file that the manual shows", () => {
   expect(app.read(contextOut).replace(/^[^]*?\n\n/, '')).toBe(shown);
   expect(app.write({ 'src/web.ts': `import '../web/types.js';` }).compile()).toEqual([]);
 });
+
+test('a plain router generates if it compiles only in the order of types that tsc has by default', () => {
+  const app = createApp(
+    oneRouter(
+      `import { initTRPC } from '@trpc/server'; const t = initTRPC.create();
+      const perhaps = t.middleware(({ next, path }) => (path ? next({ ctx: { shard: 1 } }) : next()));
+      const old = t.router({ get: t.procedure.use(perhaps).query(({ ctx }) => ({ shard: ctx.shard })) });`,
+      undefined,
+      '{ routers: { old } }',
+    ),
+  );
+  expect(app.compile()).toEqual([]);
+  expect(app.generate().problems).toEqual([]);
+  expect(app.read()).toContain('{ shard: number }');
+});

@@ -152,7 +152,8 @@ describe('--include and --exclude', () => {
     'src/app.ts': `${IMPORTS} import { initTRPC } from '@trpc/server'; import { Admin } from './admin.js';
       const t = initTRPC.create();
       @Router('posts') class Posts { @Query() list() {} @Mutation() purge() {} }
-      ${appModule('Posts, Admin', '{ routers: { old: t.router({ admin: t.procedure.query(() => 1) }) } }')}`,
+      /** What an admin does to posts. */ @Router('posts') class Moderation { @Mutation() adminHide() {} }
+      ${appModule('Posts, Admin, Moderation', '{ routers: { old: t.router({ admin: t.procedure.query(() => 1) }) } }')}`,
     'src/admin.ts': `${IMPORTS} interface AdminReport { total: any }
       /** For the admin. */ @Router('admin.reports') export class Admin { @Query() get() { return {} as AdminReport; } }`,
   });
@@ -165,7 +166,7 @@ describe('--include and --exclude', () => {
 
   test('exclude wins over include', () => {
     const { procedures } = app.generate({ include: ['posts.*', 'old.admin'], exclude: ['*.purge'] });
-    expect(procedures).toEqual(['old.admin', 'posts.list']);
+    expect(procedures).toEqual(['old.admin', 'posts.adminHide', 'posts.list']);
   });
 
   test.each([

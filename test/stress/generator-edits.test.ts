@@ -84,7 +84,8 @@ const EDITS = [
     'late() { if (Math.random()) return Math.random() ? { y: 1, z: 1 } : { x: 1 };',
     B,
   ],
-  ['a broken import', 'a', './a-schema.js', './gone.js', 2 * A + B],
+  // A broken type is confirmed by a further run, in the order of types that `tsc` has.
+  ['a broken import', 'a', './a-schema.js', './gone.js', 3 * A + 2 * B],
   ['the repair', 'a', './gone.js', './a-schema.js', A + B],
 ] as const;
 
@@ -120,6 +121,36 @@ test('a run that reused a router still notices a change to a package that only t
   app.write({ 'src/a.ts': APP['src/a.ts'], 'node_modules/late/index.d.ts': 'export interface Late { n: 2 }' });
   await app.generateOnce(OPTIONS);
   expect(app.read(OPTIONS.out)).toContain('{ n: 2 }');
+});
+
+test('of two equal types, a union keeps the same one whichever routers a run reads', async () => {
+  const app = createApp({
+    ...APP,
+    'src/one.ts': 'export function one() { return { id: 1, ok: true }; }',
+    'src/two.ts': 'export function two() { return { ok: true, id: 1 }; }',
+    'src/a.ts': `${IMPORTS} import { one } from './one.js'; import { two } from './two.js';
+      @Router('a') export class A { @Query() get() { return two(); } }`,
+    'src/b.ts': `${IMPORTS} import { one } from './one.js'; import { two } from './two.js';
+      @Router('b') export class B { @Query() get() { return Math.random() ? one() : two(); } }`,
+  });
+  await app.generateOnce(OPTIONS);
+  const edits = { 'src/b.ts': '\n', 'src/a.ts': "import './two.js';" };
+  for (const [file, start] of Object.entries(edits)) {
+    await app.write({ [file]: start + app.read(file) }).generateOnce(OPTIONS);
+    expect(app.generate({ ...OPTIONS, check: true }).files.map(({ diff }) => diff)).toEqual([undefined, undefined]);
+  }
+});
+
+test('a global interceptor is read again if a re-export gives it another operator', async () => {
+  const app = createApp({
+    ...APP,
+    'src/wrap.ts': APP['src/wrap.ts'].replace('import { map, ', "import { map } from './other.js'; import { "),
+    'src/other.ts': "export { map } from 'rxjs';",
+  });
+  await app.generateOnce(OPTIONS);
+  expect(app.read(OPTIONS.out)).toContain('version');
+  await app.write({ 'src/other.ts': "export { tap as map } from 'rxjs';" }).generateOnce(OPTIONS);
+  expect(app.read(OPTIONS.out)).not.toContain('version');
 });
 
 test('a result that depends on how the whole app uses a class is never reused', async () => {

@@ -13,6 +13,19 @@ test('the output never replaces code, and a failed write leaves nothing behind',
 });
 
 test.each([
+  ['export interface User { id: number }', false],
+  ['type Id = string;', false],
+  ["declare module '*.svg';", false],
+  ["export * from './users.js';", false],
+  ['export type AppRouter = any;', true],
+  ['export {};', true],
+])('an output that holds %s is replaced: %s', (text, isReplaced) => {
+  const app = createApp({ ...oneRouter(''), 'web/types.d.ts': text });
+  expect(app.generate({ out: 'web/types.d.ts' }).ok).toBe(isReplaced);
+  expect(app.read('web/types.d.ts') !== text).toBe(isReplaced);
+});
+
+test.each([
   ['nestjs-trpc', OUT, 'const', '"PLACEHOLDER_DO_NOT_REMOVE"'],
   ['nestjs-trpc, after Prettier', 'src/trpc/server.ts', 'const', `\n  'PLACEHOLDER_DO_NOT_REMOVE'`],
   ['@nexica/nestjs-trpc', 'src/trpc.ts', 'export const', `''`],

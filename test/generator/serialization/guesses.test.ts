@@ -5,12 +5,16 @@ const interceptor = (name, body, more = '') =>
   `class ${name} { ${more} intercept(context: ExecutionContext, next: CallHandler) { ${body} } }`;
 const piping = (name, operators) => interceptor(name, `return next.handle().pipe(${operators});`);
 
+const wrapping = (name, body) =>
+  `const ${name} = (): MethodDecorator => (_, __, descriptor: PropertyDescriptor) => { const method = descriptor.value; descriptor.value = async function (...args: unknown[]) { ${body} }; };`;
+
 const head = `
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { applyDecorators, ClassSerializerInterceptor, SerializeOptions, StreamableFile, UseInterceptors, type CallHandler, type ExecutionContext } from '@nestjs/common';
 import { OmitType } from '@nestjs/mapped-types';
 import { Exclude, Expose } from 'class-transformer';
-import { defineTopic, EachEvent, TRPCExecutionContext } from 'nestjs-trpc-gateway';
+import { initTRPC } from '@trpc/server';
+import { defineTopic, EachEvent, TRPCExecutionContext, type MiddlewareFn, type MiddlewareOptions, type MiddlewareResponse } from 'nestjs-trpc-gateway';
 import * as rx from 'rxjs';
 import { map as rxMap, Observable } from 'rxjs';
 const isOn = process.env.NEVER_SET === undefined;
@@ -35,6 +39,30 @@ ${interceptor('Bound', 'return next.handle().pipe(rx.catchError(this.fail.bind(t
 class Awaiting { async intercept(_: ExecutionContext, next: CallHandler) { const result = await rx.lastValueFrom(next.handle(), { defaultValue: undefined }); return rx.of(result); } }
 ${interceptor('ByKind', "const kind = context.getType<string>(); if (kind === 'query') return next.handle().pipe(envelope()); return next.handle();")}
 ${interceptor('ByProcedureKind', "return TRPCExecutionContext.create(context).getType() === 'query' ? next.handle().pipe(envelope()) : next.handle();")}
+
+${piping('Redacting', 'rx.tap({ next: (data) => { const copy = { ...data }; delete copy.n; }, error: () => {} })')}
+${piping('Timing', "rx.timeout(5000), rx.catchError((error) => { if (error instanceof rx.TimeoutError) return rx.throwError(() => new Error('late')); throw error; })")}
+${interceptor('InMap', "if (this.cache.has('k')) return rx.of(this.cache.get('k')); return next.handle().pipe(rx.tap((data) => this.cache.set('k', data)));", 'cache = new Map<string, unknown>();')}
+${interceptor('Expiring', "const hit = this.cache.get('k'); if (hit && hit.until > Date.now()) return rx.of(hit.data); return next.handle().pipe(rx.tap((data) => this.cache.set('k', { data, until: 0 })));", 'cache = new Map<string, { data: unknown; until: number }>();')}
+const store = { async get(key: string): Promise<any> {}, async set(key: string, value: unknown) {} };
+class InStore { async intercept(_: ExecutionContext, next: CallHandler) { const text = await store.get('k'); return text ? rx.of(JSON.parse(text)) : next.handle().pipe(rx.tap((data) => store.set('k', JSON.stringify(data)))); } }
+${interceptor('Switching', "return rx.from(store.get('k')).pipe(rx.switchMap((hit) => (hit ? rx.of(hit) : next.handle().pipe(rx.tap((data) => store.set('k', data))))));")}
+${interceptor('OtherCache', "this.cache.set('k', 'text'); return isOn ? rx.of(this.cache.get('k')) : next.handle();", 'cache = new Map<string, unknown>();')}
+
+const logs: MiddlewareFn = async ({ next }) => { const result = await next(); if (result.ok) JSON.stringify({ ok: true, data: [result.data] }); else result.error = result.error; return { ...result }; };
+const responses = new Map<string, MiddlewareResponse>();
+const caches: MiddlewareFn = async ({ next, path }) => responses.get(path) ?? storage.run(1, () => next());
+const results = new Map<string, unknown>();
+const cachesData: MiddlewareFn = async ({ next, path }) => { if (results.has(path)) return { ok: true, data: results.get(path) }; const result = await next(); if (result.ok) results.set(path, result.data); return result; };
+const wraps: MiddlewareFn = ({ next }) => next().then((result) => (result.ok ? { ...result, data: [result.data] } : result));
+const edits: MiddlewareFn = async ({ next }) => { const result = await next(); if (result.ok) { const data = result.data as { n?: number }; delete data.n; } return result; };
+class Answers { async use(_: MiddlewareOptions) { return { ok: true as const, data: 'text' }; } }
+const built = initTRPC.create().middleware(async ({ next }) => { const result = await next(); if (result.ok) result.data = 'text'; return result; });
+${wrapping('Logged', 'try { const result = await method.apply(this, args); String(result); return result; } catch (error) { throw error; }')}
+${wrapping('Transactional', 'return transaction(() => method.apply(this, args));')}
+${wrapping('Enveloped', 'return { data: await method.apply(this, args) };')}
+${wrapping('Stringified', 'return method.apply(this, args).then((result: unknown) => [result]);')}
+${wrapping('Converted', 'const result = await method.apply(this, args); return JSON.stringify(result);')}
 
 ${piping('Deleting', 'rx.tap((data) => { delete data.n; })')}
 ${piping('Adding', 'rx.map((data) => { data.more = 1; return data; })')}
@@ -77,6 +105,11 @@ const totals = (): Totals[] => [{ count: 1, more: undefined }, { count: 1, close
 
 const through = (interceptors) => ({ returns: '{ n: 1 }', decorators: `@UseInterceptors(${interceptors})` });
 const unclear = (interceptors, differs = /./) => ({ ...through(interceptors), warns: /^unclear-result /, differs });
+const decorated = (decorators, by?) => ({
+  returns: '{ n: 1 }',
+  decorators,
+  ...(by && { warns: new RegExp(`^unclear-result .*${by} `), differs: /./ }),
+});
 const leaks = (returns, key = 'hash') => ({
   returns,
   warns: new RegExp(`^hidden-field "${key}"`),
@@ -88,6 +121,7 @@ const SERIALIZED = '@UseInterceptors(ClassSerializerInterceptor)';
 describeWire('the generator does not guess', {
   head,
   options: 'eventInterceptors: [Listed]',
+  providers: 'Answers',
   formats: ['json'],
   cases: {
     byNamespace: through('ByNamespace'),
@@ -100,6 +134,13 @@ describeWire('the generator does not guess', {
     harmless: through('InStorage, InCallback, InTransaction, Deferred, Rethrowing, Bound, Awaiting'),
     byKind: through('ByKind'),
     byProcedureKind: through('ByProcedureKind'),
+    ordinary: through('Redacting, Timing'),
+    cachedInMap: through('InMap'),
+    cachedWithExpiry: through('Expiring'),
+    cachedAsJson: through('InStore'),
+    cachedBySwitch: through('Switching'),
+    cachedBeforeSerializer: { ...through('ClassSerializerInterceptor, InStore'), warns: /^unclear-result .*InStore/ },
+    cacheOfOtherValues: unclear('OtherCache'),
     deleting: unclear('Deleting'),
     adding: unclear('Adding'),
     filtering: unclear('Filtering'),
@@ -112,6 +153,20 @@ describeWire('the generator does not guess', {
     subclassOfListed: { yields: '{ n: 1 }', decorators: '@UseInterceptors(ListedChild)' },
     subclassOfMarked: { yields: '{ n: 1 }', decorators: '@UseInterceptors(MarkedChild)' },
     notListed: { yields: '{ n: 1 }', decorators: '@UseInterceptors(ByAlias)', warns: /whole stream.*@EachEvent/ },
+
+    ordinaryMiddlewares: decorated('@UseMiddlewares(logs, caches, cachesData)'),
+    middlewareWraps: decorated('@UseMiddlewares(wraps)', 'middleware wraps'),
+    middlewareEdits: decorated('@UseMiddlewares(edits)', 'middleware edits'),
+    middlewareAnswers: decorated('@UseMiddlewares(Answers)', 'middleware Answers'),
+    middlewareAfterSchema: {
+      ...decorated('@UseMiddlewares(built)', 'middleware built'),
+      options: '{ output: z.object({ n: z.number() }) }',
+    },
+    ordinaryDecorators: decorated('@Logged() @Transactional()'),
+    decoratorWraps: decorated('@Enveloped()', '@Enveloped'),
+    decoratorChains: decorated('@Stringified()', '@Stringified'),
+    decoratorConverts: decorated('@Converted()', '@Converted'),
+    decoratorBeforeSchema: { ...decorated('@Converted()'), options: '{ output: z.string() }' },
 
     behindDto: leaks('asDto()'),
     behindInterface: leaks('asInterface()'),
