@@ -1,11 +1,12 @@
 // Several apps on one broker whose faults the test controls. test/redis/live.test.ts has the real Redis.
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { describe, expect, it } from '@jest/globals';
 import { Injectable, UnauthorizedException, UseGuards } from '@nestjs/common';
 import { TRPCError } from '@trpc/server';
 import { memoryBroker, TRPCConnections, TRPCLive } from 'nestjs-trpc-gateway';
 import { TagIndex } from '../../lib/live/tags/tag-index';
 import { range, startNode } from '../pubsub/support';
-import { afterTest, request, until, watch } from '../support/app';
+import { afterTest, gate, request, until, watch } from '../support/app';
 import { flakyNetwork } from '../support/flaky-network';
 import { access, item, shows, startLive } from './support';
 
@@ -21,6 +22,7 @@ function cluster() {
     const remote = (method) => async (key, argument) => {
       if (node.isDown) throw new TRPCError({ code: 'SERVICE_UNAVAILABLE', message: 'The broker is down' });
       if (method === 'append') node.appended.push(JSON.parse(argument));
+      if (node.answers) await node.answers.opened;
       return log[method](key, argument);
     };
     const listen = (topicKey, listener) => {
@@ -116,6 +118,19 @@ describe.each([false, true])('shared: %s', (shared) => {
     workerBroker.isDown = false;
     await shows(watcher, 1);
     expect(workerBroker.appended).toEqual([{ v: 1, from: expect.any(String) }]);
+  });
+
+  it('the keys that come while the broker has not answered travel in one event', async () => {
+    const { workerBroker, worker } = await start();
+    workerBroker.answers = gate();
+    const sent = [];
+    for (const id of range(4)) {
+      sent.push(worker.invalidate(item, { id }));
+      await nextTurn();
+    }
+    workerBroker.answers.open();
+    await Promise.all(sent);
+    expect(workerBroker.appended.map(({ keys }) => keys.length)).toEqual([1, 3]);
   });
 
   it('a worker that shuts down sends what the broker had not taken', async () => {

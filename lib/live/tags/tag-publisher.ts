@@ -17,8 +17,9 @@ const logger = new Logger('TRPCLive');
 export class TagPublisher {
   private unsent = new Set<string>();
   private hasOverflowed = false;
-  /** The send that will take the keys of this tick. */
+  /** The send that will take the keys in `unsent`. */
   private batch: Promise<void> | undefined;
+  private lastSend: Promise<void> | undefined;
   private retry: NodeJS.Timeout | undefined;
   private isBrokerDown = false;
   private isClosed = false;
@@ -34,11 +35,7 @@ export class TagPublisher {
     this.index.change(keys);
     this.keep(keys);
     if (this.isBrokerDown && !this.isClosed) return Promise.resolve();
-    return (this.batch ??= inEmptyAsyncContext(async () => {
-      await undefined;
-      this.batch = undefined;
-      await withBrokerTimeout(this.send());
-    }));
+    return (this.batch ??= inEmptyAsyncContext(() => withBrokerTimeout(this.sendNext())));
   }
 
   /** Makes a last attempt at the keys that the broker has not taken. Later failures are logged and not retried. */
@@ -46,6 +43,13 @@ export class TagPublisher {
     this.isClosed = true;
     clearTimeout(this.retry);
     await withBrokerTimeout(this.send());
+  }
+
+  /** Every node hears every event. Waiting for the last send lets a busy node put many keys into one event. */
+  private async sendNext(): Promise<void> {
+    await this.lastSend;
+    this.batch = undefined;
+    await (this.lastSend = withBrokerTimeout(this.send()));
   }
 
   private keep(keys: Iterable<string>): void {

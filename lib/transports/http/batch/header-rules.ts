@@ -57,7 +57,7 @@ const SHARES_AUTHORIZED = ['public', 's-maxage', 'must-revalidate'];
 function strictestCacheControl(values: string[]): string {
   const all = values.map((value) => {
     const pairs = itemsOf(value.toLowerCase()).map((item) => item.split('=').map((part) => part.trim()));
-    return new Map(pairs.map(([name, argument]) => [name!, argument?.replaceAll('"', '')]));
+    return new Map<string, string | undefined>(pairs.map(([name, argument]) => [name!, argument?.replaceAll('"', '')]));
   });
   const anyHas = (name: string): boolean => all.some((directives) => directives.has(name));
   if (anyHas('no-store')) return ['private', 'no-store', 'no-transform'].filter(anyHas).join(', ');
