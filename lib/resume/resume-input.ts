@@ -54,6 +54,7 @@ export function readResume(received: unknown, idBesideInput: string | undefined)
 
 function withLastEventId(sent: unknown, lastEventId: string): unknown {
   const isNothing = sent === undefined || sent === null;
+  // The spread below would destroy a Date, a Map or a class instance.
   if (!isNothing && !isPlainObject(sent)) return sent;
   const input = { ...sent, lastEventId };
   if (isNothing) sentInputs.set(input, { sent });
