@@ -1,5 +1,4 @@
 // Helpers for the parts of a result that arrive later: promises and async iterables.
-import { isPlainObject } from '../values/plain-object.js';
 import { EventStream, isAsyncIterable } from './event-stream.js';
 import { iterate } from './iterate.js';
 
