@@ -18,7 +18,7 @@ import type { EventStream } from '../streams/event-stream.js';
 import { OPEN_FEED, type FeedSource } from '../streams/feed.js';
 import { areTagsUsed, useTags } from './tags/tag.js';
 import { Tags } from './tags/tags.js';
-import type { ClsService } from './watch/guard-effects.js';
+import { findClsService, type ClsService } from './watch/cls-service.js';
 import { LiveQuery, type LiveServices } from './watch/live-query.js';
 import { argumentsKey, callMethod, checkShareable } from './watch/shared-method.js';
 import { SharedRead } from './watch/shared-read.js';
@@ -56,7 +56,7 @@ export class LiveProcedures {
     const run: Pipeline = (options) =>
       areTagsUsed() ? this.services.tags.inWriteScope(() => pipeline(options)) : pipeline(options);
     if (query) useTags();
-    const cls = query && this.findClsService();
+    const cls = query && findClsService(this.modules);
     return (options) => {
       if (options.type !== 'subscription') return run(options);
       return query ? this.startWatch(query, run, options, cls) : Promise.reject(notLive(target, options.path));
@@ -106,17 +106,6 @@ export class LiveProcedures {
     } catch (cause) {
       call.inputError = call.toError(cause);
     }
-  }
-
-  /** nestjs-cls is not a dependency, so its service is found by name. */
-  private findClsService(): ClsService | undefined {
-    for (const { providers } of this.modules.values()) {
-      for (const { token, instance } of providers.values()) {
-        const isCls = typeof token === 'function' && token.name === 'ClsService';
-        if (isCls && typeof (instance as Partial<ClsService>)?.runWith === 'function') return instance as ClsService;
-      }
-    }
-    return undefined;
   }
 }
 

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { types } from 'node:util';
+import { probeReach } from '../../reaches/reach.js';
 
 /** Finds `ctx.users` and `ctx.loaders.users`. */
 const MAX_DEPTH = 2;
@@ -26,7 +27,13 @@ function dataField(owner: object, key: PropertyKey): unknown {
 
 /** `dataloader` is not a dependency, so an instance is recognised by its methods. */
 function isDataLoader(value: { loadMany?: unknown; clearAll?: unknown }): value is { clearAll(): unknown } {
-  return typeof value.loadMany === 'function' && typeof value.clearAll === 'function';
+  const hasMethods = typeof value.loadMany === 'function' && typeof value.clearAll === 'function';
+  if (hasMethods || value.constructor?.name !== 'DataLoader') return hasMethods;
+  return probeReach(false, {
+    package: 'dataloader',
+    member: 'loadMany() and clearAll() on a DataLoader',
+    loss: 'a live query may read rows that an earlier read has cached',
+  });
 }
 
 /** Sockets, responses, lists and buffers have many fields and no loader. */

@@ -1,15 +1,10 @@
 import type { GuardStep } from '../../call/origin/watch-read.js';
 import type { TRPCRequest } from '../../options/types.js';
 import { isPlainObject } from '../../values/plain-object.js';
+import type { ClsService } from './cls-service.js';
 import { clearDataLoaders } from './data-loaders.js';
 
 type Fields = Record<PropertyKey, unknown>;
-
-/** The part of nestjs-cls's `ClsService` that is used here. */
-export interface ClsService {
-  get(): Fields | undefined;
-  runWith<T>(store: Fields, task: () => T): T;
-}
 
 /**
  * What the guards of a watch wrote when they last passed, such as the user. Reads that skip the guards still need it.

@@ -8,7 +8,8 @@ import { enclosingSlot, whenAbandoned, type ReadSlot } from '../../scheduling/re
 import { copyValue } from '../../values/copy-value.js';
 import { Dependencies } from '../tags/tag-index.js';
 import { Collector } from './collector.js';
-import { GuardEffects, type ClsService } from './guard-effects.js';
+import type { ClsService } from './cls-service.js';
+import { GuardEffects } from './guard-effects.js';
 import type { LiveQuery } from './live-query.js';
 import { ReadLoop } from './read-loop.js';
 import { ReadOrigin } from './read-origin.js';
