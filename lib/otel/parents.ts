@@ -37,10 +37,11 @@ export function parentOf({ transport, headers, handshake }: ObservedCall): SpanP
       : inheritedFrom(sentContext(trace.deleteSpan(active), headers));
   const parent = baggage ? propagation.setBaggage(active, baggage) : active;
   // With `root`, the SDK copies the context to remove the span, so `root` is set only if there is a span.
-  if (!trace.getSpan(active)) return { parent, links };
+  // Each span gets its own array of links, because Sentry's span keeps the array, and `addLink()` appends to it.
+  if (!trace.getSpan(active)) return { parent, links: [...links] };
   // On Lambda, the active span is the invocation's span.
   const invocation = linkTo(active);
-  return { parent, root: true, links: invocation ? [...links, invocation] : links };
+  return { parent, root: true, links: invocation ? [...links, invocation] : [...links] };
 }
 
 /** What the calls of a socket take from the context in which the socket was opened. */

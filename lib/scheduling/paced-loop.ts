@@ -1,5 +1,5 @@
 import { Queue } from './queue.js';
-import { afterTurn, currentTurn } from './turn.js';
+import { afterTurn, currentTurn, inEmptyAsyncContext } from './turn.js';
 
 /**
  * How many members all loops together visit in one turn of the event loop. A visit usually leads to one write to a
@@ -31,6 +31,16 @@ function resumeWaiting(): void {
   while (visitsLeft > 0 && waiting.length > 0) waiting.shift()!();
   isResumeDue = waiting.length > 0;
   if (isResumeDue) afterTurn(resumeWaiting);
+}
+
+/** Completes all passes at once. Shutdown calls this before it ends subscribers that a pass may not have reached yet. */
+export function finishPasses(): void {
+  renewBudget();
+  visitsLeft = Infinity;
+  inEmptyAsyncContext(() => {
+    while (waiting.length > 0) waiting.shift()!();
+  });
+  visitsLeft = VISITS_PER_TURN;
 }
 
 /**

@@ -4,7 +4,7 @@ import { initTRPC, lazy } from '@trpc/server';
 import { AppRouterHost, TRPCPubSub } from 'nestjs-trpc-gateway';
 import { TRPCOpenApiModule } from 'nestjs-trpc-gateway/openapi';
 import { TRPCTelemetryModule } from 'nestjs-trpc-gateway/otel';
-import { gate, PLATFORMS, startApp, until, watch } from '../support/app.js';
+import { afterTest, gate, PLATFORMS, startApp, until, watch } from '../support/app.js';
 import { CALLER, hold, rooms, start, TRACE, traced, work } from './app.js';
 import { ended, everything, idOf, parentOf, register, spans, unregister, values } from './sdk.js';
 
@@ -182,6 +182,23 @@ describe('set-up', () => {
     await a.read.query();
     await ended('a.read');
     expect(await values('rpc.server.call.duration')).toEqual({ 'trpc a.read query ws OK': 1 });
+  });
+
+  it("keeps a link that is added to one call's span from the socket's other calls", async () => {
+    // Sentry's tracer keeps the array of links that it is given, and its addLink() appends to that array.
+    const tracer = Object.getPrototypeOf(trace.getTracer('any'));
+    const { startSpan } = tracer;
+    afterTest(() => (tracer.startSpan = startSpan));
+    tracer.startSpan = function (name, options, parent) {
+      const span = startSpan.call(this, name, options, parent);
+      if (name === 'a.read') options.links.push({ context: span.spanContext() });
+      return span;
+    };
+    const { a } = (await start()).client('ws');
+    await a.read.query();
+    await a.read.query();
+    await until(() => spans('a.read').length === 2);
+    expect(spans('a.read').map(({ links }) => links.length)).toEqual([1, 1]);
   });
 
   it('records once if it is imported twice', async () => {

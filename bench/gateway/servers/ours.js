@@ -17,7 +17,7 @@ import {
 } from 'nestjs-trpc-gateway';
 import { ItemsController } from './controller.js';
 import { method } from './decorate.js';
-import { listen } from './nest.js';
+import { listen, requireMiddlewarePass } from './nest.js';
 import { addUser, event, findItem, input, obey, output } from './work.js';
 
 const topic = defineTopic('rooms/:room', event);
@@ -27,6 +27,7 @@ class Items {
     this.pubsub = pubsub;
   }
   item(query, user) {
+    requireMiddlewarePass();
     return findItem(query, user);
   }
   save(query, user) {

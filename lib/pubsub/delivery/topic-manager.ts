@@ -1,4 +1,5 @@
 import { TRPCError } from '@trpc/server';
+import { finishPasses } from '../../scheduling/paced-loop.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import type { BrokerConnection, Head, TopicKey, StreamStore, StreamWrite } from '../../broker/broker.js';
 import { eventsMissed, newStamp, type Position } from '../../broker/position.js';
@@ -134,6 +135,7 @@ export class TopicManager {
       // The drain has already waited for these streams as long as it may.
       for (const producer of this.producers) producer.abort();
       await Promise.all([...this.producers].map(({ finished }) => finished));
+      finishPasses();
       for (const fanout of [...this.fanouts.values()]) fanout.endAll();
       this.isClosed = true;
       await this.broker.close();

@@ -6,6 +6,7 @@ import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { InFlightTracker } from '../../monitoring/in-flight-tracker.js';
 import { SETTINGS, type Settings } from '../../options/settings.js';
 import { probeReach } from '../../reaches/reach.js';
+import { finishPasses } from '../../scheduling/paced-loop.js';
 import { HttpTransport } from '../http/http-transport.js';
 import { TerminusGrace } from './grace.js';
 
@@ -95,6 +96,7 @@ export class DrainModule {
     this.http.refuseNewStreams();
     if (!inFlight.isDraining) await Promise.all([this.grace?.wait(), drainDelayMs > 0 && sleep(drainDelayMs)]);
     const deadline = performance.now() + drainTimeoutMs;
+    finishPasses();
     inFlight.isDraining = true;
     for (const client of inFlight.clients) client.drain();
     while (!inFlight.isIdle && performance.now() < deadline) await sleep(POLL_MS);
