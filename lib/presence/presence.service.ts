@@ -1,4 +1,4 @@
-import { Inject, Injectable, type OnModuleDestroy } from '@nestjs/common';
+import { Inject, Injectable } from '@nestjs/common';
 import { Exclusions } from '../call/enhancers/exclusions/exclusions.js';
 import { currentCollector } from '../call/origin/watch-read.js';
 import { Tags } from '../live/tags/tags.js';
@@ -32,7 +32,7 @@ import { Room } from './room.js';
  * ```
  */
 @Injectable()
-export class TRPCPresence implements OnModuleDestroy {
+export class TRPCPresence {
   private readonly store: RoomStore;
   private readonly rooms = new Map<string, Room>();
   private isClosed = false;
