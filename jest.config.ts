@@ -27,7 +27,20 @@ const shared: Config = {
 /** They need heavy packages or several servers, so each has a script of its own. */
 const SUITES = ['package', 'faults', 'live-faults', 'explorer', 'oracle', 'addons', 'telemetry'];
 /** These start processes, Redis, the AWS emulator or a browser, or wait for real timers. Together they are the project `servers`. */
-const SERVERS = ['aws', 'editor', 'presence', 'redis', 'sample', 'stress'];
+const SERVER_FOLDERS = ['aws', 'editor', 'presence', 'redis', 'sample', 'stress', 'transports/shutdown'];
+/** These run the compiler on whole apps. Together they are the project `compiler`. */
+const COMPILER_FOLDERS = ['generator/project', 'generator/serialization'];
+const COMPILER_FILES = [
+  'docs',
+  'generator/cli',
+  'generator/context',
+  'generator/frontend-files',
+  'openapi/peer',
+  'pubsub/types',
+];
+
+const testsIn = (folder: string): string => `<rootDir>/test/${folder}/**/*.test.ts`;
+const compilerFiles = COMPILER_FILES.map((name) => `<rootDir>/test/${name}.test.ts`);
 
 // The telemetry suite has the oldest API that we support, and the package must share that copy with the SDK.
 const otelApi = { '^@opentelemetry/api$': '<rootDir>/test/telemetry/node_modules/@opentelemetry/api' };
@@ -44,9 +57,13 @@ export default {
       ...shared,
       displayName: 'main',
       testMatch: ['<rootDir>/test/**/*.test.ts'],
-      testPathIgnorePatterns: [...SUITES, ...SERVERS].map((folder) => `<rootDir>/test/${folder}/`),
+      testPathIgnorePatterns: [
+        ...[...SUITES, ...SERVER_FOLDERS, ...COMPILER_FOLDERS].map((folder) => `<rootDir>/test/${folder}/`),
+        ...compilerFiles,
+      ],
     },
-    { ...shared, displayName: 'servers', testMatch: SERVERS.map((folder) => `<rootDir>/test/${folder}/**/*.test.ts`) },
+    { ...shared, displayName: 'servers', testMatch: SERVER_FOLDERS.map(testsIn) },
+    { ...shared, displayName: 'compiler', testMatch: [...COMPILER_FOLDERS.map(testsIn), ...compilerFiles] },
     ...SUITES.map((suite) => ({
       ...shared,
       displayName: suite,
