@@ -47,8 +47,11 @@ export async function startPostgres() {
   return {
     url: `postgres://test@127.0.0.1:${port}/postgres`,
     async stop() {
-      child.kill('SIGINT');
+      // pg's `Pool.end()` resolves before its connections have closed. SIGTERM waits for them, where SIGINT would fail them.
+      child.kill('SIGTERM');
+      const force = setTimeout(() => child.kill('SIGINT'), 10_000);
       await once(child, 'close');
+      clearTimeout(force);
       rmSync(dir, { recursive: true, force: true });
     },
   };
