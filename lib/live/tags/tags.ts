@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import { Inject, Injectable, type BeforeApplicationShutdown } from '@nestjs/common';
-import { currentCollector } from '../../call/origin/watch-read.js';
 import { TopicManager } from '../../pubsub/delivery/topic-manager.js';
 import { TagIndex } from './tag-index.js';
 import { TagListener } from './tag-listener.js';
@@ -18,11 +17,6 @@ export class Tags implements BeforeApplicationShutdown {
     const nodeId = randomUUID().slice(-12);
     this.listener = new TagListener(topics, this.index, nodeId);
     this.publisher = new TagPublisher(topics, this.index, nodeId);
-  }
-
-  /** Makes the running read depend on `key`. Does nothing outside a read of a watch. */
-  dependOn(key: string): void {
-    currentCollector()?.dependOn(key);
   }
 
   /** Never rejects. Inside a write scope it resolves at once, and the scope publishes the key. */
