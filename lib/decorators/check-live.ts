@@ -1,16 +1,14 @@
 import { inspect } from 'node:util';
 import type { TRPCProcedureType } from '@trpc/server';
-
-/** Node's timers hold a 32-bit integer. */
-const LONGEST_MS = 2 ** 31 - 1;
+import { MAX_TIMER_MS } from '../values/timer-limit.js';
 
 const isDuration = (least: number) => (value: unknown) =>
-  typeof value === 'number' && value >= least && value <= LONGEST_MS;
+  typeof value === 'number' && value >= least && value <= MAX_TIMER_MS;
 
 const OPTIONS = new Map<string, [expected: string, isValid: (value: unknown) => boolean]>([
   ['shared', ['true or false', (value) => typeof value === 'boolean']],
-  ['throttleMs', [`a number from 0 to ${LONGEST_MS}`, isDuration(0)]],
-  ['refreshMs', [`a number from 1 to ${LONGEST_MS}`, isDuration(1)]],
+  ['throttleMs', [`a number from 0 to ${MAX_TIMER_MS}`, isDuration(0)]],
+  ['refreshMs', [`a number from 1 to ${MAX_TIMER_MS}`, isDuration(1)]],
 ]);
 
 /** Throws unless `live` is absent, or a valid option of a query. */

@@ -1,6 +1,7 @@
 import type { Cluster, Redis } from 'ioredis';
 import type { TRPCBroker } from '../broker/broker.js';
 import { RedisConnection } from './redis-connection.js';
+import { MAX_TIMER_MS } from '../values/timer-limit.js';
 
 /** The options of {@link redisBroker}. Give either `url` or `client`. */
 export type RedisBrokerOptions = (
@@ -56,7 +57,7 @@ export function redisBroker(options: RedisBrokerOptions): TRPCBroker {
     throw invalid('needs a "client" from ioredis');
   }
   if (typeof prefix !== 'string' || !/^[^{}]+$/.test(prefix)) throw invalid('needs a "prefix" of text with no braces');
-  if (!Number.isInteger(timeoutMs) || timeoutMs < 1 || timeoutMs >= 2 ** 31) {
+  if (!Number.isInteger(timeoutMs) || timeoutMs < 1 || timeoutMs > MAX_TIMER_MS) {
     throw invalid('needs a "timeoutMs" that is a whole number of at least 1');
   }
   if (!Number.isSafeInteger(waitForReplicas) || waitForReplicas < 0) {

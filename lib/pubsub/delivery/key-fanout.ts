@@ -13,9 +13,9 @@ import {
 import type { EventWindow } from './event-window.js';
 import { eventsMissed, EventsMissedError, isSamePosition, toEventId, type Position } from '../../broker/position.js';
 import type { StoredEvent } from '../topics/topic-event.js';
+import { MAX_TIMER_MS } from '../../values/timer-limit.js';
 
 const RETRY_MS = 1000;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 /** `dropReadEventsSoon()` waits one millisecond for each this many readers. */
 const READERS_PER_MS_OF_DELAY = 100;
 const logger = new Logger('TRPCPubSub');

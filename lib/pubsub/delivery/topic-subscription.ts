@@ -8,6 +8,7 @@ import { toTopicEvent, type StoredEvent, type TopicEvent } from '../topics/topic
 import type { Cursor } from './cursor.js';
 import type { TopicManager } from './topic-manager.js';
 import { TopicSource, type Inherited, type SubscribeOptions } from './topic-source.js';
+import { MAX_TIMER_MS } from '../../values/timer-limit.js';
 
 const START_TIMEOUT_MS = 10_000;
 
@@ -92,7 +93,7 @@ function checkOptions({ from = 'now', startTimeoutMs = START_TIMEOUT_MS }: Subsc
   if (from !== 'now' && from !== 'start') {
     throw new TypeError(`"from" of subscribe() must be 'start' or 'now', but got ${inspect(from)}.`);
   }
-  if (!Number.isInteger(startTimeoutMs) || startTimeoutMs < 1 || startTimeoutMs >= 2 ** 31) {
+  if (!Number.isInteger(startTimeoutMs) || startTimeoutMs < 1 || startTimeoutMs > MAX_TIMER_MS) {
     throw new TypeError(
       `"startTimeoutMs" of subscribe() must be a whole number from 1 to 2 ** 31 - 1, but got ${inspect(startTimeoutMs)}.`,
     );

@@ -14,12 +14,12 @@ import { keyHasEnded, type StreamEnd } from '../../broker/stream-end.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import { Budget, type Held } from './budget.js';
 import { MemoryPresence } from './memory-presence.js';
+import { MAX_TIMER_MS } from '../../values/timer-limit.js';
 
 const PAGE_SIZE = 256;
 const PAGE_BYTES = 4 * 1024 * 1024;
 /** The least time between two sweeps of a key, so that a busy key is not swept for each event that expires. */
 const SHORTEST_SWEEP_MS = 1000;
-const LONGEST_SWEEP_MS = 2 ** 31 - 1;
 /** What V8 needs for an event or a key, apart from its text, rounded up. */
 const BYTES_PER_EVENT = 320;
 const BYTES_PER_KEY = 900;
@@ -240,7 +240,7 @@ class MemoryBroker implements BrokerConnection {
       else if (log.listener) this.use(log);
       else this.free(log);
     };
-    log.timer = setTimeout(sweep, Math.min(Math.max(delayMs, SHORTEST_SWEEP_MS), LONGEST_SWEEP_MS)).unref();
+    log.timer = setTimeout(sweep, Math.min(Math.max(delayMs, SHORTEST_SWEEP_MS), MAX_TIMER_MS)).unref();
   }
 
   private trim(log: Log, now: number): void {
