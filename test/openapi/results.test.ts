@@ -95,7 +95,7 @@ const start = (platform, options) =>
 it.each(PLATFORMS)(
   'on %s, a REST route sends a file, fails and sees its raw body as a controller does',
   async (platform) => {
-    const { app, send, rest, origin, stats } = await start(platform, { asRoutes: true });
+    const { app, client, send, rest, origin, stats } = await start(platform, { asRoutes: true });
     const describe = async (line) => {
       const response = await send(line);
       const headers = ['content-type', 'content-length', 'content-disposition'].map((name) =>
@@ -120,6 +120,10 @@ it.each(PLATFORMS)(
     for (const path of ['/signed', '/api/signed', '/trpc/signed']) {
       expect(await (await send(`POST ${path}`, '{ }')).text()).toContain('true { }');
     }
+    // A signature in a header covers the bytes that were sent, so each call of a batch gets those of the batch.
+    const batch = await (await send('POST /trpc/signed,signed?batch=1', '{ }')).json();
+    expect(batch.map(({ result }) => result.data)).toEqual(['true { }', 'true { }']);
+    expect(await client('ws').signed.mutate({})).toBe('false undefined');
   },
 );
 

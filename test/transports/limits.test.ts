@@ -66,8 +66,12 @@ describe('on a socket, with the default options', () => {
     // A socket that had stopped reading would be cut off after a timeout, with 1006.
     await until(() => closes.length > 0);
     expect(closes[0]).toBe(1009);
-    const { cause } = await failureOf(10 * MIB);
-    expect([cause.code, cause.reason]).toEqual([1009, expect.stringContaining('ws.maxPayloadBytes')]);
+    expect(await failureOf(10 * MIB)).toMatchObject({
+      message: expect.stringContaining('ws.maxPayloadBytes'),
+      data: { code: 'PAYLOAD_TOO_LARGE' },
+    });
+    await until(() => closes.length > 1);
+    expect(closes[1]).toBe(1009);
   });
 
   it('maxBatchSize: 1000 pass, and of 1001 each gets an error', async () => {

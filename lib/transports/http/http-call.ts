@@ -116,7 +116,20 @@ export class HttpCall extends ClientCall {
       const reading = getRawInput();
       if (this.input === undefined) await reading.catch(() => {});
     }
-    return inbound.dispatcher.dispatchCall(this, () => run(options), finish, inbound.batchHeaders!.calls[batchIndex]);
+    const execute = (): Promise<unknown> => {
+      this.passRawBody();
+      return run(options);
+    };
+    return inbound.dispatcher.dispatchCall(this, execute, finish, inbound.batchHeaders!.calls[batchIndex]);
+  }
+
+  /**
+   * Gives the call's own request the bytes that the client sent, which a signature in the headers covers. Those bytes
+   * may be read before or after that request has passed the middleware.
+   */
+  private passRawBody(): void {
+    const rawBody = this.httpContext && (this.inbound.req as { rawBody?: unknown }).rawBody;
+    if (rawBody) (this.req as { rawBody?: unknown }).rawBody ??= rawBody;
   }
 
   /** Maps `cause` to a `TRPCError`, and reports that error. */
@@ -150,6 +163,7 @@ export class HttpCall extends ClientCall {
   private async readInput(): Promise<unknown> {
     const read = this.source.read(this.batchIndex);
     const input: unknown = read instanceof Promise ? await read : read;
+    this.passRawBody();
     if (this.type === 'subscription') this.resume = readResume(input, this.source.lastEventId);
     if (this.resume) this.resumeState = this.resume.resumeState;
     return (this.input = this.resume ? this.resume.input : input);

@@ -110,7 +110,7 @@ export class InboundRequest extends CallOrigin implements Drainable {
     this.batchHeaders = new BatchHeaders(this.exchange, callCount);
     this.dispatcher = this.services.dispatchers.create(this.exchange.rawReq, this.batchHeaders.calls[0]!);
     if (!this.dispatcher) noteBatch(this);
-    else if (callCount > 1) this.batchHeaders.noteMiddlewareHeaders();
+    if (callCount > 1) this.batchHeaders.noteMiddlewareHeaders();
   }
 
   /**

@@ -7,7 +7,7 @@ import type { MiddlewareDispatcher } from '../as-routes/middleware-dispatcher.js
 import { SessionCopy } from '../as-routes/session-copy.js';
 import type { Exchange, ResponseWriter, ResponseHead } from '../platform/exchange.js';
 import { stateOf } from '../platform/request-state.js';
-import type { BatchHeaders } from './batch/batch-headers.js';
+import { BatchHeaders } from './batch/batch-headers.js';
 import type { HttpServices } from './services.js';
 
 /** A reply that continues after its head has been sent. */
@@ -31,6 +31,14 @@ interface AnsweredRequest {
 const SMALL_BODY_LENGTH = 16 * 1024;
 
 const NULL_WRITER: ResponseWriter = { write: () => true, end() {} };
+
+/** For a streamed batch of one call, whose head leaves while that call is running. */
+function forbidCaching(exchange: Exchange, head: ResponseHead): void {
+  const headers = new BatchHeaders(exchange, 1);
+  head.headers['cache-control'] ??= 'no-store';
+  headers.start();
+  headers.applyTo(head, false);
+}
 
 /** The response of one HTTP request. Once the client has left, or a procedure has answered by itself, it sends nothing. */
 export class Responder {
@@ -132,7 +140,7 @@ export class Responder {
     const { exchange, dispatcher, batchHeaders } = this.request;
     if (this.hasEnded || exchange.rawRes.headersSent) return false;
     if (batchHeaders) batchHeaders.applyTo(head, isComplete);
-    else if (!isComplete) head.headers['cache-control'] ??= 'no-store';
+    else if (!isComplete) forbidCaching(exchange, head);
     const state = stateOf(exchange.rawReq);
     state?.rewriter?.stopRewriting();
     state?.restoreUrl?.();

@@ -31,6 +31,11 @@ class Calls {
     await this.release.opened;
     res.header('cache-control', 'no-store');
   }
+  @Query() async *generates(@Res() res) {
+    yield 'first';
+    await this.release.opened;
+    res.header('cache-control', 'no-store');
+  }
   @Query() removes(@Input() name, @Res() res) {
     res.removeHeader(name);
   }
@@ -104,7 +109,9 @@ const OTHERS = [
 describe.each(PLATFORMS)('on %s', (platform) => {
   it.each([false, true])('a batch combines the headers of its calls (asRoutes: %s)', async (asRoutes) => {
     const responseMeta = ({ info }) =>
-      info.url.searchParams.has('meta') ? { headers: { 'cache-control': PUBLIC } } : {};
+      info.url.searchParams.has('meta')
+        ? { headers: { 'cache-control': PUBLIC, 'cdn-cache-control': PUBLIC, 'x-meta': '1' } }
+        : {};
     const { app, httpUrl } = await startApp({
       platform,
       providers: [Calls, AppContext],
@@ -147,7 +154,14 @@ describe.each(PLATFORMS)('on %s', (platform) => {
       expect((await cookiesOf([cookie, 'a=1'])).sort()).toEqual(['a=1', cookie]);
     }
 
-    expect(await cacheControlOf([['news'], ['news']])).toBe(PUBLIC);
+    // Without asRoutes, nothing shows whether the middleware would also match the URL of each call.
+    expect(await cacheControlOf([['news'], ['news']])).toBe(asRoutes ? PUBLIC : 'private, no-cache, max-age=0');
+    expect(await cacheControlOf([['news']])).toBe(PUBLIC);
+    // The middleware for news matches this batch's URL, but not the URL of its second call.
+    const mixed = await headersOf([['news'], ['set']]);
+    expect([mixed.get('cache-control'), mixed.get('x-accel-expires')]).toEqual(['private, no-cache, max-age=0', '0']);
+    expect(await cacheControlOf([['late'], ['set']])).toBe('private, no-cache, max-age=0');
+    expect(await cacheControlOf([['late'], ['set']], streamed)).toBe('private, no-cache, max-age=0');
     expect(await cacheControlOf([['news'], ['removes', 'Cache-Control']])).toContain('private');
 
     const reads = await send([['reads', 'a'], ['reads', 'b'], ['nope']]);
@@ -161,9 +175,6 @@ describe.each(PLATFORMS)('on %s', (platform) => {
         'cookie, trpc-accept, accept',
       ]);
       expect(await cacheControlOf([['hooked'], ['set']])).toContain('no-store');
-      // The middleware for news matches this batch's URL, but not the URL of its second call.
-      const mixed = await headersOf([['news'], ['set']]);
-      expect([mixed.get('cache-control'), mixed.get('x-accel-expires')]).toEqual(['private, no-cache, max-age=0', '0']);
       expect(await cacheControlOf([['late'], ['late']])).toBe(PUBLIC);
       expect(await cacheControlOf([['late'], ['me']])).toBe('private, no-store');
       expect(await cookiesOf(['sid=; Max-Age=0', 'sid=10; Max-Age=60'])).toEqual(['sid=; Max-Age=0']);
@@ -172,9 +183,18 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     }
 
     expect(await cacheControlOf(setting('cache-control', ['no-store', PUBLIC]), streamed)).toBe('no-store');
-    const early = await send([news, ['slow']], streamed);
+    expect(await cacheControlOf([['set'], ['set']], streamed, '&meta')).toBe(PUBLIC);
+    // The head of a lone call leaves after a second, which one run for each platform is enough to wait for.
+    const unfinished = [[['set'], ['slow']], [['late'], ['slow']], [['generates']], ...(asRoutes ? [] : [[['slow']]])];
+    const [early, ...withMeta] = await Promise.all([
+      send([news, ['slow']], streamed),
+      ...unfinished.map((calls) => send(calls, streamed, '&meta')),
+    ]);
     app.get(Calls).release.open();
-    await early.text();
+    await Promise.all([early, ...withMeta].map((response) => response.text()));
+    expect(
+      withMeta.map(({ headers }) => ['cache-control', 'cdn-cache-control', 'x-meta'].map((name) => headers.get(name))),
+    ).toEqual(unfinished.map(() => ['no-store', 'no-store', '1']));
     expect(early.headers.get('cache-control')).toBe('private, no-store');
   });
 });

@@ -11,6 +11,10 @@ function toText(value: OutgoingHttpHeader | undefined): string | undefined {
   return Array.isArray(value) ? value.join(', ') : value?.toString();
 }
 
+function mayAllowCaching(name: string, value: OutgoingHttpHeader | undefined): boolean {
+  return isCachingHeader(name) && !String(value).includes('no-store');
+}
+
 /** The response headers of one call of a batch. With `asRoutes` the call's dispatch fills them, else `responseView()`. */
 export class CallHeaders implements HeaderSink {
   readonly takesHeaders = true;
@@ -55,9 +59,11 @@ export class BatchHeaders {
   parent: OutgoingHttpHeaders = {};
   /** Each value that calls have set on the batch's response itself, by name. */
   private shared: Map<string, string[]> | undefined;
-  /** The caching headers that middleware has set for the batch's URL, if each call passes the middleware too. */
-  private ofBatchUrl: [name: string, value: unknown][] | undefined;
+  /** The headers that middleware has set for the URL of a batch of several calls. */
+  private ofBatchUrl: OutgoingHttpHeaders | undefined;
   private isRecording = false;
+  /** The combined headers, once a caching header that is set later may only restrict them. */
+  private combined: ResponseHead['headers'] | undefined;
 
   constructor(
     readonly exchange: Exchange,
@@ -72,21 +78,22 @@ export class BatchHeaders {
   }
 
   /**
-   * Call this before the context is created, if each call passes the middleware by itself. A middleware for
-   * `news.:name` also matches the URL `news.list,account.me`, so its caching headers count only for the calls whose own
-   * requests get them.
+   * Call this before the context is created. A middleware for `news.:name` also matches the URL `news.list,account.me`,
+   * so its caching headers count only for calls whose own requests get them too. Without `asRoutes`, no call has such a
+   * request.
    */
   noteMiddlewareHeaders(): void {
-    this.ofBatchUrl = Object.entries(this.response.getHeaders()).filter(([name]) => isCachingHeader(name));
+    this.ofBatchUrl = this.response.getHeaders();
   }
 
   /** Call this after the context has been created, and before the first call starts. */
   start(): void {
     const { res, rawRes } = this.exchange;
     this.parent = this.response.getHeaders();
-    for (const [name, value] of this.ofBatchUrl ?? []) {
+    for (const name in this.ofBatchUrl) {
+      const value = this.ofBatchUrl[name];
       // A value that the context provider has set holds for every call.
-      if (this.parent[name] === value) for (const call of this.calls) call.remove(name);
+      if (this.parent[name] === value && mayAllowCaching(name, value)) for (const call of this.calls) call.remove(name);
     }
     this.isRecording = true;
     const setHeader = this.recording(rawRes.setHeader.bind(rawRes));
@@ -108,7 +115,11 @@ export class BatchHeaders {
       own?.forEach((_, name) => names.add(name));
       ofMiddleware?.forEach((_, name) => names.add(name));
     }
-    if (!isComplete) for (const name of ['cache-control', ...Object.keys(parent)]) names.add(name);
+    if (!isComplete) {
+      for (const name of ['cache-control', ...Object.keys({ ...parent, ...head.headers })]) {
+        if (isCachingHeader(name)) names.add(name);
+      }
+    }
 
     if (names.delete('set-cookie')) {
       const cookies = calls.flatMap(({ own }) => own?.get('set-cookie') ?? []).map(String);
@@ -131,7 +142,7 @@ export class BatchHeaders {
       if (value === undefined || name === 'vary') this.response.removeHeader(name);
       if (value !== undefined) head.headers[name] = value;
     }
-    if (this.ofBatchUrl) this.restrictLateHeaders(head);
+    if (this.ofBatchUrl || !isComplete) this.restrictLateHeaders(head);
   }
 
   /**
@@ -141,19 +152,26 @@ export class BatchHeaders {
   private restrictLateHeaders({ headers }: ResponseHead): void {
     const { rawReq, rawRes } = this.exchange;
     const rewriter = stateOf(rawReq)?.rewriter;
+    this.combined = headers;
     if (!rewriter) return;
+    // The wrapped setters restrict a late header too, but only the rewriter sees a header that has bypassed them.
     rewriter.beforeHead = () => {
       for (const name of rawRes.getHeaderNames().filter(isCachingHeader)) {
-        const combined = toText(headers[name] ?? this.parent[name]);
-        rawRes.setHeader(name, stricterOf(name, toText(rawRes.getHeader(name))!, combined));
+        rawRes.setHeader(name, rawRes.getHeader(name)!);
       }
     };
+  }
+
+  private restricted(name: string, value: OutgoingHttpHeader): OutgoingHttpHeader {
+    const combined = this.combined![name] ?? this.parent[name];
+    if (value === combined || !mayAllowCaching(name, value)) return value;
+    return stricterOf(name, toText(value) ?? '', toText(combined));
   }
 
   /** Wraps a setter of the batch's response, which calls reach through `ctx.res` and `req.res`. */
   private recording(set: SetHeader): SetHeader {
     const recordAndSet: SetHeader = (name, value) => {
-      const result = set(name, value);
+      const result = set(name, this.combined ? this.restricted(name.toLowerCase(), value) : value);
       if (!this.isRecording) return result;
       const key = name.toLowerCase();
       this.shared ??= new Map();

@@ -44,7 +44,8 @@ function constraints({ calls, own, parent, takesParent, shared, final }: HeaderV
 function caching(never: string, strictest: (values: string[]) => string, silence = never): HeaderRule {
   return (values) => {
     const all = constraints(values);
-    if (!values.isComplete && !isSet(values.final)) all.push(never);
+    // A call that is still running may yet forbid caching, whatever `responseMeta` says.
+    if (!values.isComplete) all.push(never);
     return all.every((value) => value === all[0]) ? all[0] : strictest(all.map((value) => value ?? silence));
   };
 }

@@ -10,8 +10,8 @@ const FLUSH_AT_LENGTH = 16 * 1024;
 /** Sends the lines of a streamed batch. All lines of one turn of the event loop go in one write. */
 export class JsonlWriter {
   isFull = false;
-  /** Whether every call has given its result, and so has set its headers. */
-  hasAllResults = false;
+  /** Whether every call has set its headers. */
+  hasAllHeaders = false;
   private writer: ResponseWriter | undefined;
   private isOver = false;
   private flushing: NodeJS.Immediate | undefined;
@@ -39,6 +39,7 @@ export class JsonlWriter {
 
   end(): void {
     if (this.isOver) return;
+    this.hasAllHeaders = true;
     this.flush();
     this.cancel();
     if (this.writer) this.inbound.response.close(this.writer);
@@ -60,7 +61,7 @@ export class JsonlWriter {
     this.text = '';
     if (text === '') return;
     try {
-      this.writer ??= inbound.response.open(this.head, () => afterTurn(this.resume), this.hasAllResults);
+      this.writer ??= inbound.response.open(this.head, () => afterTurn(this.resume), this.hasAllHeaders);
       this.isFull = !this.writer.write(text);
       if (this.isFull) inbound.response.startSendTimeout();
       this.pingTimer?.refresh();
