@@ -1,9 +1,5 @@
-// JSON.stringify() writes a Blob or a Response as `{}`, and a StreamableFile as the insides of its stream. A client
-// would take either for a result, so such a value fails its call instead.
-import { StreamableFile } from '@nestjs/common';
-import { internalError } from '../call/errors/errors.js';
+import { FILE_SEARCH_DEPTH, refuseFiles } from '../call/validation/files.js';
 
-const SEARCH_DEPTH = 64;
 /** For a value that may be circular, where a deep search could take exponential time. */
 const SHALLOW_SEARCH_DEPTH = 3;
 
@@ -17,45 +13,6 @@ export function stringify(value: unknown): string | undefined {
     throw cause;
   }
   // The JSON of every kind of file holds an empty object, so most values need no search.
-  if (json?.includes('{}')) refuseFiles(value, SEARCH_DEPTH);
+  if (json?.includes('{}')) refuseFiles(value, FILE_SEARCH_DEPTH);
   return json;
-}
-
-/** Throws if `value` is a file, or holds a file within `depth` levels. Closes the file's stream, which nobody will read. */
-export function refuseFiles(value: unknown, depth = 0): void {
-  const files: object[] = [];
-  collectFiles(value, depth, files);
-  if (files.length === 0) return;
-  for (const file of files) {
-    if (file instanceof StreamableFile) file.getStream()?.destroy();
-    else if (file instanceof Response) file.body?.cancel().catch(() => {});
-  }
-  throw internalError(
-    `A ${files[0]!.constructor.name} cannot be sent as JSON. To send a file, return a StreamableFile as the whole ` +
-      'result of a REST route (meta.openapi) or a controller, and request its URL. See docs/guides/files.md.',
-  );
-}
-
-function collectFiles(value: unknown, depth: number, files: object[]): void {
-  if (typeof value !== 'object' || value === null) return;
-  if (Array.isArray(value)) {
-    if (depth > 0) for (const item of value) if (typeof item === 'object') collectFiles(item, depth - 1, files);
-    return;
-  }
-  const fields = value as Record<string, unknown>;
-  if (typeof fields.toJSON === 'function') return;
-  if (value.constructor !== Object && isFile(value)) return void files.push(value);
-  if (depth === 0) return;
-  for (const key in fields) {
-    const field = fields[key];
-    // V8 answers this check from the loop's own cache, where Object.values() would allocate for each object.
-    if (typeof field === 'object' && Object.prototype.hasOwnProperty.call(fields, key))
-      collectFiles(field, depth - 1, files);
-  }
-}
-
-/** Goes by the tag, because the first use of the global `Response` makes Node load undici. */
-function isFile(value: object): boolean {
-  const tag = (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
-  return tag === 'Blob' || tag === 'File' || tag === 'Response' || value instanceof StreamableFile;
 }

@@ -4,6 +4,7 @@ import { ErrorReporter } from '../call/errors/error-reporter.js';
 import { LiveProcedures } from '../live/live-procedures.js';
 import type { Target } from '../call/enhancers/target.js';
 import { SETTINGS, type Settings } from '../options/settings.js';
+import { adapterTransformer } from './adapter-transformer.js';
 import { mountPlainRouter, type Mounting } from './plain-routers.js';
 import { RouterExplorer } from './router-explorer.js';
 import { RouterTree } from './router-tree.js';
@@ -33,7 +34,7 @@ export class RouterFactory {
     probeNest();
     probeTRPC(Object.keys(routers).length > 0);
     const t = initTRPC.meta<object>().create({
-      transformer,
+      transformer: adapterTransformer(transformer, this.reporter),
       pathSeparator,
       isDev,
       sse,

@@ -62,8 +62,13 @@ export function lazyRouterAt(router: AnyTRPCRouter, path: string): LazyRouter | 
   return key === undefined ? undefined : waiting[key];
 }
 
+/** The app router's transformer checks results for tRPC's adapters, and keeps the app's own in `unchecked`. */
+export type RouterTransformer = TRPCCombinedDataTransformer & { unchecked?: TRPCCombinedDataTransformer };
+
+/** The transformer as the app has given it. */
 export function transformerOf(router: AnyTRPCRouter): TRPCCombinedDataTransformer {
-  return router._def._config.transformer;
+  const transformer: RouterTransformer = router._def._config.transformer;
+  return transformer.unchecked ?? transformer;
 }
 
 /** An older tRPC has no such option. */

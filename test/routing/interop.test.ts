@@ -144,6 +144,33 @@ describe('AppRouterHost.appRouter', () => {
     expect(await (await get('r.broken')).text()).not.toContain('secret');
     expect(errors).toEqual([expect.stringContaining('secret')]);
   });
+
+  it.each([undefined, superjson])(
+    'refuses a file on an adapter, and gives it to a caller (%#)',
+    async (transformer) => {
+      const circular = { list: [] };
+      circular.list.push(circular, circular);
+      const results = { Blob: new Blob([]), File: [{ file: new File([], 'a') }], Response: new Response(''), circular };
+      const t = initTRPC.create();
+      const files = t.router({
+        get: t.procedure.input(z.string()).query(({ input }) => results[input] ?? { empty: {} }),
+      });
+      const { app, errors } = await startApp({ options: { transformer, routers: { files }, isDev: true } });
+      const router = app.get(AppRouterHost).appRouter;
+      const get = async (kind) => {
+        const req = new Request(`http://127.0.0.1/files.get?input=${(transformer ?? JSON).stringify(kind)}`);
+        const response = await fetchRequestHandler({ router, endpoint: '', req });
+        return `${response.status} ${await response.text()}`;
+      };
+      for (const kind of ['Blob', 'File', 'Response']) {
+        expect(await get(kind)).toMatch(new RegExp(`^500 .*A ${kind} cannot be sent as JSON`));
+        expect(errors.splice(0)).toEqual([expect.stringContaining(`A ${kind} cannot be sent as JSON`)]);
+        expect(await router.createCaller({}).files.get(kind)).toBe(results[kind]);
+      }
+      expect(await get('none')).toMatch(/^200 .*"empty":\{\}/);
+      expect(await get('circular')).toMatch(transformer ? /^200/ : /^500 .*circular/);
+    },
+  );
 });
 
 describe('createTestCaller', () => {

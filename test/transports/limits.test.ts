@@ -55,8 +55,9 @@ describe('on a socket, with the default options', () => {
     const closes = [];
     const hooks = { onDisconnect: (_connection, { code }) => closes.push(code) };
     const { client } = await start({ options: { ws: { hooks } } });
+    const heard = [];
     const failureOf = (bytes) =>
-      client('ws', { retryDelayMs: () => 1 })
+      client('ws', { retryDelayMs: () => 1, onClose: ({ code, reason }) => heard.push([code, reason]) })
         .size.mutate('x'.repeat(bytes))
         .catch((error) => error);
     expect(await failureOf(2 * MIB)).toMatchObject({
@@ -70,8 +71,32 @@ describe('on a socket, with the default options', () => {
       message: expect.stringContaining('ws.maxPayloadBytes'),
       data: { code: 'PAYLOAD_TOO_LARGE' },
     });
-    await until(() => closes.length > 1);
-    expect(closes[1]).toBe(1009);
+    await until(() => heard.length > 1);
+    expect(heard).toEqual(Array(2).fill([1009, expect.stringContaining('ws.maxPayloadBytes')]));
+  });
+
+  it('maxPayloadBytes: each call of a message that is too large to be kept gets an error, whatever its frames', async () => {
+    const { socket, stats } = await start({ options: { ws: { maxPayloadBytes: 100, maxSubscriptions: 1 } } });
+    const lookAlike = request(9, 'query', 'size');
+    const input = [lookAlike, JSON.stringify(lookAlike), '"]}\\', 'é'.repeat(100_000)];
+    const text = JSON.stringify([1, 'two', 3].map((id) => request(id, 'mutation', 'size', input)));
+    // A browser splits a large message. These sizes have each of the three forms of a frame's length.
+    for (const sizes of [[text.length], [7, 0, 300, 70_000]]) {
+      const client = await socket();
+      for (let start = 0, count = 0; start < text.length; count++) {
+        const end = start + sizes[count % sizes.length];
+        client.ws.send(text.slice(start, end), { fin: end >= text.length });
+        client.ws.ping('"');
+        start = end;
+      }
+      expect((await client.closed).code).toBe(1009);
+      expect(client.messages.map(({ id }) => id)).toEqual([1, 'two', 3, null]);
+      expect(codes(client.messages)).toEqual(['PAYLOAD_TOO_LARGE']);
+    }
+    const stalled = await socket();
+    stalled.ws.send(text.slice(0, 5000), { fin: false });
+    expect((await stalled.closed).code).toBe(1009);
+    expect([stalled.messages.map(({ id }) => id), stats.refusals.maxPayloadBytes]).toEqual([[1, null], 3]);
   });
 
   it('maxBatchSize: 1000 pass, and of 1001 each gets an error', async () => {

@@ -4,7 +4,7 @@ import type { TRPCCallOptions } from '../../call/call.js';
 import { toTRPCError } from '../../call/errors/errors.js';
 import { requestOfCall } from '../../call/origin/batch.js';
 import { ClientCall } from '../../call/origin/client-call.js';
-import { refuseFiles } from '../../protocol/json.js';
+import { refuseFiles } from '../../call/validation/files.js';
 import { readResume, type Resume } from '../../resume/resume-input.js';
 import type { TRPCRequest, TRPCResponse } from '../../options/types.js';
 import { deferredIn, discard, type Deferred } from '../../streams/deferred.js';

@@ -7,6 +7,7 @@ import type { SocketServices } from '../socket-calls/services.js';
 import { Connection } from './connection.js';
 import { disconnectThrottle, throttleEnd } from './disconnects.js';
 import { Outbox, type WebSocketLike } from './outbox.js';
+import { scanOversized } from './oversized-message.js';
 
 /** Serves a socket of the ws package. */
 export function connect(
@@ -30,11 +31,16 @@ export function connect(
     isBinary ? connection.onBinaryMessage() : connection.onMessage(data.toString(), data.length),
   );
   // Intercept the close for an oversized message. ws calls close() before it emits the error (receiverOnError in
-  // lib/websocket.js), and after the close frame the client can no longer be told to back off.
+  // lib/websocket.js), and after the close frame the client can no longer be told which calls failed, or to back off.
   const { close } = socket;
   socket.close = (code, reason) => {
-    if (code === CloseCode.tooLarge && reason === undefined) connection.onTooLarge();
-    close.call(socket, code, reason);
+    if (code !== CloseCode.tooLarge || reason !== undefined) return close.call(socket, code, reason);
+    socket.close = close;
+    scanOversized(socket, stream, connection.refuseUnreadCalls(), () => {
+      connection.onTooLarge();
+      socket.close(code);
+      connection.onBroken();
+    });
   };
   socket.on('ping', onControlFrame);
   socket.on('pong', onControlFrame);
@@ -46,7 +52,8 @@ export function connect(
   });
   // ws has closed the socket with the fitting code. The error is the client's fault, so it is counted and not logged.
   socket.on('error', ({ code }: { code?: string }) => {
-    if (code !== 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH') services.inFlight.countRefusal('malformed');
+    if (code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH') return;
+    services.inFlight.countRefusal('malformed');
     connection.onBroken();
   });
 }

@@ -2,6 +2,7 @@ import { TRPCError } from '@trpc/server';
 import type { Drainable } from '../../monitoring/in-flight-tracker.js';
 import { runInSpan } from '../../monitoring/observer.js';
 import type { RevocationHandle } from '../../connections/revocation-handle.js';
+import { CallScanner } from '../../protocol/call-scanner.js';
 import {
   announcesConnectionParams,
   callsIn,
@@ -89,6 +90,14 @@ export class Connection implements SocketListener, Drainable, Pingable {
     this.operations.resumeBlocked();
   }
 
+  /** Returns a scanner that fails each call of a message that is too large to be kept. */
+  refuseUnreadCalls(): CallScanner {
+    const error = this.tooLargeError();
+    return new CallScanner(this.services.settings.maxBatchSize, (call) =>
+      this.operations.failUnstarted(headOf(call), { type: call.method, path: undefined, input: undefined }, error),
+    );
+  }
+
   onTooLarge(): void {
     this.closer.onCalls();
     if (this.closer.isEnding) return;
@@ -152,12 +161,9 @@ export class Connection implements SocketListener, Drainable, Pingable {
     this.closer.finishRefusal?.();
   }
 
-  /** Each call gets an error under its own id first, because `wsLink` reports a close only as "Unknown error". */
   private refuseLargeMessage(text: string): void {
-    const { maxPayloadBytes, maxBatchSize } = this.services.settings;
-    const message = `The message that carried this call is larger than ${maxPayloadBytes} bytes (ws.maxPayloadBytes).`;
-    const error = new TRPCError({ code: 'PAYLOAD_TOO_LARGE', message });
-    for (const call of callsIn(text, maxBatchSize)) {
+    const error = this.tooLargeError();
+    for (const call of callsIn(text, this.services.settings.maxBatchSize)) {
       this.operations.failUnstarted(
         headOf(call),
         { type: call.method, path: call.params.path, input: undefined },
@@ -165,6 +171,13 @@ export class Connection implements SocketListener, Drainable, Pingable {
       );
     }
     this.onTooLarge();
+  }
+
+  /** Each call of an oversized message gets this error before the close, which `wsLink` reports as "Unknown error". */
+  private tooLargeError(): TRPCError {
+    const { maxPayloadBytes } = this.services.settings;
+    const message = `The message that carried this call is larger than ${maxPayloadBytes} bytes (ws.maxPayloadBytes).`;
+    return new TRPCError({ code: 'PAYLOAD_TOO_LARGE', message });
   }
 
   private begin(readParams: () => SocketContext['connectionParams']): void {

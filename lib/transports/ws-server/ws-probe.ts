@@ -1,9 +1,10 @@
-// Checks at start-up, on a socket in memory, the two things that the gateway needs of ws and that ws does not promise.
+// Checks at start-up, on a socket in memory, what the gateway needs of ws and ws does not promise.
 import type { IncomingMessage } from 'node:http';
 import { Duplex } from 'node:stream';
 import { CloseCode } from '../../protocol/frames.js';
 import { probeReach, requireReach } from '../../reaches/reach.js';
 import type { WebSocketLike } from './outbox.js';
+import { receiverOf } from './oversized-message.js';
 
 /** The members of ws's `WebSocketServer` that the gateway uses. */
 export interface WebSocketServerLike {
@@ -33,6 +34,11 @@ export function probeWs(server: WebSocketServerLike, path: string): void {
         ...WS,
         member: 'the call of socket.close() for an oversized message',
         loss: 'a client that sends one is not told why its socket closes, and reconnects without a delay',
+      });
+      probeReach(receiverOf(socket)?._payloadLength === 2 ** 32, {
+        ...WS,
+        member: "the state of a socket's _receiver",
+        loss: 'the calls in a message of many megabytes fail with "Unknown error"',
       });
     });
     socket.close = (code) => (callsClose = code === CloseCode.tooLarge);

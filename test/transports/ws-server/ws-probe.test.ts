@@ -28,6 +28,11 @@ it('start-up names ws and its version when ws no longer behaves as the gateway n
   await nextTurn();
   expect(warnings).toEqual([expect.stringMatching(/socket\.close\(\).* in ws 8\.\d+/)]);
 
+  const hidesState = (socket) => socket.prependListener('error', () => (socket._receiver._fragments = undefined));
+  probeWs(serverWith(hidesState), '/trpc');
+  await nextTurn();
+  expect(warnings.slice(1)).toEqual([expect.stringMatching(/_receiver.* in ws 8\.\d+/)]);
+
   const writesLater = (socket) => (socket.ping = () => {});
   expect(() => probeWs(serverWith(writesLater), '/trpc')).toThrow(/in ws 8\.\d+.*could corrupt/);
 });
