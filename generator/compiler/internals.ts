@@ -1,5 +1,5 @@
-// Every use of the compiler beyond its declared API. ts-morph bundles one fixed version of the compiler, and tests
-// cover each function here.
+// Every use of the compiler beyond its declared API. `probe.ts` checks these functions on a version of the compiler
+// that the tests have not run on.
 import { ts } from 'ts-morph';
 
 /**

@@ -4,6 +4,7 @@ import { isFile, isFolder, readText } from '../disk/disk.js';
 import { findApp, type AppLocation } from '../project/find-app.js';
 import type { Config } from '../compiler/config.js';
 import { FROM_REFERENCED_SOURCES } from '../compiler/internals.js';
+import { probeCompiler, TESTED_VERSION } from '../compiler/probe.js';
 import { Resolver } from './resolver.js';
 import { SYSTEM } from '../compiler/system.js';
 
@@ -35,6 +36,7 @@ export class Compiler {
   private readonly parsed = new Map<string, { settings: string; file: ts.SourceFile }>();
 
   readConfig(project: string, { entry, cwd }: Omit<AppLocation, 'project'> = {}): Config {
+    if ((ts.version as string) !== TESTED_VERSION && !this.config) probeCompiler();
     this.filesRead.clear();
     this.config = findApp(
       { project, entry, cwd },

@@ -1,4 +1,13 @@
-import type { Mutation, Query, QueryCacheEvent, QueryClient, QueryFunction } from './tanstack.js';
+import { warnOfMiss } from './reach.js';
+import {
+  requireMembers,
+  TANSTACK,
+  type Mutation,
+  type Query,
+  type QueryCacheEvent,
+  type QueryClient,
+  type QueryFunction,
+} from './tanstack.js';
 import { Watch, type Subscribable, type WatchListener } from './watch.js';
 
 /** How long a watch outlives its last observer, so that a page change that shows the same query keeps the watch. */
@@ -38,6 +47,7 @@ export class LiveEntry implements WatchListener {
   private writers: Mutation[] = [];
   /** After an error, only a fetch that the app or TanStack Query asks for opens a watch. */
   private hasEnded = false;
+  private hasSeenWrite = false;
   private isSyncQueued = false;
   private lingerTimer: ReturnType<typeof setTimeout> | undefined;
   private unsubscribes: (() => void)[] = [];
@@ -47,7 +57,10 @@ export class LiveEntry implements WatchListener {
     private readonly input: unknown,
     /** Replaced with each use of the options, because an app may replace its tRPC client after a login. */
     public source: { queryFn: QueryFunction; procedure: Subscribable },
-  ) {}
+  ) {
+    requireMembers(query, ['isActive', 'fetch', 'setData', 'setState', 'options']);
+    requireMembers(query.state, ['fetchStatus', 'fetchFailureCount', 'fetchFailureReason', 'isInvalidated']);
+  }
 
   get isLive(): boolean {
     return this.latest !== undefined;
@@ -144,6 +157,7 @@ export class LiveEntry implements WatchListener {
       this.stored = { arrival: this.fetched, data };
       this.fetched = undefined;
     } else if (action?.type === 'success' && action.manual) {
+      this.hasSeenWrite = true;
       const mutations = this.client!.getMutationCache().getAll();
       this.writers = mutations.filter(isPending);
     }
@@ -167,6 +181,7 @@ export class LiveEntry implements WatchListener {
       if (isIdle && latest && !this.writers.some(isPending)) this.refetch();
     } else if (latest && latest !== this.stored.arrival) {
       this.stored = { arrival: latest, data: query.setData(latest.value, { manual: true }) };
+      if (!this.hasSeenWrite) warnOfMiss(TANSTACK, 'the event of a write', 'live values can undo an optimistic update');
       if (isIdle && query.state.fetchFailureReason) query.setState({ fetchFailureCount: 0, fetchFailureReason: null });
     }
   }

@@ -3,7 +3,7 @@ import type { AnyTRPCRouter } from '@trpc/server';
 import { keepIdentity } from './identity.js';
 import { LiveEntry } from './live-entry.js';
 import type { RequireLive } from './live-types.js';
-import type { Query, QueryFunction, StaleTime } from './tanstack.js';
+import { requireMembers, type Query, type QueryFunction, type StaleTime } from './tanstack.js';
 import type { Subscribable } from './watch.js';
 
 /** What tRPC's `queryOptions()` returns. */
@@ -78,6 +78,7 @@ export function liveQueries<TRouter extends AnyTRPCRouter>(client: TRPCClient<TR
     };
 
     const queryFn: QueryFunction = (context) => {
+      requireMembers(context, ['client']);
       const queries = context.client.getQueryCache().getAll();
       const query = queries.find(({ queryKey }) => queryKey === context.queryKey);
       return query ? entryOf(query).fetch(context.client, () => fetchPlain(context)) : fetchPlain(context);

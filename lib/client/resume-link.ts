@@ -2,6 +2,7 @@ import type { TRPCLink } from '@trpc/client';
 import type { AnyTRPCRouter } from '@trpc/server';
 import { observable, type Unsubscribable } from '@trpc/server/observable';
 import { BackOff, isTransient, type LinkError } from './back-off.js';
+import { warnOfMiss } from './reach.js';
 
 export interface ResumeLinkOptions {
   /**
@@ -88,5 +89,9 @@ export function resumeLink<TRouter extends AnyTRPCRouter = AnyTRPCRouter>({
 /** Whether the event only tells the links where to resume, and has no data for the app. */
 function isPosition(result: object): boolean {
   const { id, data } = result as { id?: string; data?: { data?: { '~position'?: unknown } | null } | null };
-  return id !== undefined && data?.data?.['~position'] === 1;
+  if (data?.data?.['~position'] !== 1) return false;
+  // Only a tracked event has its id beside its data. Any other event is the app's own.
+  if (id === undefined && 'id' in data)
+    warnOfMiss('@trpc/client', "an event's id", 'a retry starts without its position');
+  return id !== undefined || 'id' in data;
 }

@@ -1,4 +1,7 @@
 // The parts of TanStack Query 5 that live queries use. They are declared here, so that the package does not depend on it.
+import { describeMiss } from './reach.js';
+
+export const TANSTACK = '@tanstack/query-core';
 
 export interface QueryState {
   data: unknown;
@@ -52,3 +55,9 @@ export interface QueryFunctionContext {
 }
 
 export type QueryFunction = (context: QueryFunctionContext) => unknown;
+
+/** Throws unless `owner` has each of `members`. */
+export function requireMembers(owner: unknown, members: string[]): void {
+  const missing = members.find((member) => !(member in Object(owner)));
+  if (missing) throw new Error(describeMiss(TANSTACK, `"${missing}"`, 'no query can be live'));
+}

@@ -1,4 +1,21 @@
-import { Catch, Header, Req, UseFilters, UseGuards, UseInterceptors, UsePipes } from '@nestjs/common';
+import {
+  Catch,
+  Controller,
+  Get,
+  Header,
+  HttpCode,
+  Inject,
+  Injectable,
+  Redirect,
+  Render,
+  Req,
+  Sse,
+  UseFilters,
+  UseGuards,
+  UseInterceptors,
+  UsePipes,
+  Version,
+} from '@nestjs/common';
 import { probeReach, requireReach } from '../reaches/reach.js';
 import * as internals from './internals.js';
 
@@ -27,6 +44,32 @@ export function probeNest(): void {
   const params = Reflect.getMetadata(internals.ROUTE_ARGS_METADATA, Probe, 'method');
   requireMetadata('@Req()', params?.[`${internals.RouteParamtypes.REQUEST}:0`]?.index === 0);
 
+  const marks: [string, (target: never, key: never, descriptor: never) => unknown, string][] = [
+    ['@Controller()', Controller(), internals.CONTROLLER_WATERMARK],
+    ['@Injectable()', Injectable(), internals.INJECTABLE_WATERMARK],
+    ['@Inject()', (target) => Inject('token')(target, undefined, 0), internals.SELF_DECLARED_DEPS_METADATA],
+    ['@Get()', Get(), internals.METHOD_METADATA],
+    ['@HttpCode()', HttpCode(200), internals.HTTP_CODE_METADATA],
+    ['@Redirect()', Redirect(), internals.REDIRECT_METADATA],
+    ['@Render()', Render('page'), internals.RENDER_METADATA],
+    ['@Sse()', Sse(), internals.SSE_METADATA],
+    ['@Version()', Version('1'), internals.VERSION_METADATA],
+  ];
+  for (const [name, decorate, key] of marks) {
+    // One function stands for the class and for its method.
+    const value = function (): void {};
+    decorate(value as never, 'method' as never, { value } as never);
+    probeReach(Reflect.hasMetadata(key, value), {
+      package: '@nestjs/common',
+      member: `the metadata of ${name}`,
+      loss: 'start-up may miss a decorator or an interceptor that cannot work on a router',
+    });
+  }
+  probeReach(typeof internals.RouteParamsFactory.prototype.exchangeKeyForValue === 'function', {
+    package: '@nestjs/core',
+    member: 'RouteParamsFactory.exchangeKeyForValue()',
+    loss: 'procedures with @Cookies() fail',
+  });
   probeReach(typeof internals.Injector.prototype.loadPerContext === 'function', {
     package: '@nestjs/core',
     member: 'Injector.loadPerContext()',

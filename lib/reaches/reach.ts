@@ -31,6 +31,15 @@ export function requireReach(isFound: boolean, reach: Reach): asserts isFound {
   if (!isFound) throw new Error(`TRPCModule: ${describeMiss(reach)}`);
 }
 
+/** Runs a check that may throw if its reach is broken. */
+export function succeeds(check: () => boolean): boolean {
+  try {
+    return check();
+  } catch {
+    return false;
+  }
+}
+
 function describeMiss({ package: name, via, member, loss }: Reach): string {
   const version = installedVersion(name, via) ?? '(version unknown)';
   return (

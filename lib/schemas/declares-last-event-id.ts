@@ -1,3 +1,4 @@
+import { probeReach } from '../reaches/reach.js';
 import { zodDefinition } from './zod-internals.js';
 
 type Members = Record<string, unknown>;
@@ -9,6 +10,8 @@ const PLAIN =
 const KEYS = ['shape', 'entries', 'fields', 'schema'];
 /** Where those libraries keep the inner schemas that get the same input. */
 const PARTS = ['innerType', 'wrapped', 'in', 'schema', 'left', 'right', 'options'];
+/** The libraries that name themselves by Standard Schema, and whose schemas must have those members. */
+const VENDORS = ['zod', 'valibot', 'yup'];
 
 function isObject(value: unknown): value is Members {
   return Object(value) === value;
@@ -24,9 +27,22 @@ function isSchema(value: unknown): value is Members {
 export function declaresLastEventId(schema: unknown, above: unknown[] = []): boolean | undefined {
   // ArkType's `in` may be the schema itself.
   if (!isObject(schema) || above.includes(schema)) return undefined;
-  if (KEYS.some((name) => isObject(schema[name]) && 'lastEventId' in schema[name])) return true;
   const definition = zodDefinition(schema) ?? schema;
+  const keyLists = KEYS.map((name) => schema[name] ?? definition[name]).filter(isObject);
+  if (keyLists.some((keys) => 'lastEventId' in keys)) return true;
   const kind = definition.typeName ?? definition.type;
+  const lacksKeys = typeof kind === 'string' && /object$/i.test(kind) && keyLists.length === 0;
+  // A wrapper may have nothing but the `~standard` of the schema inside.
+  const lacksKind = typeof kind !== 'string' && ['parse', '~run', 'validateSync'].some((name) => name in schema);
+  if (lacksKeys || lacksKind) {
+    const vendor = String(Object(schema['~standard']).vendor);
+    probeReach(!VENDORS.includes(vendor), {
+      package: vendor,
+      member: 'the kind and the keys of a schema',
+      loss: 'a subscription whose schema refuses a lastEventId starts again without that id',
+    });
+  }
+  if (lacksKeys) return undefined;
   // The `innerType` of a yup array describes the items, not the input.
   const parts = kind === 'array' ? [] : PARTS.flatMap((name) => definition[name]).filter(isSchema);
   if (kind === 'ZodBranded') parts.push(definition.type as Members);

@@ -1,5 +1,6 @@
 import { StandardSchemaV1Error } from '@trpc/server';
 import { schemaOf, type Schema } from '../decorators/metadata.js';
+import { probeReach } from '../reaches/reach.js';
 import { mayBeAsync } from './may-be-async.js';
 import { isZod4, zodInternals } from './zod-internals.js';
 
@@ -65,6 +66,12 @@ export function toParse(given: Schema): Parse | undefined {
   };
 }
 
+const ZOD_RUN = {
+  package: 'zod',
+  member: "a schema's run() and its issues",
+  loss: "an error's details are checked asynchronously if their schema has a refinement",
+};
+
 /**
  * Like {@link toParse}, but a zod 4 schema with refinements or transforms returns a promise only if one of them does.
  */
@@ -72,11 +79,13 @@ export function toEagerParse(schema: Schema): Parse | undefined {
   const parse = toParse(schema);
   const inner = schemaOf(schema);
   const zod = isZod4(inner) ? zodInternals(inner) : undefined;
-  if (!parse || typeof zod?.run !== 'function') return parse;
+  if (!parse || !zod || !probeReach(typeof zod.run === 'function', ZOD_RUN)) return parse;
   return (value) => {
     // The issues of `run()` have no messages yet, so the public method parses an invalid value again.
-    const finish = (result: unknown): unknown =>
-      (result as StandardResult).issues?.length ? parse(value) : (result as StandardResult).value;
+    const finish = (result: unknown): unknown => {
+      const { issues, value: parsed } = Object(result) as StandardResult;
+      return probeReach(Array.isArray(issues), ZOD_RUN) && issues!.length === 0 ? parsed : parse(value);
+    };
     const result = zod.run!({ value, issues: [] }, { async: true });
     return result instanceof Promise ? result.then(finish) : finish(result);
   };

@@ -1,5 +1,5 @@
-import { initTRPC, type AnyTRPCProcedure } from '@trpc/server';
-import { probeReach, requireReach } from '../reaches/reach.js';
+import { initTRPC, TRPCError, type AnyTRPCProcedure } from '@trpc/server';
+import { probeReach, requireReach, succeeds } from '../reaches/reach.js';
 import * as internals from './internals.js';
 
 const PACKAGE = '@trpc/server';
@@ -24,6 +24,12 @@ export function probeTRPC(hasPlainRouters: boolean): void {
     member: 'the definitions ("_def") of routers and procedures',
     loss: 'no procedure can be served',
   });
+  const { cause } = new TRPCError({ code: 'BAD_REQUEST', cause: {} });
+  probeReach(cause?.constructor !== Error, {
+    package: PACKAGE,
+    member: 'the class of a cause that is no Error',
+    loss: "a microservice's error loses its status in tRPC middleware",
+  });
   if (!hasPlainRouters) return;
 
   const stepsOf = (built: AnyTRPCProcedure): unknown[] => internals.procedureInfo(built).middlewares ?? [];
@@ -40,12 +46,4 @@ export function probeTRPC(hasPlainRouters: boolean): void {
     member: 'the mark on a handler of .errors()',
     loss: 'such a handler could show clients the messages of unexpected errors',
   });
-}
-
-function succeeds(check: () => boolean): boolean {
-  try {
-    return check();
-  } catch {
-    return false;
-  }
 }

@@ -3,7 +3,7 @@ import type { ArgumentMetadata, ExecutionContext } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import type { ParamMetadata, ParamSource, Pipe } from '../../decorators/metadata.js';
 import type { DecoratedMethod } from '../../decorators/procedures-of.js';
-import { PARAMTYPES_METADATA, ROUTE_ARGS_METADATA, RouteParamsFactory, RouteParamtypes } from '../../nest/internals.js';
+import { ROUTE_ARGS_METADATA, RouteParamsFactory, RouteParamtypes } from '../../nest/internals.js';
 import type { Call, CallView } from '../call.js';
 
 type Read = (view: CallView, call: Call, context: ExecutionContext | undefined) => unknown;
@@ -64,7 +64,7 @@ const SSE_SIGNAL_FACTORY = ((): unknown => {
 export function paramsOf({ owner, key }: DecoratedMethod, where: string, config: ApplicationConfig): Param[] {
   const entries: Record<string, ParamMetadata> =
     Reflect.getOwnMetadata(ROUTE_ARGS_METADATA, owner.constructor, key) ?? {};
-  const types: ArgumentMetadata['metatype'][] = Reflect.getOwnMetadata(PARAMTYPES_METADATA, owner, key) ?? [];
+  const types: ArgumentMetadata['metatype'][] = Reflect.getOwnMetadata('design:paramtypes', owner, key) ?? [];
   return Object.entries(entries)
     .map(([name, { index, source, factory, data, pipes = [], schema }]): Param => {
       const argument = { metatype: toMetatype(types[index]), data, ...(schema ? { schema } : {}) } as ArgumentMetadata;

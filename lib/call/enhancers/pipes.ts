@@ -1,14 +1,19 @@
 import { HttpException, ValidationPipe, type ArgumentMetadata, type PipeTransform } from '@nestjs/common';
 import { schemaOf, type Schema } from '../../decorators/metadata.js';
-import { attachedIssues, attachIssues, parserIssues, propertyIssues, type PropertyError } from '../errors/issues.js';
+import {
+  attachedIssues,
+  attachIssues,
+  parserIssues,
+  propertyIssues,
+  zodErrorIn,
+  type PropertyError,
+} from '../errors/issues.js';
 import { inputsWithoutLastEventId } from '../../resume/resume-input.js';
 import { probeReach } from '../../reaches/reach.js';
+import { probeNestjsZod } from './nestjs-zod.js';
 
-/**
- * The messages for an unknown `lastEventId` key: from `ValidationPipe` with `forbidNonWhitelisted`, and from a strict
- * object of zod 3 or 4.
- */
-const UNKNOWN_RESUME_ID = /^property lastEventId should not exist$|^Unrecognized key.*["']lastEventId["']/;
+/** The exceptions by which a `ValidationPipe` with `forbidNonWhitelisted` has refused the key `lastEventId`. */
+const refusalsOfResumeId = new WeakSet<object>();
 
 /** Returns the pipes to run for `argument`, after the procedure's `input` schema has run. */
 export function pipesFor(
@@ -25,7 +30,10 @@ export function pipesFor(
  * that transforms. In strict mode it would also complain about a parameter without a DTO.
  */
 function repeatsSchema(pipe: PipeTransform, { metatype, data }: ArgumentMetadata, input: Schema): boolean {
-  if (!('schemaOrDto' in pipe)) return false;
+  if (!('schemaOrDto' in pipe)) {
+    probeNestjsZod(pipe, 'ZodValidationPipe', 'schemaOrDto', 'an input is parsed twice, which breaks a transform');
+    return false;
+  }
   const given = pipe.schemaOrDto ?? metatype;
   const schema = schemaOf(given);
   if (!pipe.schemaOrDto && schema === given) return true;
@@ -48,7 +56,7 @@ export async function applyPipes(
     if (argument.type !== 'body' || !(error instanceof HttpException)) throw error;
     const found = attachedIssues(error) ?? parserIssues(error);
     // The DTO does not declare `lastEventId`, so the input is tried again without that key.
-    if (mayResume && found?.some(({ message }) => UNKNOWN_RESUME_ID.test(message))) {
+    if (mayResume && refusesResumeId(error)) {
       const [sent] = inputsWithoutLastEventId(value);
       if (sent) return applyPipes(sent, pipes, argument, false);
     }
@@ -62,6 +70,16 @@ export async function applyPipes(
     }
     throw error;
   }
+}
+
+/** Whether `error` says that `lastEventId` is an unknown key: to `ValidationPipe`, or to a strict object of zod. */
+function refusesResumeId(error: object): boolean {
+  if (refusalsOfResumeId.has(error)) return true;
+  const { issues } = (zodErrorIn(error) ?? error) as { issues?: { code?: string; keys?: string[] }[] };
+  return (
+    Array.isArray(issues) &&
+    issues.some(({ code, keys }) => code === 'unrecognized_keys' && keys?.includes('lastEventId'))
+  );
 }
 
 interface ValidationPipeInternals {
@@ -80,15 +98,18 @@ function patchValidationPipe(pipe: PipeTransform): void {
   patchedPipes.add(pipe);
   const internals = pipe as unknown as ValidationPipeInternals;
   const { exceptionFactory, isDetailedOutputDisabled } = internals;
-  const isFound = probeReach(typeof exceptionFactory === 'function', {
+  const isFound = probeReach(typeof exceptionFactory === 'function' && 'isDetailedOutputDisabled' in internals, {
     package: '@nestjs/common',
-    member: 'ValidationPipe.exceptionFactory',
-    loss: "the pipe's issues have no field paths",
+    member: `ValidationPipe.${exceptionFactory === undefined ? 'exceptionFactory' : 'isDetailedOutputDisabled'}`,
+    loss: "the pipe's issues have no field paths, and forbidNonWhitelisted refuses a resumed subscription",
   });
-  if (!isFound || isDetailedOutputDisabled) return;
+  if (!isFound) return;
   internals.exceptionFactory = (errors) => {
     const note = (exception: unknown): unknown => {
-      attachIssues(exception, propertyIssues(errors));
+      if (!isDetailedOutputDisabled) attachIssues(exception, propertyIssues(errors));
+      // The constraint's name is class-validator's `ValidationTypes.WHITELIST`.
+      const { constraints } = errors.find(({ property }) => property === 'lastEventId') ?? {};
+      if (constraints?.whitelistValidation) refusalsOfResumeId.add(Object(exception));
       return exception;
     };
     const exception = exceptionFactory.call(pipe, errors);

@@ -1,4 +1,6 @@
 import { isZod4, zodDefinition, zodInternals, type ZodInternals, type ZodSchema } from '../../schemas/zod-internals.js';
+import { probeReach, succeeds } from '../../reaches/reach.js';
+import { isZodSchema } from '../routes/zod-schema.js';
 
 /** A `z.lazy()` can make new schemas without end. The generator then reports the schema. */
 const MAX_SCHEMAS = 200_000;
@@ -15,6 +17,22 @@ export function withDateFormat<T>(schemas: unknown[], generate: () => T): T {
   } finally {
     for (const restore of restores) restore();
   }
+}
+
+/** If `schemas` contain a date, warns unless `describe` gives a date its format. */
+export function probeDateFormat(schemas: unknown[], describe: (date: ZodSchema) => unknown): void {
+  const date = datesIn(schemas).find(isZodSchema) as { clone(definition: object): ZodSchema } | undefined;
+  if (!date) return;
+  // A copy with a new definition has none of the app's metadata.
+  const bare = date.clone({ type: 'date' });
+  probeReach(
+    succeeds(() => JSON.stringify(describe(bare)).includes('"date-time"')),
+    {
+      package: 'zod',
+      member: 'the hook by which a schema writes its JSON Schema',
+      loss: 'dates in the OpenAPI document have no format',
+    },
+  );
 }
 
 /** Returns the function that undoes the change. A `format` in the schema's own metadata still wins. */

@@ -4,9 +4,10 @@ import type { Generate } from './load-generator.js';
 import { invalidRoute } from '../routes/routes.js';
 import { docProcedureFor } from './doc-procedure.js';
 import type { RestRoute, TRPCOpenApiDocument } from '../types.js';
-import { inputsOf, isFileSchema, isVoid, type ZodSchema } from '../routes/zod-schema.js';
+import { inputsOf, isFileSchema, isVoid, mayBeAbsent, mayGiveUndefined, type ZodSchema } from '../routes/zod-schema.js';
 import { procedureInfo, routerDescribing, type ProcedureInfo } from '../../trpc/internals.js';
-import { withDateFormat } from './date-format.js';
+import { probeDateFormat, withDateFormat } from './date-format.js';
+import { requireReach } from '../../reaches/reach.js';
 
 interface Described {
   description?: string;
@@ -19,16 +20,22 @@ export function describeRoutes(
   generate: Generate,
 ): TRPCOpenApiDocument {
   const { title, version, description, baseUrl, securitySchemes } = settings;
-  const describe = (some: RestRoute[]): TRPCOpenApiDocument => {
-    const procedures = [
-      ...some.map((route): [string, ProcedureInfo] => [route.path, docProcedureFor(route)]),
-      ...detailDocProcedures(some),
-    ];
-    const schemas = procedures.flatMap(([, { inputs, output }]) => [...inputs, output]);
+  const describeProcedures = (procedures: [string, ProcedureInfo][]): TRPCOpenApiDocument => {
+    const schemas = procedures.flatMap(([, procedure]) => schemasOf(procedure));
     const options = { title, version, description, baseUrl, securitySchemes: securitySchemes as never };
     const document = withDateFormat(schemas, () => generate(routerDescribing(procedures) as never, options));
     return document as unknown as TRPCOpenApiDocument;
   };
+  const describe = (some: RestRoute[]): TRPCOpenApiDocument =>
+    describeProcedures([
+      ...some.map((route): [string, ProcedureInfo] => [route.path, docProcedureFor(route)]),
+      ...detailDocProcedures(some),
+    ]);
+
+  const schemas = routes.flatMap(({ procedure }) => schemasOf(procedureInfo(procedure)));
+  if (routes[0]) probeOptional(procedureInfo(routes[0].procedure).output as { optional(): ZodSchema });
+  const meta = { openapi: { method: 'GET', path: '/date', protect: false } };
+  probeDateFormat(schemas, (output) => describeProcedures([['date', { type: 'query', inputs: [], output, meta }]]));
 
   let document: TRPCOpenApiDocument;
   try {
@@ -38,7 +45,12 @@ export function describeRoutes(
   }
   const details = takeDetailSchemas(document, routes);
   for (const route of routes) {
-    const operation = document.paths[route.template.path]![route.method.toLowerCase()]!;
+    const operation = document.paths?.[route.template.path]?.[route.method.toLowerCase()];
+    requireReach(operation !== undefined && 200 in Object(operation.responses), {
+      package: 'trpc-to-openapi',
+      member: `the operation for ${route.where}`,
+      loss: 'the OpenAPI document cannot be built',
+    });
     const { 200: success } = operation.responses as { 200: { content?: Record<string, unknown> } };
     if (isFileSchema(procedureInfo(route.procedure).output as ZodSchema)) {
       success.content = { 'application/octet-stream': success.content!['application/json'] };
@@ -57,6 +69,19 @@ export function describeRoutes(
   }
   document.components.schemas = { ...document.components.schemas, [ERROR_NAME]: ERROR_SCHEMA };
   return document;
+}
+
+function schemasOf({ inputs, output }: ProcedureInfo): unknown[] {
+  return [...inputs, output];
+}
+
+function probeOptional(schema: { optional(): ZodSchema }): void {
+  const optional = schema.optional();
+  requireReach(mayBeAbsent(optional) && mayGiveUndefined(optional), {
+    package: 'zod',
+    member: 'the marks of an optional schema',
+    loss: 'REST routes cannot tell which fields are required',
+  });
 }
 
 export function isEmptyStatus(status: number): boolean {

@@ -1,5 +1,6 @@
 import { Logger } from '@nestjs/common';
 import type { Redis, RedisOptions, SentinelAddress } from 'ioredis';
+import { probeReach } from '../../reaches/reach.js';
 import { followCredentials } from './credentials.js';
 import { ServerConnection, connectionOptions, reconnectDelayMs } from './server-connection.js';
 import type { Topology } from './topology.js';
@@ -63,6 +64,13 @@ export class SentinelTopology implements Topology {
       failoverDetector: false,
     });
     followCredentials(client.options, () => this.source.options);
+    client.once('ready', () =>
+      probeReach('remotePort' in Object(client.stream), {
+        package: 'ioredis',
+        member: "a client's stream",
+        loss: 'the broker reconnects at each announcement of a failover, also when it has reached the new primary',
+      }),
+    );
     this.clients.push(client);
     return client;
   }

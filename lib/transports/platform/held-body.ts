@@ -1,7 +1,11 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { IncomingMessage } from 'node:http';
+import { IncomingMessage, ServerResponse } from 'node:http';
+import { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { ensureState } from './request-state.js';
+
+/** body-parser 1, which Express 4 uses, knows a body as read by this flag alone. */
+const READ_FLAG = { _body: true };
 
 /**
  * Copies what flows out of `source` from now on, for a handler that reads the body later. The copy stops just past
@@ -51,9 +55,18 @@ export function takeBody(req: IncomingMessage, maxBytes: number, done: () => voi
     // Nest's JSON parser sets this with `rawBody: true`, and Nest tells no module whether that option is on.
     const isWhole = bytes > 0 && bytes <= maxBytes && !req.headers['content-encoding'];
     if (isWhole) (req as { rawBody?: Buffer }).rawBody ??= chunks.length === 1 ? chunks[0] : Buffer.concat(chunks);
-    // body-parser 1, which Express 4 uses, knows a body as read by this flag alone.
-    Object.assign(req, { _body: true });
+    Object.assign(req, READ_FLAG);
     done();
   };
   req.on('data', keep).once('end', AsyncResource.bind(onEnd)).resume();
+}
+
+/** Whether `parse` passes on a request that looks as {@link takeBody} leaves it. */
+export function skipsTakenBody(parse: (req: never, res: never, next: (error?: unknown) => void) => unknown): boolean {
+  const headers = { 'content-type': 'application/json', 'content-length': '2' };
+  const req = Object.assign(new IncomingMessage(new Socket()), { method: 'POST', headers, complete: true }, READ_FLAG);
+  Object.defineProperties(req, { readable: { value: false }, readableEnded: { value: true } });
+  let isSkipped = false;
+  parse(req as never, new ServerResponse(req) as never, (error) => (isSkipped = !error));
+  return isSkipped;
 }

@@ -1,6 +1,7 @@
 import type { Server } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import { HttpAdapterHost, type AbstractHttpAdapter } from '@nestjs/core';
+import { probeChunks } from './chunks.js';
 import { ConnectMounts } from './connect/connect-mounts.js';
 import { ExpressStack } from './connect/express-stack.js';
 import { NodeStack } from './connect/node-stack.js';
@@ -30,6 +31,7 @@ export class HttpMounts {
   prepare(): void {
     if (this.platform || this.unknownAdapter) return;
     const adapter = this.adapterHost.httpAdapter;
+    probeChunks();
     this.platform = PLATFORMS.get(adapter.getType())?.(adapter);
     if (this.platform) this.recordModuleMiddleware(adapter);
     else this.unknownAdapter = adapter.getType();

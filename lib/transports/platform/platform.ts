@@ -1,4 +1,5 @@
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import { probeReach } from '../../reaches/reach.js';
 import type { Mount, PlatformRoute } from './mount.js';
 
 /** The prototypes that a platform gives to its requests and responses. */
@@ -27,17 +28,32 @@ export interface Platform {
   listMiddleware(urls: string[], report: (names: string[]) => void): void;
 }
 
-const NESTS_ADAPTERS = /^(Express|Fastify|Node|AbstractHttp)Adapter$/;
+/**
+ * The source of Nest's adapter and of its base class, without the app's subclasses. The classes are found by their place
+ * in the prototype chain, because a minifier changes their names.
+ */
+function nestsSource(adapter: AbstractHttpAdapter): string {
+  const types: unknown[] = [];
+  for (let type = adapter.constructor; type.prototype; type = Object.getPrototypeOf(type)) types.push(type);
+  return types.slice(-2).join('\n');
+}
 
 /**
  * Whether Nest's adapter has added this middleware or hook itself: for its request hooks, `return503OnClosing`, its CSRF
  * check or its security headers. These functions have no names, so each is known by its place in the adapter's source.
  */
 export function isNestsOwn(adapter: AbstractHttpAdapter, handler: object): boolean {
-  for (let type: unknown = adapter.constructor; typeof type === 'function'; type = Object.getPrototypeOf(type)) {
-    if (NESTS_ADAPTERS.test(type.name) && String(type).includes(String(handler))) return true;
-  }
-  return false;
+  return nestsSource(adapter).includes(String(handler));
+}
+
+/** Warns if the adapter has the option `return503OnClosing`, and `sign` is not in the adapter's source. */
+export function probeRefusal(adapter: AbstractHttpAdapter, sign: RegExp): void {
+  const source = nestsSource(adapter);
+  probeReach(!source.includes('.return503OnClosing') || sign.test(source), {
+    package: `@nestjs/platform-${adapter.getType()}`,
+    member: 'the handling of return503OnClosing',
+    loss: 'with that option, an SSE client that connects during shutdown gets a 503 and does not reconnect',
+  });
 }
 
 /** The value that `owner` keeps under a private symbol with this description. */

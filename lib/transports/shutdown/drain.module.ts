@@ -1,4 +1,4 @@
-import { IncomingMessage, ServerResponse } from 'node:http';
+import { createServer, IncomingMessage, ServerResponse } from 'node:http';
 import { Socket, type Server } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Logger, Module } from '@nestjs/common';
@@ -21,10 +21,13 @@ function isSpare(socket: Socket & { parser?: unknown; _httpMessage?: unknown }):
 
 function canTellSpareSockets(): boolean {
   const socket = new Socket();
+  createServer().emit('connection', socket);
   new ServerResponse(new IncomingMessage(socket)).assignSocket(socket);
-  return probeReach('_httpMessage' in socket, {
+  const isFound = 'parser' in socket && '_httpMessage' in socket;
+  socket.destroy();
+  return probeReach(isFound, {
     package: 'node',
-    member: "a socket's _httpMessage",
+    member: "a socket's parser and _httpMessage",
     loss: 'a connection that was never used can hold up shutdown',
   });
 }

@@ -1,5 +1,6 @@
 import { STATUS_CODES, type IncomingMessage, type Server } from 'node:http';
 import type { Duplex } from 'node:stream';
+import { probeReach } from '../../reaches/reach.js';
 import { ServerEvents } from '../platform/server-events.js';
 
 export type UpgradeHandler = (req: IncomingMessage, socket: Duplex, head: Buffer) => void;
@@ -45,7 +46,15 @@ function serveAsRequest(server: Server, req: IncomingMessage, socket: Duplex, he
     if (!/^(upgrade|connection)$/i.test(name)) text += `${name}: ${rawHeaders[index + 1]}\r\n`;
   }
   socket.unshift(Buffer.concat([Buffer.from(`${text}\r\n`, 'latin1'), head]));
+  // Node documents injecting a connection by `connection`, but not by `secureConnection`.
+  const readers = socket.listenerCount('data');
   server.emit('encrypted' in socket ? 'secureConnection' : 'connection', socket);
+  const isRead = probeReach(socket.listenerCount('data') > readers, {
+    package: 'node',
+    member: 'the listener by which a server reads a new connection',
+    loss: 'a request that offers an upgrade to h2c gets status 400',
+  });
+  if (!isRead) refuseUpgrade(socket, 400);
 }
 
 export function refuseUpgrade(socket: Duplex, status: number): void {

@@ -4,7 +4,8 @@ import { BaseExceptionFilter } from '@nestjs/core';
 import type { TRPCError } from '@trpc/server';
 import { getHTTPStatusCodeFromError } from '@trpc/server/http';
 import { isObservable, lastValueFrom } from 'rxjs';
-import { FILTER_CATCH_EXCEPTIONS } from '../../../nest/internals.js';
+import { ExecutionContextHost, FILTER_CATCH_EXCEPTIONS } from '../../../nest/internals.js';
+import { probeReach, succeeds } from '../../../reaches/reach.js';
 import type { Call } from '../../call.js';
 import { checkOf, isDeclaredError, pendingCheck } from '../../errors/declared-error.js';
 import { isCancellation, issuesOf, isUnexpected, originalOf } from '../../errors/errors.js';
@@ -112,9 +113,27 @@ function toAnswer(
   return answer;
 }
 
+let takesFilterAdapter: boolean | undefined;
+
 function withAdapter(filter: ExceptionFilter): ExceptionFilter {
   if (!(filter instanceof BaseExceptionFilter)) return filter;
   const { applicationRef, httpAdapterHost } = filter as unknown as Record<string, { httpAdapter?: object } | undefined>;
   const hasAdapter = applicationRef ?? httpAdapterHost?.httpAdapter;
-  return hasAdapter ? filter : Object.create(filter, { applicationRef: { value: FILTER_ADAPTER } });
+  if (hasAdapter) return filter;
+  takesFilterAdapter ??= probeReach(succeeds(repliesThroughFilterAdapter), {
+    package: '@nestjs/core',
+    member: 'BaseExceptionFilter.applicationRef',
+    loss: 'a filter that extends that class fails where it has no HTTP adapter, as in a testing module',
+  });
+  return takesFilterAdapter ? withFilterAdapter(filter) : filter;
+}
+
+function withFilterAdapter(filter: ExceptionFilter): ExceptionFilter {
+  return Object.create(filter, { applicationRef: { value: FILTER_ADAPTER } });
+}
+
+function repliesThroughFilterAdapter(): boolean {
+  const res = new FilterResponse({});
+  withFilterAdapter(new BaseExceptionFilter()).catch(new HttpException('', 418), new ExecutionContextHost([{}, res]));
+  return res.statusCode === 418;
 }

@@ -10,6 +10,7 @@ import { resultsOf, SKIP_SUBSCRIPTIONS, type AdapterOptions, type Interceptor } 
 import { eachEventClassOf } from '../../../decorators/each-event.decorator.js';
 import { caching, isCacheInterceptor } from './cache-interceptor.js';
 import { isUploadInterceptor, refusingUploads } from './upload-interceptors.js';
+import { probeNestjsZod } from '../nestjs-zod.js';
 import { requireReach } from '../../../reaches/reach.js';
 
 type SerializerOptions = Record<string, unknown> | undefined;
@@ -84,6 +85,12 @@ export function adaptInterceptor(interceptor: NestInterceptor, options: AdapterO
     };
   }
   refuseUnrecognised(interceptor);
+  probeNestjsZod(
+    interceptor,
+    'ZodSerializerInterceptor',
+    'getContextResponseSchema()',
+    'a subscription with @ZodSerializerDto() fails',
+  );
   const intercept: Interceptor['intercept'] = (context, next) => interceptor.intercept(context, next);
   if (IGNORING_RESULTS.includes(name)) return { name, intercept };
   return {

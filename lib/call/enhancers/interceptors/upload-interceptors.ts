@@ -1,14 +1,25 @@
 // `FileInterceptor()` and its kin parse the body of the request. tRPC has parsed that body into a `FormData` before.
 import type { NestInterceptor } from '@nestjs/common';
+import { SELF_DECLARED_DEPS_METADATA } from '../../../nest/internals.js';
+import { probeReach } from '../../../reaches/reach.js';
 import { internalError } from '../../errors/errors.js';
 import { viewIn } from '../execution-context.js';
 
-/** The classes are anonymous mixins. Those for Express hold a `multer`, and those for Fastify share a base class. */
+/**
+ * The classes are anonymous mixins. Those for Express hold a `multer`, and those for Fastify inject the options of
+ * `MultipartModule`. Each kind has a second sign, which shows that the first has been renamed.
+ */
 export function isUploadInterceptor(interceptor: object): boolean {
-  if ('multer' in interceptor) return true;
-  for (let type = interceptor.constructor; type; type = Object.getPrototypeOf(type)) {
-    if (type.name === 'MultipartInterceptorHost') return true;
-  }
+  const type = interceptor.constructor ?? Object;
+  const injected: { param: unknown }[] = Reflect.getMetadata(SELF_DECLARED_DEPS_METADATA, type) ?? [];
+  const injects = (token: string): boolean => injected.some(({ param }) => param === token);
+  if ('multer' in interceptor || injects('MULTIPART_MODULE_OPTIONS')) return true;
+  const isForFastify = Object.getPrototypeOf(type)?.name === 'MultipartInterceptorHost';
+  probeReach(!isForFastify && !injects('MULTER_MODULE_OPTIONS'), {
+    package: isForFastify ? '@nestjs/platform-fastify' : '@nestjs/platform-express',
+    member: 'the mark of FileInterceptor()',
+    loss: 'an upload to a procedure with that interceptor gets a 400 that does not name the cause',
+  });
   return false;
 }
 

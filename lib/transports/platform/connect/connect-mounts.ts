@@ -1,17 +1,20 @@
 import type { IncomingMessage } from 'node:http';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { probeReach } from '../../../reaches/reach.js';
-import { holdBody, isTapped, takeBody } from '../held-body.js';
+import { probeReach, succeeds } from '../../../reaches/reach.js';
+import { holdBody, isTapped, skipsTakenBody, takeBody } from '../held-body.js';
 import { claimedSubpath, type Mount, type PlatformRoute } from '../mount.js';
-import { isNestsOwn, type Platform, type Prototypes } from '../platform.js';
+import { isNestsOwn, probeRefusal, type Platform, type Prototypes } from '../platform.js';
 import { stateOf } from '../request-state.js';
 import { ServerEvents } from '../server-events.js';
 import { ConnectExchange } from './connect-exchange.js';
 import type { Handler, MiddlewareLayer, MiddlewareStack } from './middleware-stack.js';
 
 const BODY_PARSERS = ['jsonParser', 'urlencodedParser', 'rawParser', 'textParser'];
-/** Middleware that a socket loses nothing by skipping. Express 4 adds the last two by itself. */
-const HARMLESS = [...BODY_PARSERS, 'corsMiddleware', 'serveStatic', 'query', 'expressInit'];
+/** Other middleware that a socket loses nothing by skipping. Express 4 adds the last two by itself. */
+const HARMLESS = ['corsMiddleware', 'serveStatic', 'query', 'expressInit'];
+
+/** How the middleware for `return503OnClosing` sets its status. */
+const SETS_503 = /(status\(|statusCode\s*=\s*)503\b/;
 
 /** Mounts handlers on Express or NodeAdapter: after the app's middleware, before its controllers, and past its body parsers. */
 export class ConnectMounts implements Platform {
@@ -23,19 +26,26 @@ export class ConnectMounts implements Platform {
   private readonly ownHandlers = new WeakSet<Handler>();
   /** The body parsers of the app, which are wrapped once for each mount. */
   private parsers: MiddlewareLayer[] | undefined;
+  /** The source of each kind of parser, if a minifier has shortened or dropped the parsers' names. */
+  private readonly parserSources: string[];
 
   constructor(
     private readonly adapter: AbstractHttpAdapter,
     private readonly stack: MiddlewareStack,
   ) {
     this.beforeModules = this.afterMiddleware = stack.layers.length;
+    probeRefusal(adapter, SETS_503);
+    const parserFor = (type: string): Handler | undefined =>
+      this.dryRun('useBodyParser', type, false, { extended: true });
+    const isMinified = (parserFor('json')?.name.length ?? Infinity) <= 3;
+    this.parserSources = isMinified ? ['json', 'urlencoded', 'raw', 'text'].map(parserFor).map(String) : [];
   }
 
   /** Nest keeps the option to itself. With it, the adapter's `initHttpServer()` adds a middleware that answers 503. */
   get refusesAtShutdown(): boolean {
     return this.stack
       .middleware(this.beforeModules)
-      .some(({ handler }) => isNestsOwn(this.adapter, handler) && /\b503\b/.test(String(handler)));
+      .some(({ handler }) => isNestsOwn(this.adapter, handler) && SETS_503.test(String(handler)));
   }
 
   get prototypes(): Prototypes | undefined {
@@ -92,8 +102,17 @@ export class ConnectMounts implements Platform {
   }
 
   listMiddleware(urls: string[], report: (names: string[]) => void): void {
+    const security = this.dryRun('registerSecurityHook', () => {});
+    probeReach(!security || isNestsOwn(this.adapter, security), {
+      package: this.stack.packageName,
+      member: "the source of Nest's security middleware",
+      loss: 'start-up takes that middleware for one of the app, and may warn that sockets skip it',
+    });
     const isTheApps = ({ handler }: MiddlewareLayer): boolean =>
-      !HARMLESS.includes(handler.name) && !isNestsOwn(this.adapter, handler) && !this.ownHandlers.has(handler);
+      !HARMLESS.includes(handler.name) &&
+      !this.isParser(handler) &&
+      !isNestsOwn(this.adapter, handler) &&
+      !this.ownHandlers.has(handler);
     const layers = this.stack.middleware(this.beforeModules).filter(isTheApps);
     report(layers.filter((layer) => urls.some((url) => layer.matches(url))).map(({ handler }) => handler.name));
   }
@@ -107,21 +126,34 @@ export class ConnectMounts implements Platform {
     this.afterMiddleware++;
   }
 
-  /**
-   * Finds body parsers by their function names, as Nest does. To check those names, the probe has the adapter create a
-   * parser and catches that parser before it is mounted.
-   */
+  /** Returns the middleware that a method of the adapter would add, and leaves the app as it is. */
+  private dryRun(method: string, ...args: unknown[]): Handler | undefined {
+    let added: Handler | undefined;
+    const use = (handler: Handler): unknown => (added = handler);
+    // NodeAdapter's registerSecurityHook() also writes to its instance.
+    const instance = Object.create(this.adapter.getInstance());
+    Object.create(this.adapter, { use: { value: use }, instance: { value: instance } })[method]?.(...args);
+    return added;
+  }
+
+  /** Finds body parsers by their function names, as Nest does. */
   private findParsers(): MiddlewareLayer[] {
-    let name = '';
-    const use = (parser: Handler): string => (name = parser.name);
-    const dryRun = Object.create(this.adapter, { use: { value: use } }) as { useBodyParser?(type: string): unknown };
-    dryRun.useBodyParser?.('json');
-    probeReach(BODY_PARSERS.includes(name), {
+    const parser = this.dryRun('useBodyParser', 'json');
+    probeReach(!parser || succeeds(() => skipsTakenBody(parser)), {
+      package: this.stack.packageName,
+      member: 'a body parser that skips a body which has been read',
+      loss: 'calls fail if a module adds a body parser as middleware',
+    });
+    probeReach(this.parserSources.length > 0 || BODY_PARSERS.includes(parser?.name ?? ''), {
       package: this.stack.packageName,
       member: 'a body parser named "jsonParser"',
       loss: "the app's body parser reads calls first, and its limit applies in place of http.maxBodyBytes",
     });
-    return this.stack.middleware().filter(({ handler }) => BODY_PARSERS.includes(handler.name));
+    return this.stack.middleware().filter(({ handler }) => this.isParser(handler));
+  }
+
+  private isParser(handler: Handler): boolean {
+    return BODY_PARSERS.includes(handler.name) || this.parserSources.includes(String(handler));
   }
 
   /** A parser would reject a body past its own limit, or one that is no object, in a form that tRPC clients cannot read. */

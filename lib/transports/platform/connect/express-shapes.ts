@@ -1,3 +1,7 @@
+import { IncomingMessage, OutgoingMessage } from 'node:http';
+import { Socket } from 'node:net';
+import { probeReach } from '../../../reaches/reach.js';
+
 /**
  * Gives a request or a response its Express prototype, without making access to the object slow.
  *
@@ -12,4 +16,16 @@ export function adoptPrototype(message: object, prototype: object): void {
   const { _maxListeners } = emitter;
   delete emitter._maxListeners;
   emitter._maxListeners = _maxListeners;
+}
+
+export function probeShapes(): void {
+  const messages = [new IncomingMessage(new Socket()), new OutgoingMessage()];
+  probeReach(
+    messages.every((message) => Object.hasOwn(message, '_maxListeners')),
+    {
+      package: 'node',
+      member: "an emitter's own _maxListeners",
+      loss: 'calls over HTTP are slower on Express',
+    },
+  );
 }

@@ -3,7 +3,7 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import { requireReach } from '../../../reaches/reach.js';
 import type { PlatformRoute } from '../mount.js';
 import type { Prototypes } from '../platform.js';
-import { adoptPrototype } from './express-shapes.js';
+import { adoptPrototype, probeShapes } from './express-shapes.js';
 import type { Handler, MiddlewareLayer, MiddlewareStack } from './middleware-stack.js';
 
 interface Layer {
@@ -40,6 +40,7 @@ export class ExpressStack implements MiddlewareStack {
     });
     this.layers = layers;
     this.prototypes = app;
+    probeShapes();
   }
 
   prepare(req: IncomingMessage, res: ServerResponse): void {

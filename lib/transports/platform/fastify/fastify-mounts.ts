@@ -3,7 +3,7 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import { probeReach } from '../../../reaches/reach.js';
 import { holdBody, isTapped } from '../held-body.js';
 import { claimedSubpath, type Mount, type PlatformRoute } from '../mount.js';
-import { isNestsOwn, type Platform } from '../platform.js';
+import { isNestsOwn, probeRefusal, type Platform } from '../platform.js';
 import { ensureState, stateOf } from '../request-state.js';
 import { FastifyExchange, type FastifyReply, type FastifyRequest } from './fastify-exchange.js';
 import { hooksBeforeHandler, prependHook, probePrependHook, usedMiddleware } from './internals.js';
@@ -51,6 +51,7 @@ export class FastifyMounts implements Platform {
   constructor(private readonly adapter: AbstractHttpAdapter) {
     this.app = adapter.getInstance<FastifyScope>();
     this.refusesAtShutdown = (adapter as { return503OnClosing?: boolean }).return503OnClosing === true;
+    probeRefusal(adapter, /this\.return503OnClosing\s*=/);
     this.used = usedMiddleware(this.app);
     this.app.addHook('onRoute', ({ method: methods, url }) => {
       for (const method of [methods].flat()) this.controllerRoutes.push({ method, url });
