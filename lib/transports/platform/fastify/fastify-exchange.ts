@@ -65,10 +65,11 @@ export class FastifyExchange implements Exchange {
 
   open(head: ResponseHead, onDrain: () => void): ResponseWriter {
     const { req, res: reply, rawRes } = this;
+    if (stateOf(req.raw)?.synthetic) return this.sendWithoutEnd(head);
     const through = new PassThrough().on('drain', onDrain);
     let isPiped = false;
     let writeShared: ((bytes: Buffer) => boolean) | undefined;
-    const isEndless = head.headers['content-type'] === 'text/event-stream' || !!stateOf(req.raw)?.synthetic;
+    const isEndless = head.headers['content-type'] === 'text/event-stream';
     this.begin(head);
     // This header turns @fastify/compress off. The plugin would hold a streamed batch back until its last call has
     // ended.
@@ -104,6 +105,36 @@ export class FastifyExchange implements Exchange {
       const earlier = name === 'vary' ? reply.getHeader(name) : undefined;
       reply.header(name, earlier ? `${earlier}, ${headers[name]}` : headers[name]!);
     }
+  }
+
+  /**
+   * Opens a synthetic response, which carries no events. It passes the `onSend` hooks as an empty reply, whose `end()` is
+   * held back. A stream, with the listeners that Fastify adds to it, would double a subscription's memory.
+   */
+  private sendWithoutEnd(head: ResponseHead): ResponseWriter {
+    const { req, res: reply, rawRes } = this;
+    const { end } = rawRes;
+    let isHeld = false;
+    const holdEnd = (...args: unknown[]): ServerResponse => {
+      rawRes.end = end;
+      // A hook has failed or refused, and this is the end of an error reply.
+      if (rawRes.statusCode >= 400) return Reflect.apply(end, rawRes, args);
+      isHeld = true;
+      warnOfLateCookies(reply);
+      stopHandlerTimeout(req, reply);
+      return rawRes;
+    };
+    rawRes.end = holdEnd as ServerResponse['end'];
+    const checkSession = lateSessionChangeCheck(req, rawRes, 'head');
+    this.send(head, '');
+    return {
+      write: () => true,
+      end() {
+        checkSession?.();
+        if (isHeld) rawRes.end();
+        else rawRes.end = end;
+      },
+    };
   }
 }
 
