@@ -8,14 +8,17 @@ import type { SocketTransport } from '../socket-calls/socket-transport.js';
 const MIN_MESSAGE_BYTES = 256;
 
 /**
- * Holds a socket's calls until they may start: the context must exist, and the client must be reading its replies. The
- * socket keeps reading meanwhile, so that a stop or a close is seen, until `maxHeldBytes` have arrived.
+ * Holds a socket's calls until they may start: the context must exist, the client must be reading its replies, and the
+ * turn must have ended (see `endOfTurn()`). The socket keeps reading meanwhile, so that a stop or a close is seen, until
+ * `maxHeldBytes` have arrived.
  */
 export class Inbox {
   private waiting: Queue<Job> | undefined;
   private isOpen = false;
   private isPaused = false;
   private isResumeDue = false;
+  /** Whether the socket had room when this turn's jobs arrived. They start even if a close frame has followed them. */
+  private hadRoom = false;
   private heldBytes = 0;
   private turn = -1;
   private starts = 0;
@@ -31,8 +34,11 @@ export class Inbox {
   }
 
   add(job: Job): void {
-    if (this.isEmpty && this.takeStart()) this.start(job);
-    else (this.waiting ??= new Queue()).push(job);
+    if (this.isEmpty && this.isOpen && !this.socketTransport.isFull()) {
+      this.hadRoom = true;
+      this.resumeAfterTurn();
+    }
+    (this.waiting ??= new Queue()).push(job);
   }
 
   /** Counts a message that has arrived, and pauses the socket if too much is held. */
@@ -83,17 +89,21 @@ export class Inbox {
   }
 
   private takeStart(): boolean {
-    if (!this.isOpen || this.socketTransport.isFull()) return false;
+    if (!this.isOpen || (!this.hadRoom && this.socketTransport.isFull())) return false;
     const turn = currentTurn();
     if (turn !== this.turn) [this.turn, this.starts] = [turn, 0];
     if (this.starts++ < STARTS_PER_TURN) return true;
-    if (!this.isResumeDue) {
-      this.isResumeDue = true;
-      afterTurn(() => {
-        this.isResumeDue = false;
-        this.resume();
-      });
-    }
+    this.resumeAfterTurn();
     return false;
+  }
+
+  private resumeAfterTurn(): void {
+    if (this.isResumeDue) return;
+    this.isResumeDue = true;
+    afterTurn(() => {
+      this.isResumeDue = false;
+      this.resume();
+      this.hadRoom = false;
+    });
   }
 }
