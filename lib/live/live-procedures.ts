@@ -7,7 +7,6 @@ import { ErrorReporter } from '../call/errors/error-reporter.js';
 import { ClientCall } from '../call/origin/client-call.js';
 import { collectorStorage, currentCollector } from '../call/origin/watch-read.js';
 import { PipelineFactory, type Pipeline } from '../call/pipeline/pipeline.js';
-import { fitsDepth, InputTooDeepError } from '../call/validation/input-depth.js';
 import { InFlightTracker } from '../monitoring/in-flight-tracker.js';
 import { SETTINGS, type Settings } from '../options/settings.js';
 import { ReadQueue } from '../scheduling/read-queue.js';
@@ -35,7 +34,7 @@ export class LiveProcedures {
   private readonly services: LiveServices;
 
   constructor(
-    @Inject(SETTINGS) private readonly settings: Settings,
+    @Inject(SETTINGS) settings: Settings,
     private readonly pipelines: PipelineFactory,
     private readonly reporter: ErrorReporter,
     private readonly modules: ModulesContainer,
@@ -52,9 +51,9 @@ export class LiveProcedures {
   createPipeline(target: Target): Pipeline {
     if (target.type === 'subscription') return this.pipelines.create(target);
     const query = target.live ? new LiveQuery(target, this.services) : undefined;
-    const pipeline = this.pipelines.create(query?.isShared ? sharing(query) : this.coveringMethod(target));
-    const run: Pipeline = (options) =>
-      areTagsUsed() ? this.services.tags.inWriteScope(() => pipeline(options)) : pipeline(options);
+    const run = this.pipelines.create(query?.isShared ? sharing(query) : this.coveringMethod(target), (runCall) =>
+      areTagsUsed() ? this.services.tags.inWriteScope(runCall) : runCall(),
+    );
     if (query) useTags();
     const cls = query && findClsService(this.modules);
     return (options) => {
@@ -80,8 +79,8 @@ export class LiveProcedures {
   ): Promise<EventStream> {
     const call = new Call(options, query.target.meta, this.reporter);
     if (call.origin instanceof ClientCall) call.origin.span?.markAsWatch();
-    await this.readInput(call, options);
-    await this.services.tags.listener.start();
+    // The first read throws `call.inputError`, after the guards.
+    await this.pipelines.readInput(call, options, () => this.services.tags.listener.start());
     const watch = new Watch(query, pipeline, call, cls);
     onAbort(call.signal, () => call.cleanUp(watch.close()));
     try {
@@ -93,19 +92,6 @@ export class LiveProcedures {
     }
     const source: FeedSource = { [OPEN_FEED]: (wake) => Object.assign(watch.feed, { wake }) };
     return newStream(source, call);
-  }
-
-  /** The pipeline throws `call.inputError` after the guards. */
-  private async readInput(call: Call, options: TRPCCallOptions): Promise<void> {
-    const { maxInputDepth } = this.settings;
-    try {
-      const input = await options.getRawInput();
-      if (fitsDepth(input, maxInputDepth)) return void (call.rawInput = input);
-      this.services.inFlight.countRefusal('maxInputDepth');
-      call.inputError = new InputTooDeepError(maxInputDepth);
-    } catch (cause) {
-      call.inputError = call.toError(cause);
-    }
   }
 }
 

@@ -1,4 +1,5 @@
 import type { MaybePromise, MiddlewareResponse } from '../../options/types.js';
+import { runSteps, type Steps } from '../../scheduling/steps.js';
 import { CallView, type Call, type SentInput } from '../call.js';
 import { internalError } from '../errors/errors.js';
 
@@ -11,8 +12,8 @@ export interface Middleware {
 /** The middlewares of a procedure, and the rest of the call. */
 export interface Chain {
   readonly middlewares: Middleware[];
-  /** Runs the rest of the call. Returns the result or a promise of it. */
-  finish(call: Call, ctx: object, input: unknown, sent: SentInput): unknown;
+  /** The rest of the call. */
+  finish(call: Call, ctx: object, input: unknown, sent: SentInput): Steps<unknown>;
   /** Runs the filters on what a middleware threw, and resolves with the error to throw instead. Never rejects. */
   filterError(error: unknown, call: Call, view: CallView): Promise<unknown>;
 }
@@ -34,41 +35,47 @@ class MiddlewareView extends CallView {
   }
 }
 
-/** Runs `chain` from the middleware at `index` on. Never rejects. */
-export async function runChain(
+/** Runs `chain` from the middleware at `index` on. Never throws. */
+export function* runChain(
   chain: Chain,
   index: number,
   call: Call,
   ctx: object,
   input: unknown,
   sent: SentInput = call,
-): Promise<MiddlewareResponse> {
+): Steps<MiddlewareResponse> {
   const middleware = chain.middlewares[index];
   if (!middleware) {
     try {
-      const data = chain.finish(call, ctx, input, sent);
-      return { ok: true, data: data instanceof Promise ? await data : data };
+      return { ok: true, data: yield* chain.finish(call, ctx, input, sent) };
     } catch (cause) {
       return fail(call, cause);
     }
   }
+  // Most middlewares return the promise of `next()`. If the rest of the call has ended by then, nothing waits for it.
+  let nextPromise: Promise<MiddlewareResponse> | undefined;
+  let nextResult: MaybePromise<MiddlewareResponse> | undefined;
   const next: Next = (changes) => {
     const nextCtx = changes?.ctx ? { ...ctx, ...changes.ctx } : ctx;
-    if (!changes?.getRawInput) return runChain(chain, index + 1, call, nextCtx, inputAfter(changes, input), sent);
-    return readReplacedInput(changes.getRawInput, call).then((replaced) =>
-      runChain(chain, index + 1, call, nextCtx, inputAfter(changes, replaced.rawInput), replaced),
-    );
+    if (changes?.getRawInput) {
+      return readReplacedInput(changes.getRawInput, call).then((replaced) =>
+        runSteps(runChain(chain, index + 1, call, nextCtx, inputAfter(changes, replaced.rawInput), replaced)),
+      );
+    }
+    nextResult = runSteps(runChain(chain, index + 1, call, nextCtx, inputAfter(changes, input), sent));
+    return (nextPromise = Promise.resolve(nextResult));
   };
   const view = new MiddlewareView(call, ctx, input, sent, next);
   try {
-    const result: MiddlewareResponse | undefined = await middleware.use(view);
+    const returned = middleware.use(view);
+    const result = (yield returned === nextPromise ? nextResult : returned) as MiddlewareResponse | undefined;
     if (result?.ok === true) return result;
     if (result?.ok === false) throw result.error;
     throw internalError(
       `The middleware ${middleware.name} gave no result on ${call.path}. It must return what next() gives.`,
     );
   } catch (cause) {
-    return fail(call, passedOn.get(call)?.has(cause) ? cause : await chain.filterError(cause, call, view));
+    return fail(call, passedOn.get(call)?.has(cause) ? cause : yield chain.filterError(cause, call, view));
   }
 }
 

@@ -11,6 +11,7 @@ import type { Chain, Middleware } from '../enhancers/middlewares.js';
 import { applyPipes } from '../enhancers/pipes.js';
 import { pendingCheck } from '../errors/declared-error.js';
 import type { Parse } from '../../schemas/parser.js';
+import { runSteps, type Steps } from '../../scheduling/steps.js';
 import { isThenable } from '../../scheduling/when-ready.js';
 import type { Target } from '../enhancers/target.js';
 import type { Checks } from './checks.js';
@@ -44,21 +45,20 @@ export class Invocation implements Chain {
     this.handlesErrors = own.length + global.length > 0 || target.errors.some(({ schema }) => schema);
   }
 
-  // Each await is conditional, so that an absent or synchronous step costs no microtask.
-  async finish(call: Call, ctx: object, input: unknown, sent: SentInput): Promise<unknown> {
+  *finish(call: Call, ctx: object, input: unknown, sent: SentInput): Steps<unknown> {
     const { bindings, checks, isSubscription } = this;
     const view = new CallView(call, ctx, input, sent);
     if (bindings.asRoute && call.type === 'mutation') call.setBody(input);
     const context = this.needsContext ? this.contextOf(call, view, call.origin.res) : undefined;
     try {
-      if (call.origin.watchRead) await call.origin.watchRead.passGuards(this.guardStep(call, view));
-      else if (bindings.guards.length > 0) await this.runGuards(context as ExecutionContext);
+      if (call.origin.watchRead) yield call.origin.watchRead.passGuards(this.guardStep(call, view));
+      else if (bindings.guards.length > 0) yield* this.runGuards(context as ExecutionContext);
       if (this.headers.length > 0 && view.transport === 'http' && !call.origin.watchRead)
         setRouteHeaders(call.origin.res, this.headers);
       if (sent.inputError) throw sent.inputError;
       if (checks.input) {
         const parsed = checks.input(input);
-        view.input = parsed instanceof Promise ? await parsed : parsed;
+        view.input = parsed instanceof Promise ? yield parsed : parsed;
       }
 
       let result =
@@ -73,19 +73,19 @@ export class Invocation implements Chain {
               },
             )
           : this.invoke(call, view, context);
-      if (result instanceof Promise) result = await result;
+      if (result instanceof Promise) result = yield result;
 
       if (checks.output) {
         // The source is opened now. The schema's generator would open it only after the client has been told that the
         // subscription started.
-        if (isSubscription) await (result = toStream(result, call)).listen();
+        if (isSubscription) yield (result = toStream(result, call)).listen();
         result = checks.output(result);
-        if (result instanceof Promise) result = await result;
+        if (result instanceof Promise) result = yield result;
       }
       const isStream = isSubscription || isAsyncIterable(result);
       return isStream ? this.withMapping(toStream(result, call), checks.event, call, view) : result;
     } catch (error) {
-      throw this.handlesErrors || pendingCheck(error) ? await this.filter(error, call, view) : error;
+      throw this.handlesErrors || pendingCheck(error) ? yield this.filter(error, call, view) : error;
     }
   }
 
@@ -98,7 +98,7 @@ export class Invocation implements Chain {
     const { guards, scoped, middlewares, interceptors, isScoped } = this.bindings;
     const hasParamPipe = this.target.params.some(({ pipes }) => pipes.length > 0);
     const run = async (chosen: CanActivate[], req?: TRPCRequest): Promise<void> => {
-      if (chosen.length > 0) await this.runGuards(this.contextOf(call, view, call.origin.res, req), chosen);
+      if (chosen.length > 0) await runSteps(this.runGuards(this.contextOf(call, view, call.origin.res, req), chosen));
     };
     return {
       view,
@@ -108,11 +108,11 @@ export class Invocation implements Chain {
     };
   }
 
-  private async runGuards(context: ExecutionContext, guards = this.bindings.guards): Promise<void> {
+  private *runGuards(context: ExecutionContext, guards = this.bindings.guards): Steps<void> {
     for (const guard of guards) {
       try {
-        const answer = await guard.canActivate(context);
-        const isAllowed = isObservable(answer) ? await lastValueFrom(answer, { defaultValue: false }) : answer;
+        const answer = yield guard.canActivate(context);
+        const isAllowed = isObservable(answer) ? yield lastValueFrom(answer, { defaultValue: false }) : answer;
         if (!isAllowed) throw new ForbiddenException('Forbidden resource');
       } catch (error) {
         if (error instanceof TypeError && !this.bindings.asRoute) this.warnOfCrash(guard.constructor);

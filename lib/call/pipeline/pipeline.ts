@@ -1,7 +1,8 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { SETTINGS, type Settings } from '../../options/settings.js';
+import { runSteps, type Steps } from '../../scheduling/steps.js';
 import type { EventStream } from '../../streams/event-stream.js';
-import { Binder } from '../enhancers/bindings.js';
+import { Binder, type Bindings } from '../enhancers/bindings.js';
 import { Call, toStream, type TRPCCallOptions } from '../call.js';
 import { ErrorReporter } from '../errors/error-reporter.js';
 import { fitsDepth, InputTooDeepError } from '../validation/input-depth.js';
@@ -28,43 +29,41 @@ export class PipelineFactory {
     private readonly inFlight: InFlightTracker,
   ) {}
 
-  /** Throws an error that names class and method if `target` cannot work. */
-  create(target: Target): Pipeline {
+  /**
+   * Throws an error that names class and method if `target` cannot work. `around` runs each call once its input has been
+   * read.
+   */
+  create(target: Target, around: (runCall: () => unknown) => unknown = (runCall) => runCall()): Pipeline {
     const { binder, globalFilters, reporter, inFlight } = this;
-    const { maxInputDepth } = this.settings;
     const bind = binder.prepare(target);
     const checks = checksOf(target);
     let shared: Invocation | undefined;
     let sharedVersion = -1;
 
-    const run: Pipeline = async (options) => {
-      const call = new Call(options, target.meta, reporter);
-      try {
-        const input = await options.getRawInput();
-        if (fitsDepth(input, maxInputDepth)) call.rawInput = input;
-        else call.inputError = this.refuseDepth();
-      } catch (cause) {
-        call.inputError = call.toError(cause);
-      }
+    function* stepsOf(call: Call): Steps<unknown> {
       try {
         const version = binder.globalsVersion;
         let invocation = sharedVersion === version ? shared : undefined;
         if (!invocation) {
-          const bindings = await bind(call.origin).catch(async (cause) => {
+          const bindings = (yield bind(call.origin).catch(async (cause) => {
             throw await globalFilters.filterError(cause, call);
-          });
+          })) as Bindings;
           invocation = new Invocation(target, checks, bindings);
           if (!bindings.isScoped) [shared, sharedVersion] = [invocation, version];
         }
-        const result = await runChain(invocation, 0, call, call.origin.ctx, call.rawInput);
+        const result = yield* runChain(invocation, 0, call, call.origin.ctx, call.rawInput);
         if (!result.ok) throw result.error;
-        return call.streams || call.type === 'subscription' ? await prepareResult(result.data, call) : result.data;
+        return call.streams || call.type === 'subscription' ? yield prepareResult(result.data, call) : result.data;
       } catch (cause) {
         const error = call.fail(cause);
         if (call.type === 'subscription') call.abort();
         call.streams?.forEach((stream) => stream.release());
         throw error;
       }
+    }
+    const run: Pipeline = (options) => {
+      const call = new Call(options, target.meta, reporter);
+      return this.readInput(call, options, () => around(() => runSteps(stepsOf(call))));
     };
     return (options) => {
       const { observer } = inFlight;
@@ -73,9 +72,36 @@ export class PipelineFactory {
     };
   }
 
-  private refuseDepth(): InputTooDeepError {
+  /**
+   * Sets `call.rawInput` or `call.inputError`, and then runs `next`. That never happens in the caller's tick: a store that
+   * a guard enters with `enterWith()` would reach the next call of the batch or the connection.
+   */
+  readInput<T>(call: Call, options: TRPCCallOptions, next: () => T): Promise<T> {
+    const onError = (cause: unknown): T => {
+      call.inputError = call.toError(cause);
+      return next();
+    };
+    const onInput = (input: unknown): T => {
+      try {
+        this.checkDepth(input);
+      } catch (cause) {
+        return onError(cause);
+      }
+      call.rawInput = input;
+      return next();
+    };
+    try {
+      return Promise.resolve(options.getRawInput()).then(onInput, onError);
+    } catch (cause) {
+      return Promise.resolve().then(() => onError(cause));
+    }
+  }
+
+  private checkDepth(input: unknown): void {
+    const { maxInputDepth } = this.settings;
+    if (fitsDepth(input, maxInputDepth)) return;
     this.inFlight.countRefusal('maxInputDepth');
-    return new InputTooDeepError(this.settings.maxInputDepth);
+    throw new InputTooDeepError(maxInputDepth);
   }
 }
 

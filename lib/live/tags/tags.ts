@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Inject, Injectable, type BeforeApplicationShutdown } from '@nestjs/common';
 import { TopicManager } from '../../pubsub/delivery/topic-manager.js';
+import { runSteps } from '../../scheduling/steps.js';
 import { TagIndex } from './tag-index.js';
 import { TagListener } from './tag-listener.js';
 import { TagPublisher } from './tag-publisher.js';
@@ -26,8 +27,8 @@ export class Tags implements BeforeApplicationShutdown {
     else await this.publisher.publish([key]);
   }
 
-  inWriteScope<T>(work: () => T): Promise<Awaited<T>> {
-    return WriteScope.run(this.publisher, work);
+  inWriteScope<T>(work: () => T): Awaited<T> | Promise<Awaited<T>> {
+    return runSteps(WriteScope.run(this.publisher, work));
   }
 
   /** See {@link WriteScope.coverMethod}. */

@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { types } from 'node:util';
+import type { Steps } from '../../scheduling/steps.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import { isPlainObject } from '../../values/plain-object.js';
 import type { TagPublisher } from './tag-publisher.js';
@@ -33,13 +34,13 @@ export class WriteScope {
   }
 
   /** Runs `work` in a new scope. The result waits until the scope's invalidations are published. */
-  static async run<T>(publisher: TagPublisher, work: () => T): Promise<Awaited<T>> {
+  static *run<T>(publisher: TagPublisher, work: () => T): Steps<Awaited<T>> {
     const scope = new WriteScope(publisher, WriteScope.current(publisher));
     try {
-      return await storage.run(scope, work);
+      return (yield storage.run(scope, work)) as Awaited<T>;
     } finally {
       const publishing = scope.end();
-      if (publishing) await publishing;
+      if (publishing) yield publishing;
     }
   }
 

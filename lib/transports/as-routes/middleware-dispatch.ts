@@ -23,9 +23,10 @@ import {
 export interface Task<T> {
   /** The path for `req.route`. `undefined` if the request names no procedure. */
   readonly route: string | undefined;
-  /** Whether the result is a stream, which goes on until `CallHttpContext.end()` or the cancellation. */
-  readonly isStream: boolean;
+  /** Must not throw. */
   run(httpContext: CallHttpContext): Promise<T>;
+  /** The stream that the task has returned, if any. It goes on until `CallHttpContext.end()` or the cancellation. */
+  streamOf?(value: T): object | undefined;
   /** The client has been told that the task took too long, and nobody waits for `running` any more. */
   onTimeout?(running: Promise<T>): void;
 }
@@ -186,7 +187,7 @@ export class MiddlewareDispatch<T> implements SyntheticRequestListener, CallHttp
 
   private onResult(task: Task<T>, value: T): void {
     try {
-      if (task.isStream) this.openStream(value);
+      if (task.streamOf?.(value)) this.openStream(value);
       else this.answer(200, () => this.resolve(value));
     } catch (cause) {
       this.reject(cause);

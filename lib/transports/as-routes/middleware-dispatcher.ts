@@ -47,14 +47,14 @@ export class MiddlewareDispatcher {
     const route = basePath || '/';
     const spec = this.template.make('GET', route, undefined, span);
     const session = new SessionUse(this.session, false);
-    return new MiddlewareDispatch(server, spec, lifetime, this.sink, session, { route, run, isStream: false }).start();
+    return new MiddlewareDispatch(server, spec, lifetime, this.sink, session, { route, run }).start();
   }
 
   /** Runs `execute` on the call's own request, and then `finish` on its result. Rejects if the middleware rejects the call. */
-  dispatchCall<T>(
+  dispatchCall<T = unknown>(
     call: ClientCall,
     execute: () => Promise<unknown>,
-    finish: (data: unknown) => T | Promise<T>,
+    finish?: (data: unknown) => T | Promise<T>,
     sink = this.sink,
   ): Promise<T> {
     const { setup } = this;
@@ -75,20 +75,22 @@ class CallTask<T> implements Task<T> {
     private readonly call: ClientCall,
     readonly route: string | undefined,
     private readonly execute: () => Promise<unknown>,
-    private readonly finish: (data: unknown) => T | Promise<T>,
+    private readonly finish: ((data: unknown) => T | Promise<T>) | undefined,
   ) {}
 
-  get isStream(): boolean {
-    return this.stream !== undefined;
+  run(httpContext: CallHttpContext): Promise<T> {
+    const { call, finish } = this;
+    call.httpContext = httpContext;
+    if (call.cancellation.aborted) return Promise.reject(call.cancellation.signal.reason);
+    if (!finish) return this.execute() as Promise<T>;
+    return this.execute().then((data) => {
+      if (data instanceof EventStream) this.stream = data;
+      return finish(data);
+    });
   }
 
-  async run(httpContext: CallHttpContext): Promise<T> {
-    const { call } = this;
-    call.httpContext = httpContext;
-    if (call.cancellation.aborted) throw call.cancellation.signal.reason;
-    const data = await this.execute();
-    if (data instanceof EventStream) this.stream = data;
-    return this.finish(data);
+  streamOf(value: T): EventStream | undefined {
+    return value instanceof EventStream ? value : this.stream;
   }
 
   onTimeout(running: Promise<T>): void {
@@ -97,7 +99,7 @@ class CallTask<T> implements Task<T> {
       if (!isUnexpected(error)) return;
       new Logger('TRPC').error(`${this.call.path} failed after the app's timeout had answered it.`, error.stack);
     };
-    this.call.delayShutdownUntil(running.then(() => this.stream?.release(), logFailure));
+    this.call.delayShutdownUntil(running.then((value) => this.streamOf(value)?.release(), logFailure));
   }
 }
 

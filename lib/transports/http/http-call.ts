@@ -99,28 +99,29 @@ export class HttpCall extends ClientCall {
     return this.span ? this.span.run(() => this.perform(finish)) : this.perform(finish);
   }
 
-  private async perform<T>(finish: (data: unknown) => T | Promise<T>): Promise<T> {
+  private perform<T>(finish: (data: unknown) => T | Promise<T>): Promise<T> {
     const { inbound, path, batchIndex, getRawInput } = this;
     const refusal = inbound.refusal ?? this.refusal;
-    if (refusal) throw refusal;
+    if (refusal) return Promise.reject(refusal);
     if (this.type === 'unknown') {
-      throw new TRPCError({ code: 'NOT_FOUND', message: `No procedure found on path "${path}"` });
+      return Promise.reject(new TRPCError({ code: 'NOT_FOUND', message: `No procedure found on path "${path}"` }));
     }
-    if (inbound.contextError) throw inbound.contextError;
+    if (inbound.contextError) return Promise.reject(inbound.contextError);
     const run = this.procedure as unknown as (options: TRPCCallOptions) => Promise<unknown>;
     const options = { ctx: this, path, type: this.type, batchIndex, getRawInput, signal: undefined };
-    if (!inbound.dispatcher) return finish(await run(options));
-    // Read the input first, because the URL of the call's own request holds it. The pipeline reports an input that
-    // cannot be read.
-    if (this.type !== 'mutation') {
-      const reading = getRawInput();
-      if (this.input === undefined) await reading.catch(() => {});
-    }
+    const { dispatcher } = inbound;
+    if (!dispatcher) return run(options).then(finish);
     const execute = (): Promise<unknown> => {
       this.passRawBody();
       return run(options);
     };
-    return inbound.dispatcher.dispatchCall(this, execute, finish, inbound.batchHeaders!.calls[batchIndex]);
+    const dispatch = (): Promise<T> =>
+      dispatcher.dispatchCall(this, execute, finish, inbound.batchHeaders!.calls[batchIndex]);
+    if (this.type === 'mutation') return dispatch();
+    // Read the input first, because the URL of the call's own request holds it. The pipeline reports an input that
+    // cannot be read.
+    const reading = getRawInput();
+    return this.input === undefined ? reading.then(dispatch, dispatch) : dispatch();
   }
 
   /**

@@ -86,7 +86,7 @@ export class Operations implements SubscriptionHost {
       const message = `This socket already has ${maxConcurrentCalls} running calls (ws.maxConcurrentCalls).`;
       return this.refuse(job, 'maxConcurrentCalls', new TRPCError({ code: 'TOO_MANY_REQUESTS', message }));
     }
-    void this.run(job, running);
+    this.run(job, running);
   }
 
   /** Runs the call's procedure. The caller must call `onAnswered()` afterwards. */
@@ -182,23 +182,38 @@ export class Operations implements SubscriptionHost {
     return subscription;
   }
 
-  private async run(call: SocketCall, running: Roster<SocketCall>): Promise<void> {
-    const { inFlight, replies } = this.services;
-    let error: TRPCError | undefined;
+  private run(call: SocketCall, running: Roster<SocketCall>): void {
     running.add(call);
-    inFlight.runningCalls++;
+    this.services.inFlight.runningCalls++;
+    const onFailure = (cause: unknown): void => this.sendFailure(call, cause);
     try {
-      const result = await this.execute(call);
-      call.refuseStream(result, this.services.reporter);
-      this.socketTransport.send(call.head + replies.data(result));
+      this.execute(call).then((result) => this.sendResult(call, result), onFailure);
     } catch (cause) {
-      error = toTRPCError(cause, call.cancellation.aborted);
-      this.sendError(call, error);
+      onFailure(cause);
     }
-    running.delete(call);
-    inFlight.runningCalls--;
+  }
+
+  private sendResult(call: SocketCall, result: unknown): void {
+    try {
+      call.refuseStream(result, this.services.reporter);
+      this.socketTransport.send(call.head + this.services.replies.data(result));
+    } catch (cause) {
+      return this.sendFailure(call, cause);
+    }
+    this.onCallEnded(call, undefined);
+  }
+
+  private sendFailure(call: SocketCall, cause: unknown): void {
+    const error = toTRPCError(cause, call.cancellation.aborted);
+    this.sendError(call, error);
+    this.onCallEnded(call, error);
+  }
+
+  private onCallEnded(call: SocketCall, error: TRPCError | undefined): void {
+    this.running!.delete(call);
+    this.services.inFlight.runningCalls--;
     this.onAnswered(call, error);
-    if (running.size === 0) this.onIdle?.();
+    if (this.isIdle) this.onIdle?.();
   }
 
   private refuse(call: SocketCall, reason: RefusalReason, error: TRPCError): void {

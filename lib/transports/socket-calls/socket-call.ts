@@ -109,11 +109,7 @@ export class SocketCall extends ClientCall {
     const run = (procedureType(procedure) === type || isWatch ? procedure : callTRPCProcedure) as Run;
     const { dispatcher } = this.socketContext;
     if (!dispatcher) return run(options);
-    return dispatcher.dispatchCall(
-      this,
-      () => run(options),
-      (data) => data,
-    );
+    return dispatcher.dispatchCall(this, () => run(options));
   }
 
   /**
