@@ -6,6 +6,8 @@ const isNamed = process.argv.length > 2;
 export const ROUNDS = isNamed ? 21 : 11;
 const ROUND_MS = isNamed ? 250 : 150;
 const WARM_UP_MS = isNamed ? 3000 : 1600;
+/** V8 optimises a function after so many runs, whatever the time, and its compiler's CPU would count as the server's. */
+const WARM_UP_OPERATIONS = isNamed ? 20_000 : 8000;
 
 const percentile = (values, share) => Float64Array.from(values).sort()[Math.floor(values.length * share)];
 export const median = (values) => percentile(values, 0.5);
@@ -24,7 +26,8 @@ export async function compare(contenders, sharedLoad) {
   );
   for (const entry of entries) {
     entry.load = await entry.startLoad(entry.servers);
-    await entry.load.run(WARM_UP_MS);
+    let operations = (await entry.load.run(WARM_UP_MS)).length;
+    while (operations < WARM_UP_OPERATIONS) operations += (await entry.load.run(500)).length;
   }
   for (let round = 0; round < ROUNDS; round++) {
     for (const { servers, load, rounds } of round % 2 ? entries.toReversed() : entries) {

@@ -10,5 +10,10 @@ export async function start(file, args, execArgv = []) {
   died.catch(() => {});
   const answer = async () => (await Promise.race([once(child, 'message'), died]))[0];
   const greeting = await answer();
-  return { greeting, ask: (...command) => (child.send(command), answer()), stop: () => (child.kill(), exited) };
+  return {
+    greeting,
+    ask: (...command) => (child.send(command), answer()),
+    thaw: () => child.kill('SIGCONT'),
+    stop: () => (child.kill(), exited),
+  };
 }

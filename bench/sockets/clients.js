@@ -1,10 +1,14 @@
 // Many bare sockets with one subscription each. Each checks that it gets 1, 2, 3 and so on, once and in order.
 import { connect as connectTo } from 'node:net';
+import { constants, setPriority } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'ws';
 
 const [port, count, index] = process.argv.slice(2).map(Number);
 const OPENING_AT_ONCE = 200;
+
+// Real clients run on other machines. These give way to the server, whose stalls would otherwise include their turns.
+setPriority(constants.priority.PRIORITY_LOW);
 
 const clients = Array.from({ length: count }, () => ({ value: 0 }));
 let sources = 0;

@@ -1,6 +1,6 @@
 // Holds many subscribed sockets on one node, delivers to all, cuts them all, and lets them resume at once.
-// Usage: node bench/sockets/run.js [sockets = 50000] [stalls]. A quarter as many run first, to show how the cost grows.
-// With `stalls`, there is one run, which ends after the cut.
+// Usage: node bench/sockets/run.js [sockets = 50000] [once]. A quarter as many run first, to show how the cost grows.
+// With `once`, only the full number runs.
 import { execSync } from 'node:child_process';
 import { cpus } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -10,7 +10,7 @@ const CLIENT_PROCESSES = 2;
 const MISSED_EVENTS = 10;
 const SPARE_FILES = 200;
 const DELIVERIES = 5;
-const onlyStalls = process.argv[3] === 'stalls';
+const isOnce = process.argv[3] === 'once';
 
 async function measure(sockets) {
   const server = await start('server.js', [], ['--expose-gc']);
@@ -20,8 +20,8 @@ async function measure(sockets) {
   );
   const all = (...command) => Promise.all(groups.map((group) => group.ask(...command)));
   const rows = {};
-  async function phase(name, work, repeats = 1) {
-    await server.ask('begin');
+  async function phase(name, work, { repeats = 1, begin = () => server.ask('begin') } = {}) {
+    await begin();
     const startedAt = performance.now();
     for (let count = 1; count <= repeats; count++) await work(count);
     rows[`${name}: time (ms)`] = (performance.now() - startedAt) / repeats;
@@ -37,17 +37,24 @@ async function measure(sockets) {
     rows[`${name}: heap a socket (KiB)`] = (heapUsed - before.heapUsed) / sockets / 1024;
     rows[`${name}: RSS of the server (MiB)`] = rss / 1024 ** 2;
   }
+  async function allClosed() {
+    while ((await server.ask('openSockets')) > 0) await sleep(10);
+  }
+  /** The worst case: the server finds every connection closed in one poll. */
+  async function cutUnseen() {
+    const thawed = server.ask('freeze');
+    await sleep(200);
+    await all('cut');
+    await sleep(500);
+    server.thaw();
+    await thawed;
+  }
 
   const idle = await server.ask('memory');
   await phase('Open', () => all('open'));
   await noteMemory('Open', idle);
-  await phase('Deliver one event', (n) => Promise.all([server.ask('publish', n), all('receive', n)]), DELIVERIES);
-  await phase('Cut', async () => {
-    await all('cut');
-    while ((await server.ask('stats')).openSockets > 0) await sleep(10);
-  });
-  const stop = () => Promise.all(groups.map((group) => group.stop())).then(server.stop);
-  if (onlyStalls) return stop().then(() => rows);
+  await phase('Deliver one event', (n) => Promise.all([server.ask('publish', n), all('receive', n)]), { repeats: DELIVERIES });
+  await phase('Cut', () => all('cut').then(allClosed));
   for (let value = DELIVERIES + 1; value <= DELIVERIES + MISSED_EVENTS; value++) await server.ask('publish', value);
   const retriesBefore = await all('receive', 1);
   let retries;
@@ -57,7 +64,8 @@ async function measure(sockets) {
   });
   rows['Resume: connections tried again'] = retries.reduce((sum, n, index) => sum + n - retriesBefore[index], 0);
   await noteMemory('Resumed', idle);
-  await stop();
+  await phase('Cut while the server is stopped', allClosed, { begin: cutUnseen });
+  await Promise.all(groups.map((group) => group.stop())).then(server.stop);
   return rows;
 }
 
@@ -68,7 +76,7 @@ const allowed = (Number(execSync('ulimit -n', { encoding: 'utf8' })) || Infinity
 const most = Math.min(wanted, allowed);
 if (most < wanted) console.log(`The limit on open files allows ${most} sockets, not ${wanted}.`);
 
-const sizes = onlyStalls ? [most] : [Math.round(most / 4), most];
+const sizes = isOnce ? [most] : [Math.round(most / 4), most];
 const results = [];
 for (const size of sizes) results.push(await measure(size));
 const format = (value) => value.toLocaleString('en', { maximumFractionDigits: value < 100 ? 1 : 0 });

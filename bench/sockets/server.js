@@ -1,5 +1,4 @@
 // One node with one topic on the memory broker. Its parent asks it to publish and to measure itself.
-import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { Inject, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { defineTopic, Router, Subscription, TRPCModule, TRPCPubSub, TRPCStats } from 'nestjs-trpc-gateway';
@@ -27,45 +26,45 @@ await app.init();
 const server = app.getHttpServer().listen({ port: 0, host: '127.0.0.1', backlog: 65_535 });
 server.once('listening', () => process.send(server.address().port));
 
-const delay = monitorEventLoopDelay({ resolution: 5 });
-let cpuAtStart;
-let busiest;
+let measure;
 
-/** The most CPU time between two ticks of a timer. Unlike a stall, it does not grow when other processes take the cores. */
-function measureBusiestTurn() {
-  let last = process.cpuUsage();
-  const measure = { ms: 0, timer: undefined };
-  measure.timer = setInterval(() => {
-    const now = process.cpuUsage();
-    measure.ms = Math.max(measure.ms, (now.user + now.system - last.user - last.system) / 1000);
+/**
+ * Measures the longest time between two ticks of a timer, and the most CPU in such a time. Unlike a stall, the CPU does
+ * not grow when other processes take the cores.
+ */
+function startMeasuring() {
+  const micros = ({ user, system } = process.cpuUsage()) => user + system;
+  const start = { ms: performance.now(), micros: micros() };
+  let last = start;
+  const result = { cpuMicros: 0, stallMs: 0, busiestMs: 0 };
+  const tick = () => {
+    const now = { ms: performance.now(), micros: micros() };
+    result.cpuMicros = now.micros - start.micros;
+    result.stallMs = Math.max(result.stallMs, now.ms - last.ms);
+    result.busiestMs = Math.max(result.busiestMs, (now.micros - last.micros) / 1000);
     last = now;
-  }, 5);
-  return measure;
+  };
+  const timer = setInterval(tick, 5);
+  measure = { end: () => (clearInterval(timer), tick(), result) };
 }
 
 const commands = {
   publish: (value) => app.get(TRPCPubSub).publish(counts, {}, value),
   stats: () => app.get(TRPCStats).toJSON(),
+  // `stats` walks all sockets, which would itself stall the server.
+  openSockets: () => app.get(TRPCStats).openSockets,
+  /** Stops the process until its parent sends SIGCONT, and measures from then on, before Node has polled again. */
+  freeze() {
+    process.kill(process.pid, 'SIGSTOP');
+    startMeasuring();
+    return true;
+  },
   memory() {
     globalThis.gc();
     return process.memoryUsage();
   },
-  async begin() {
-    delay.reset();
-    delay.enable();
-    // The histogram measures from its first tick on.
-    await new Promise((resolve) => setTimeout(resolve, 10));
-    busiest = measureBusiestTurn();
-    cpuAtStart = process.cpuUsage();
-    return true;
-  },
-  async end() {
-    const { user, system } = process.cpuUsage(cpuAtStart);
-    await new Promise((resolve) => setTimeout(resolve, 10));
-    delay.disable();
-    clearInterval(busiest.timer);
-    return { cpuMicros: user + system, stallMs: delay.max / 1e6, busiestMs: busiest.ms };
-  },
+  begin: () => (startMeasuring(), true),
+  end: () => measure.end(),
 };
 process.on('message', async ([name, argument]) => process.send(await commands[name](argument)));
 process.on('disconnect', () => process.exit());
