@@ -54,22 +54,6 @@ export function afterTurn(task: () => void): void {
   tasks.push(task);
 }
 
-let turnEnd: Promise<void> | undefined;
-
-/**
- * Resolves when this turn ends, and keeps each waiter's async context. Calls wait for this before they start, so that
- * all calls of a turn pass each step together. The code of a step then stays in the CPU's caches, where a system call
- * between two calls would evict it. Under load, that saves up to a third of a small call's CPU.
- */
-export function endOfTurn(): Promise<void> {
-  return (turnEnd ??= new Promise((resolve) => {
-    afterTurn(() => {
-      turnEnd = undefined;
-      resolve();
-    });
-  }));
-}
-
 /** Whether this turn's time is used up, so that the caller should continue in `afterTurn()`. */
 export function isTurnSpent(): boolean {
   if (busySince !== 0) return performance.now() - busySince > TURN_MS;

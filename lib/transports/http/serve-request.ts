@@ -11,7 +11,7 @@ import {
   parseRequestedCalls,
   type RequestHead,
 } from '../../protocol/http/request.js';
-import { endOfTurn } from '../../scheduling/turn.js';
+import { CallGroup } from '../../scheduling/call-groups.js';
 import { showCallUrl } from '../as-routes/lone-call-url.js';
 import { methodOf, urlPathOf } from '../as-routes/synthetic/request-template.js';
 import type { ResponseHead } from '../platform/exchange.js';
@@ -46,7 +46,7 @@ export async function serveRequest(inbound: InboundRequest, router: AnyTRPCRoute
       throw badRequest('Batch call exceeds maximum size');
     }
     const inputs = new Inputs(inbound, head, requested, router);
-    await endOfTurn();
+    await CallGroup.join(paths.length).started;
     let procedures = paths.map((path) => procedureAt(router, path));
     if (procedures.includes(undefined)) procedures = await withLazyRouters(router, paths);
     const calls = paths.map((path, index) => new HttpCall(inbound, path, procedures[index], index, inputs));

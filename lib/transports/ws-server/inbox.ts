@@ -1,5 +1,6 @@
+import { CallGroup } from '../../scheduling/call-groups.js';
 import { Queue } from '../../scheduling/queue.js';
-import { afterTurn, currentTurn, inEmptyAsyncContext, STARTS_PER_TURN } from '../../scheduling/turn.js';
+import { currentTurn, inEmptyAsyncContext, STARTS_PER_TURN } from '../../scheduling/turn.js';
 import type { Job, Operations } from '../socket-calls/operations.js';
 import type { SocketCall } from '../socket-calls/socket-call.js';
 import type { SocketTransport } from '../socket-calls/socket-transport.js';
@@ -8,8 +9,8 @@ import type { SocketTransport } from '../socket-calls/socket-transport.js';
 const MIN_MESSAGE_BYTES = 256;
 
 /**
- * Holds a socket's calls until they may start: the context must exist, the client must be reading its replies, and the
- * turn must have ended (see `endOfTurn()`). The socket keeps reading meanwhile, so that a stop or a close is seen, until
+ * Holds a socket's calls until they may start: the context must exist, the client must be reading its replies, and their
+ * `CallGroup` must have started. The socket keeps reading meanwhile, so that a stop or a close is seen, until
  * `maxHeldBytes` have arrived.
  */
 export class Inbox {
@@ -34,10 +35,8 @@ export class Inbox {
   }
 
   add(job: Job): void {
-    if (this.isEmpty && this.isOpen && !this.socketTransport.isFull()) {
-      this.hadRoom = true;
-      this.resumeAfterTurn();
-    }
+    if (this.isEmpty && this.isOpen && !this.socketTransport.isFull()) this.hadRoom = true;
+    if (this.hadRoom) this.resumeWith(CallGroup.join(1));
     (this.waiting ??= new Queue()).push(job);
   }
 
@@ -93,14 +92,14 @@ export class Inbox {
     const turn = currentTurn();
     if (turn !== this.turn) [this.turn, this.starts] = [turn, 0];
     if (this.starts++ < STARTS_PER_TURN) return true;
-    this.resumeAfterTurn();
+    if (!this.isResumeDue) this.resumeWith(CallGroup.join(STARTS_PER_TURN));
     return false;
   }
 
-  private resumeAfterTurn(): void {
+  private resumeWith(group: CallGroup): void {
     if (this.isResumeDue) return;
     this.isResumeDue = true;
-    afterTurn(() => {
+    group.onStart(() => {
       this.isResumeDue = false;
       this.resume();
       this.hadRoom = false;

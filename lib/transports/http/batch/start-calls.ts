@@ -1,5 +1,5 @@
 import { toTRPCError } from '../../../call/errors/errors.js';
-import { endOfTurn, STARTS_PER_TURN } from '../../../scheduling/turn.js';
+import { afterTurn, STARTS_PER_TURN } from '../../../scheduling/turn.js';
 import type { HttpCall } from '../http-call.js';
 
 /**
@@ -23,7 +23,8 @@ async function startInTurns<T>(
   const outcomes: Promise<T>[] = [];
   for (const call of calls) {
     if (outcomes.length > 0 && outcomes.length % STARTS_PER_TURN === 0) {
-      await endOfTurn();
+      // An await keeps the async context of the request, which a task of afterTurn() does not have.
+      await new Promise<void>(afterTurn);
       await waitForClient?.();
       // As on a socket, a call does not start after its client has left.
       if (inbound.lifetime.aborted) inbound.refusal ??= toTRPCError(inbound.lifetime.signal.reason, true);
