@@ -53,7 +53,9 @@ async function measure(sockets) {
   const idle = await server.ask('memory');
   await phase('Open', () => all('open'));
   await noteMemory('Open', idle);
-  await phase('Deliver one event', (n) => Promise.all([server.ask('publish', n), all('receive', n)]), { repeats: DELIVERIES });
+  await phase('Deliver one event', (n) => Promise.all([server.ask('publish', n), all('receive', n)]), {
+    repeats: DELIVERIES,
+  });
   await phase('Cut', () => all('cut').then(allClosed));
   for (let value = DELIVERIES + 1; value <= DELIVERIES + MISSED_EVENTS; value++) await server.ask('publish', value);
   const retriesBefore = await all('receive', 1);

@@ -7,7 +7,7 @@ import { SETTINGS, type Settings } from '../../options/settings.js';
 import { AppRouterHost } from '../../routing/app-router.host.js';
 import type { Cancellation } from '../../scheduling/cancellation.js';
 import { EventStream } from '../../streams/event-stream.js';
-import { procedureAt, procedureMap, procedureType, transformerOf } from '../../trpc/internals.js';
+import { procedureAt, transformerOf } from '../../trpc/internals.js';
 import { HttpMounts } from '../platform/mounts.js';
 import type { HeaderSink } from './header-sink.js';
 import { MiddlewareDispatch, type Task } from './middleware-dispatch.js';
@@ -116,12 +116,7 @@ export class DispatcherFactory {
 
   onModuleInit(): void {
     const { asRoutes, basePath } = this.settings;
-    if (!asRoutes || this.setup) return;
-    const routes = Object.entries(procedureMap(this.routerHost.appRouter)).map(([path, procedure]) => ({
-      method: methodOf(procedureType(procedure)!),
-      url: `${basePath}/${urlPathOf(path)}`,
-    }));
-    const target = this.mounts.catchSyntheticRequests(basePath, routes);
+    const target = asRoutes && !this.setup ? this.mounts.catchSyntheticRequests(basePath) : undefined;
     if (!target) return;
     this.setup = {
       basePath,

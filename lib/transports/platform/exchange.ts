@@ -33,7 +33,7 @@ export interface Exchange {
    */
   readonly unpacking: 'parser' | 'done' | 'none';
   /**
-   * Sets `req.route`, by which metrics label a request. On Fastify this does nothing, as the real route has the path.
+   * Sets `req.route`, by which metrics label a request. Fastify has no such member, so this does nothing there.
    * `path` is kept for good, so it must be that of a known procedure or REST route.
    */
   setRoute(path: string): void;

@@ -60,12 +60,9 @@ export class HttpMounts {
   }
 
   /** Call it from `onModuleInit()`. Returns what synthetic requests are made from, or `undefined` if there is no server. */
-  catchSyntheticRequests(
-    path: string,
-    procedureRoutes: PlatformRoute[],
-  ): { server: Server; prototypes: Prototypes | undefined } | undefined {
+  catchSyntheticRequests(path: string): { server: Server; prototypes: Prototypes | undefined } | undefined {
     this.requireSupport("the app's middleware for calls", 'Set asRoutes: false, and check callers in guards.');
-    this.platform?.catchSyntheticRequests(path, procedureRoutes);
+    this.platform?.catchSyntheticRequests(path);
     return this.platform && { server: this.server!, prototypes: this.platform.prototypes };
   }
 

@@ -23,7 +23,7 @@ export interface Platform {
   noteModuleMiddleware?(): void;
   add(mount: Mount): void;
   /** Takes synthetic requests for `path` and all below it, after the middleware. No route of the app gets one. */
-  catchSyntheticRequests(path: string, procedureRoutes: PlatformRoute[]): void;
+  catchSyntheticRequests(path: string): void;
   /** Tells `report` the names of the middleware and hooks from main.ts that would run for any of `urls`. */
   listMiddleware(urls: string[], report: (names: string[]) => void): void;
 }

@@ -14,7 +14,6 @@ interface Route {
   exposeHeadRoute?: boolean;
 }
 
-type Handler = (req: FastifyRequest, reply: FastifyReply) => void;
 type BodyParser = (req: FastifyRequest, body: Readable, done: (error: null) => void) => void;
 
 interface FastifyScope {
@@ -23,15 +22,11 @@ interface FastifyScope {
   addHook(name: 'preHandler', hook: (req: FastifyRequest, reply: FastifyReply, done: () => void) => void): unknown;
   removeAllContentTypeParsers(): void;
   addContentTypeParser(type: string, parser: BodyParser): void;
-  route(route: Route & { handler: Handler }): unknown;
-  /** Early releases of Fastify 4 lack this method. */
-  findRoute?(route: PlatformRoute): { params: Record<string, string> } | null;
+  route(route: Route & { handler(req: FastifyRequest, reply: FastifyReply): void }): unknown;
 }
 
 /** Hooks that a socket loses nothing by skipping. The middleware that middie runs is listed separately. */
 const HARMLESS = ['runMiddie', 'handleCors'];
-/** Other characters may mean something to Fastify's router. */
-const PLAIN_URL = /^[\w.$/-]+$/;
 
 /** Mounts handlers on Fastify, each in a plugin of its own, so that the app's body parsers stay as they are. */
 export class FastifyMounts implements Platform {
@@ -43,10 +38,6 @@ export class FastifyMounts implements Platform {
   /** The plugins that hold this package's routes. A request's `server` is the plugin of its route. */
   private readonly ownScopes = new Set<object>();
   private readonly mountedPaths = new Set<string>();
-  /** The routes of mounts, which Fastify learns of only when it loads their plugins. */
-  private readonly mountRoutes: PlatformRoute[] = [];
-  /** Empty without `asRoutes`. */
-  private procedureRoutes: PlatformRoute[] = [];
 
   constructor(private readonly adapter: AbstractHttpAdapter) {
     this.app = adapter.getInstance<FastifyScope>();
@@ -61,7 +52,6 @@ export class FastifyMounts implements Platform {
   add(mount: Mount): void {
     const routes = mount.routes ?? [this.wildcardOf(mount)];
     if (!mount.routes) this.mountedPaths.add(mount.path);
-    else this.mountRoutes.push(...mount.routes);
     if (mount.onEnter) probePrependHook(this.app, mount.checksOnEnter ?? false);
     this.app.register(async (scope) => {
       this.ownScopes.add(scope);
@@ -81,14 +71,17 @@ export class FastifyMounts implements Platform {
       };
       // JSON is named beside the wildcard, because Fastify finds a named type faster.
       for (const type of ['application/json', '*']) scope.addContentTypeParser(type, leaveUnread);
-      const handler: Handler = (req, reply) => {
-        if (arrives(req, reply)) return;
-        const subpath = claimedSubpath(mount, req.raw.method, req.raw.url);
-        if (subpath === undefined) reply.callNotFound();
-        else mount.handle(new FastifyExchange(req, reply, subpath));
-      };
-      for (const route of routes) scope.route({ ...route, handler });
-      if (!mount.routes) this.addProcedureRoutes(scope, mount.path, mount.methods, handler);
+      for (const route of routes) {
+        scope.route({
+          ...route,
+          handler(req, reply) {
+            if (arrives(req, reply)) return;
+            const subpath = claimedSubpath(mount, req.raw.method, req.raw.url);
+            if (subpath === undefined) reply.callNotFound();
+            else mount.handle(new FastifyExchange(req, reply, subpath));
+          },
+        });
+      }
     });
   }
 
@@ -96,8 +89,7 @@ export class FastifyMounts implements Platform {
    * Adds routes for synthetic requests where the app has none, because plugins such as a rate limiter put their hooks
    * on each route. The hook catches a request that matches a route of the app.
    */
-  catchSyntheticRequests(path: string, procedureRoutes: PlatformRoute[]): void {
-    this.procedureRoutes = procedureRoutes;
+  catchSyntheticRequests(path: string): void {
     this.app.addHook('preHandler', (req, reply, done) => {
       if (!stateOf(req.raw)?.synthetic || this.ownScopes.has(req.server) || !arrives(req, reply)) done();
     });
@@ -109,9 +101,9 @@ export class FastifyMounts implements Platform {
       const wildcards = this.mountedPaths.has(path) ? [] : ['GET', 'POST'].map((method) => [method, `${path}/*`]);
       for (const [method, url] of [['GET', path || '/'], ...wildcards] as [string, string][]) {
         if (path === '' || !isFree(method, url)) continue;
-        const handler: Handler = (req, reply) => void (arrives(req, reply) || reply.callNotFound());
+        const handler = (req: FastifyRequest, reply: FastifyReply): void =>
+          void (arrives(req, reply) || reply.callNotFound());
         scope.route({ method, url, exposeHeadRoute: false, handler });
-        if (url !== path) this.addProcedureRoutes(scope, path, [method], handler);
       }
     });
   }
@@ -137,19 +129,6 @@ export class FastifyMounts implements Platform {
   private wildcardOf({ path, methods, wrongMethods = [] }: Mount): Route {
     const method = [...methods, ...wrongMethods.filter((wrong) => !this.hasCatchAll(wrong))];
     return { method, url: `${path}/*`, exposeHeadRoute: false };
-  }
-
-  /**
-   * Gives each procedure a route beside the wildcard at `path`, so that metrics find its path in
-   * `request.routeOptions.url`. These routes take requests only from that wildcard, and never from the app or a REST route.
-   */
-  private addProcedureRoutes(scope: FastifyScope, path: string, methods: string[], handler: Handler): void {
-    if (this.mountRoutes.some(({ url }) => url.startsWith(`${path}/`))) return;
-    for (const route of this.procedureRoutes) {
-      if (!methods.includes(route.method) || !PLAIN_URL.test(route.url)) continue;
-      if (scope.findRoute?.(route)?.params['*'] !== route.url.slice(path.length + 1)) continue;
-      scope.route({ ...route, exposeHeadRoute: false, handler });
-    }
   }
 
   private hasCatchAll(method: string): boolean {
