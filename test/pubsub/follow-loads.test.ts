@@ -144,6 +144,21 @@ describe('a loader that is slower than the history', () => {
     id = later.at(-2);
     expect([(await third).value.data, ...(await takeData(events, 1))]).toEqual([snapshot(3), event(9)]);
   });
+
+  it('warns of a follower that falls behind the history three times in a row', async () => {
+    const { follow, publish, warnings } = await start();
+    let loads = 0;
+    const events = follow(() => ++loads);
+    const warningsAfterLag = async () => {
+      await publish(...range(10));
+      while ((await takeData(events, 1))[0].type !== 'snapshot');
+      return warnings.length;
+    };
+    await take(events, 1);
+    const counts = [await warningsAfterLag(), await warningsAfterLag(), await warningsAfterLag()];
+    expect([counts, loads]).toEqual([[0, 0, 1], 4]);
+    expect(warnings[0]).toContain('follow("added") keeps falling behind');
+  });
 });
 
 describe('shared: true', () => {

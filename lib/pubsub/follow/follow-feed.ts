@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { isUnavailable } from '../../broker/broker.js';
 import { EventsMissedError, parseEventId, toEventId, TOPIC_EVENT_ID } from '../../broker/position.js';
 import type { PositionReporter } from '../../resume/position-reporter.js';
@@ -11,6 +12,9 @@ import type { Load, Snapshot } from './snapshot-loads.js';
 const BROKER_RETRY_MS = 250;
 const FIRST_BACK_OFF_MS = 1000;
 const LONGEST_BACK_OFF_MS = 30_000;
+/** A follower cannot keep up if so many snapshots in a row are each followed by a gap within `LAG_WINDOW_MS`. */
+const LAGS_BEFORE_WARNING = 3;
+const LAG_WINDOW_MS = 60_000;
 
 /** A shared event, or this follower's snapshot. */
 export type Polled = StoredEvent | TopicEvent<unknown>;
@@ -25,6 +29,8 @@ export interface Follower {
   ownValue(value: unknown): unknown;
   /** Snapshots in a row were too old to be followed by events. */
   onOutdated(): void;
+  /** The follower gets events, but falls behind the history again and again. */
+  onLagging(): void;
 }
 
 /** A snapshot, then a cursor. Whenever the cursor has missed events, a new snapshot and a new cursor replace it. */
@@ -38,6 +44,8 @@ export class FollowFeed implements Feed {
   /** Set from a snapshot that may be outdated until the next event. */
   private isUnproven = false;
   private outdatedInARow = 0;
+  private snapshotSentAt = -Infinity;
+  private lagsInARow = 0;
 
   constructor(
     private readonly follower: Follower,
@@ -80,6 +88,7 @@ export class FollowFeed implements Feed {
     const id = toEventId(position);
     this.loaded = undefined;
     this.isUnproven = mayBeOutdated;
+    this.snapshotSentAt = performance.now();
     this.follower.positionReporter?.onDelivered(id);
     this.cursor.replayFrom(position, recorded);
     return toOwnEvent(id, { type: 'snapshot', value });
@@ -89,6 +98,9 @@ export class FollowFeed implements Feed {
     this.cursor = this.follower.newCursor();
     this.hasHadGap = true;
     this.outdatedInARow = this.isUnproven ? this.outdatedInARow + 1 : 0;
+    const isLag = !this.isUnproven && performance.now() - this.snapshotSentAt < LAG_WINDOW_MS;
+    this.lagsInARow = isLag ? this.lagsInARow + 1 : 0;
+    if (this.lagsInARow === LAGS_BEFORE_WARNING) this.follower.onLagging();
     if (this.outdatedInARow < 2) {
       this.needsSnapshot = true;
       return;

@@ -78,6 +78,7 @@ export class FollowSource<TSnapshot, TData>
       startLoad: () => this.startLoad(subscriber),
       ownValue: (value) => this.ownValue(value),
       onOutdated: () => this.loads.warnOfOutdated(this.topicKey),
+      onLagging: () => this.loads.warnOfLag(this.topicKey),
     };
     return new FollowFeed(follower, this.startId(inherited.lastEventId));
   }

@@ -109,7 +109,7 @@ export class Load {
 export class SnapshotLoads {
   /** The newest load of each shared loader. */
   private readonly shared = new Map<string, Load>();
-  private readonly warnedOf = new Set<string>();
+  private readonly warnings = new Set<string>();
 
   constructor(
     @Inject(TopicManager) readonly topics: TopicManager,
@@ -142,12 +142,20 @@ export class SnapshotLoads {
   }
 
   warnOfOutdated(topicKey: TopicKey): void {
-    const label = labelOf(topicKey);
-    if (this.warnedOf.has(label)) return;
-    this.warnedOf.add(label);
-    new Logger('TRPCPubSub').warn(
-      `Snapshots of ${label} are older than the topic's history when they arrive, so followers get no events and load again with back-off. Make the loader faster, raise "history.size" and "history.ttlMs", or give snapshotAt() a newer id.`,
+    this.warnOnce(
+      `Snapshots of ${labelOf(topicKey)} are older than the topic's history when they arrive, so followers get no events and load again with back-off. Make the loader faster, raise "history.size" and "history.ttlMs", or give snapshotAt() a newer id.`,
     );
+  }
+
+  warnOfLag(topicKey: TopicKey): void {
+    this.warnOnce(
+      `A follower of ${labelOf(topicKey)} keeps falling behind the topic's history, and each time its loader runs again. The client or this node cannot keep up with the events. Publish fewer events, or raise "history.size" for bursts. With "shared: true", followers share their loads.`,
+    );
+  }
+
+  private warnOnce(message: string): void {
+    if (!this.warnings.has(message)) new Logger('TRPCPubSub').warn(message);
+    this.warnings.add(message);
   }
 }
 
