@@ -276,6 +276,27 @@ describe.each(PLATFORMS)('asRoutes on %s', (platform) => {
       await (await start([], { setup })).client().secret.query();
       expect(seen).toEqual(['hook /trpc', 'route /trpc', 'hook /trpc/secret', 'route /trpc/secret']);
     });
+
+    it.each(['at once', 'later'])('passes a subscription through an onSend hook that answers %s', async (when) => {
+      const seen = [];
+      const onSend = (req, _reply, _payload, done) => {
+        seen.push(`send ${req.url}`);
+        const answer = () => done(req.query.input === '"bad"' ? new ForbiddenException() : undefined);
+        if (when === 'later') setImmediate(answer);
+        else answer();
+      };
+      const onResponse = async (req) => void seen.push(`end ${req.url}`);
+      const setup = (app) =>
+        app.getHttpAdapter().getInstance().addHook('onSend', onSend).addHook('onResponse', onResponse);
+      const { feed } = (await start([], { setup })).client();
+      const healthy = watch(feed);
+      await healthy.received(2);
+      expect(seen.filter((line) => line.endsWith('feed'))).toEqual(['send /trpc/feed']);
+      healthy.unsubscribe();
+      await until(() => seen.includes('end /trpc/feed'));
+      const refused = watch(feed, 'bad');
+      expect((await until(() => refused.error)).data.code).toBe('FORBIDDEN');
+    });
   } else {
     it("keeps the body from a parser inside a module's middleware, and gives it to one that listens", async () => {
       const parse = express.json();

@@ -50,6 +50,19 @@ const withContext = (create, options = {}) => {
   return startApp({ providers: [...providers, AppContext], options: { context: AppContext, ...options } });
 };
 
+describe.each([false, true])('a call with a close frame right behind it (asRoutes: %s)', (asRoutes) => {
+  it('still runs', async () => {
+    const { socket, app } = await startApp({ providers, options: { asRoutes } });
+    const client = await socket();
+    client.send(request(1, 'query', 'echo'));
+    await until(() => client.messages.length === 1);
+    client.send(request(2, 'query', 'hang'));
+    client.ws.close();
+    await until(() => app.get(Work).signals[0]?.aborted);
+    expect(app.get(Work).signals).toHaveLength(1);
+  });
+});
+
 describe('the context', () => {
   it('is built once a socket, and what was sent meanwhile is all answered, in order', async () => {
     const built = gate();

@@ -113,12 +113,12 @@ export class FastifyExchange implements Exchange {
    */
   private sendWithoutEnd(head: ResponseHead): ResponseWriter {
     const { req, res: reply, rawRes } = this;
-    const { end } = rawRes;
+    const { end, statusCode } = rawRes;
     let isHeld = false;
     const holdEnd = (...args: unknown[]): ServerResponse => {
       rawRes.end = end;
       // A hook has failed or refused, and this is the end of an error reply.
-      if (rawRes.statusCode >= 400) return Reflect.apply(end, rawRes, args);
+      if (rawRes.statusCode >= 400 && rawRes.statusCode !== statusCode) return Reflect.apply(end, rawRes, args);
       isHeld = true;
       warnOfLateCookies(reply);
       stopHandlerTimeout(req, reply);
