@@ -4,6 +4,14 @@ import { callsIn, type CallMessage } from './frames.js';
 const [QUOTE, BACKSLASH, OPEN_OBJECT, CLOSE_OBJECT, OPEN_ARRAY, CLOSE_ARRAY, SPACE] = Buffer.from('"\\{}[] ');
 const MAX_HEAD_BYTES = 256;
 
+/** The index of the first quote or backslash from `start` on, or the length of `bytes`. */
+function nextSpecial(bytes: Buffer, start: number): number {
+  const { length } = bytes;
+  let index = start;
+  while (index < length && bytes[index] !== QUOTE && bytes[index] !== BACKSLASH) index++;
+  return index;
+}
+
 /**
  * Keeps only the head of each call, which is its text before `params`. tRPC's client puts `id` and `method` there. The
  * path comes after the input, and stays unknown.
@@ -24,7 +32,15 @@ export class CallScanner {
     private readonly onCall: (call: Pick<CallMessage, 'id' | 'jsonrpc' | 'method'>) => void,
   ) {}
 
-  add(byte: number): void {
+  add(bytes: Buffer): void {
+    for (let index = 0; index < bytes.length && !this.isDone; index++) {
+      // Most of a large message is the inside of strings, where only a quote or a backslash matters.
+      if (this.isInString && !this.isEscaped && !this.head) index = nextSpecial(bytes, index);
+      if (index < bytes.length) this.addByte(bytes[index]!);
+    }
+  }
+
+  private addByte(byte: number): void {
     if (this.isInString) {
       this.isInString = this.isEscaped || byte !== QUOTE;
       this.isEscaped = !this.isEscaped && byte === BACKSLASH;

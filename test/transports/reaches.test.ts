@@ -4,6 +4,7 @@ import { Readable } from 'node:stream';
 import { expect, it } from '@jest/globals';
 import { AbstractHttpAdapter } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { probeShapes } from '../../lib/transports/platform/connect/express-shapes.js';
 import { probeRefusal } from '../../lib/transports/platform/platform.js';
 import { startApp, until } from '../support/app.js';
@@ -72,6 +73,21 @@ it('knows a body parser that a minifier has renamed', async () => {
   };
   const { warnings, httpUrl } = await startApp({ platform, setup: (app) => app.useBodyParser('json') });
   expect([(await fetch(`${httpUrl}/missing`)).status, warnings]).toEqual([404, []]);
+});
+
+it("knows middie's hook after a minifier has renamed it, and still reports the app's hook", async () => {
+  const platform = new FastifyAdapter();
+  const fastify = platform.getInstance();
+  const { addHook } = fastify;
+  const minified = [];
+  fastify.addHook = function (step, hook) {
+    if (hook.name === 'runMiddie') minified.push(Object.defineProperty(hook, 'name', { value: 'o' }));
+    return addHook.call(this, step, hook);
+  };
+  fastify.addHook('onRequest', async function logIn() {});
+  const { warnings } = await startApp({ platform });
+  expect(minified).toHaveLength(1);
+  expect(warnings).toEqual([expect.stringContaining("sockets skip the app's middleware (logIn).")]);
 });
 
 it("warns if a body parser reads a body again, or Nest's own middleware has moved out of the adapter", async () => {

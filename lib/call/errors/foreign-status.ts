@@ -1,6 +1,5 @@
 import { STATUS_CODES } from 'node:http';
 import { types } from 'node:util';
-import { BaseExceptionFilter } from '@nestjs/core';
 import { TRPCError } from '@trpc/server';
 
 /** tRPC's `getCauseFromUnknown()` copies a plain object into an error of this class, which it does not export. */
@@ -8,18 +7,6 @@ const UnknownCauseError = new TRPCError({ code: 'BAD_REQUEST', cause: {} }).caus
 
 function isCopiedByTRPC(error: object): boolean {
   return UnknownCauseError !== Error && error.constructor === UnknownCauseError;
-}
-
-const nestsFilter = new BaseExceptionFilter();
-/** Nest 10 and 11 take any error with a `statusCode` for an HTTP error, also an SDK's. */
-const isNestStrict = !nestsFilter.isHttpError(Object.assign(new Error('Not found'), { statusCode: 404 }));
-
-/** Fastify's errors are known by name only for Nest 10 and 11, which install an exact version of Fastify. */
-function isOfPlatform(error: object): boolean {
-  return (
-    (isNestStrict && error instanceof Error && nestsFilter.isHttpError(error)) ||
-    error.constructor?.name === 'FastifyError'
-  );
 }
 
 /**
@@ -32,13 +19,14 @@ function isOfPlatform(error: object): boolean {
  */
 export function foreignStatusOf(thrown: unknown): { status: number; message: string } | undefined {
   if (typeof thrown !== 'object' || thrown === null) return undefined;
-  const { statusCode, status, expose, message } = thrown as Record<string, unknown>;
+  const { statusCode, status, expose, message, name, code } = thrown as Record<string, unknown>;
   if (typeof statusCode !== 'number' || !Number.isInteger(statusCode) || statusCode < 400 || statusCode > 599) {
     return undefined;
   }
   if (typeof message !== 'string' || message === '') return undefined;
   const isPlain = isCopiedByTRPC(thrown) || !(thrown instanceof Error || types.isNativeError(thrown));
   const isOfHttpErrors = typeof expose === 'boolean' && status === statusCode;
-  if (!isPlain && !isOfHttpErrors && !isOfPlatform(thrown)) return undefined;
+  const isOfFastify = name === 'FastifyError' || code === 'FST_ERR_VALIDATION';
+  if (!isPlain && !isOfHttpErrors && !isOfFastify) return undefined;
   return { status: statusCode, message: expose === false ? (STATUS_CODES[statusCode] ?? 'Error') : message };
 }

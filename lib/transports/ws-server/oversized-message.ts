@@ -34,9 +34,7 @@ export function receiverOf(socket: WebSocketLike): Receiver | undefined {
 export function scanOversized(socket: WebSocketLike, stream: Duplex, scanner: CallScanner, done: () => void): void {
   const receiver = receiverOf(socket);
   if (!receiver) return done();
-  for (const fragment of receiver._fragments) {
-    for (let index = 0; index < fragment.length && !scanner.isDone; index++) scanner.add(fragment[index]!);
-  }
+  for (const fragment of receiver._fragments) scanner.add(fragment);
   const frames = new FrameReader(scanner, receiver._payloadLength, receiver._fin);
   for (const chunk of receiver._buffers.slice(receiver._headIndex)) frames.read(chunk);
   if (frames.isDone) return done();
@@ -55,6 +53,13 @@ export function scanOversized(socket: WebSocketLike, stream: Duplex, scanner: Ca
   const silence = setTimeout(finish, MAX_SILENCE_MS);
   const deadline = setTimeout(finish, MAX_READ_MS);
   stream.on('data', onData).on('close', finish);
+}
+
+/** Unmasks `payload` in place, as ws does. `start` is the index in `mask` for the first byte. */
+function unmask(payload: Buffer, mask: number[], start: number): Buffer {
+  const { length } = payload;
+  for (let index = 0; index < length; index++) payload[index]! ^= mask[(start + index) & 3]!;
+  return payload;
 }
 
 /** Unmasks the remaining frames of one message (RFC 6455, section 5.2), and skips control frames between them. */
@@ -77,12 +82,16 @@ class FrameReader {
   }
 
   read(chunk: Buffer): void {
-    for (let index = 0; index < chunk.length && !this.isDone; index++) {
-      const byte = chunk[index]!;
-      if (this.mask.length < MASK_BYTES) this.mask.push(byte);
-      else if (this.offset === this.length) this.readHeader(byte);
-      else if (this.isControl) this.offset++;
-      else this.scanner.add(byte ^ this.mask[this.offset++ % MASK_BYTES]!);
+    let index = 0;
+    while (index < chunk.length && !this.isDone) {
+      if (this.mask.length < MASK_BYTES) this.mask.push(chunk[index++]!);
+      else if (this.offset === this.length) this.readHeader(chunk[index++]!);
+      else {
+        const payload = chunk.subarray(index, index + this.length - this.offset);
+        if (!this.isControl) this.scanner.add(unmask(payload, this.mask, this.offset % MASK_BYTES));
+        this.offset += payload.length;
+        index += payload.length;
+      }
     }
   }
 

@@ -27,6 +27,8 @@ interface FastifyScope {
 
 /** Hooks that a socket loses nothing by skipping. The middleware that middie runs is listed separately. */
 const HARMLESS = ['runMiddie', 'handleCors'];
+/** How middie's hook calls its engine, which is still there after a minifier has renamed `runMiddie`. */
+const RUNS_MIDDIE = /\]\.run\([\w$]+\.raw,\s*[\w$]+\.raw,/;
 
 /** Mounts handlers on Fastify, each in a plugin of its own, so that the app's body parsers stay as they are. */
 export class FastifyMounts implements Platform {
@@ -117,7 +119,7 @@ export class FastifyMounts implements Platform {
     });
     const used = (this.used ?? []).filter(({ path }) => urls.some((url) => url.startsWith(path)));
     const isTheApps = (hook: { name: string }): boolean =>
-      !HARMLESS.includes(hook.name) && !isNestsOwn(this.adapter, hook);
+      !HARMLESS.includes(hook.name) && !RUNS_MIDDIE.test(String(hook)) && !isNestsOwn(this.adapter, hook);
     this.app.register(async (scope) =>
       report([...used, ...hooksBeforeHandler(scope).filter(isTheApps)].map(({ name }) => name)),
     );
