@@ -1,5 +1,6 @@
 import { Logger } from '@nestjs/common';
 import type { TRPCModuleOptions } from './options.js';
+import { MAX_TIMER_MS } from '../values/timer-limit.js';
 
 /** Most proxies close a connection after a minute of silence. */
 const DEFAULT_MS = 15_000;
@@ -9,7 +10,7 @@ const ENABLED_MS = 1000;
 /** How long an SSE stream is silent before it gets a ping, or 0 for never. */
 export function toSsePingMs({ ping, client }: TRPCModuleOptions['sse'] = {}): number {
   const intervalMs = ping?.intervalMs ?? (ping?.enabled ? ENABLED_MS : DEFAULT_MS);
-  if (ping?.enabled === false || !(intervalMs > 0 && intervalMs < 2 ** 31)) return 0;
+  if (ping?.enabled === false || !(intervalMs > 0 && intervalMs <= MAX_TIMER_MS)) return 0;
   const patienceMs = client?.reconnectAfterInactivityMs;
   if (!patienceMs || intervalMs < patienceMs) return intervalMs;
   if (ping?.intervalMs !== undefined) {

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { currentSubscriber } from '../../streams/current-subscriber.js';
 import { FeedIterator } from '../../streams/feed-iterator.js';
+import { MAX_TIMER_MS } from '../../values/timer-limit.js';
 import { EmitterFeed } from './emitter-feed.js';
 import type { EventSubscriptionOptions, EventSubscriptionStats } from './emitter-options.js';
 
@@ -77,5 +78,5 @@ function check<TEvent, TOutput>(options: EventSubscriptionOptions<TEvent, TOutpu
   );
   demand(typeof eventName === 'string' || typeof eventName === 'symbol', 'eventName', 'a string or a symbol');
   demand(maxQueueSize >= 1, 'maxQueueSize', 'at least 1');
-  demand(timeout > 0 && timeout < 2 ** 31, 'timeout', 'milliseconds above 0 and below 2^31');
+  demand(timeout > 0 && timeout <= MAX_TIMER_MS, 'timeout', 'milliseconds above 0 and below 2^31');
 }
