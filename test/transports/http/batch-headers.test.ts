@@ -186,15 +186,17 @@ describe.each(PLATFORMS)('on %s', (platform) => {
     expect(await cacheControlOf([['set'], ['set']], streamed, '&meta')).toBe(PUBLIC);
     // The head of a lone call leaves after a second, which one run for each platform is enough to wait for.
     const unfinished = [[['set'], ['slow']], [['late'], ['slow']], [['generates']], ...(asRoutes ? [] : [[['slow']]])];
-    const [early, ...withMeta] = await Promise.all([
+    const [early, byContext, ...withMeta] = await Promise.all([
       send([news, ['slow']], streamed),
+      send([['set'], ['generates']], { ...streamed, 'x-context': PUBLIC }),
       ...unfinished.map((calls) => send(calls, streamed, '&meta')),
     ]);
     app.get(Calls).release.open();
-    await Promise.all([early, ...withMeta].map((response) => response.text()));
+    await Promise.all([early, byContext, ...withMeta].map((response) => response.text()));
     expect(
       withMeta.map(({ headers }) => ['cache-control', 'cdn-cache-control', 'x-meta'].map((name) => headers.get(name))),
     ).toEqual(unfinished.map(() => ['no-store', 'no-store', '1']));
     expect(early.headers.get('cache-control')).toBe('private, no-store');
+    expect(byContext.headers.get('cache-control')).toBe('no-store');
   });
 });

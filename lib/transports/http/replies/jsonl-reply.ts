@@ -8,7 +8,6 @@ import { ENDED, WAITING, type Feed } from '../../../streams/feed.js';
 import { IteratorFeed } from '../../../streams/iterator-feed.js';
 import { resolveTrackable, toTRPCEvent } from '../../../streams/shared-event.js';
 import type { ResponseHead } from '../../platform/exchange.js';
-import { isCachingHeader } from '../batch/header-rules.js';
 import { startCalls } from '../batch/start-calls.js';
 import type { InboundRequest } from '../inbound-request.js';
 import type { HttpCall } from '../http-call.js';
@@ -31,9 +30,6 @@ export class JsonlReply implements StreamedReply {
   private readonly writer: JsonlWriter;
   private nextId: number;
   private openPlaceholders: number;
-  private resultCount = 0;
-  /** Whether `responseMeta` has set a caching header, which a generator or promise in a result may still contradict. */
-  private readonly hasCachingMeta: boolean;
   /** The number of open placeholders of each call that has a span, apart from the placeholder for the call's result. */
   private placeholderCounts: Map<HttpCall, number> | undefined;
   private isOver = false;
@@ -50,7 +46,6 @@ export class JsonlReply implements StreamedReply {
     const type = settings.jsonl?.contentType ?? 'application/json';
     const head = withResponseMeta({ status: 200, headers: { ...headers, 'content-type': type } }, inbound);
     this.envelopes = envelopes;
-    this.hasCachingMeta = !!settings.responseMeta && Object.keys(head.headers).some(isCachingHeader);
     this.nextId = this.openPlaceholders = calls.length;
     this.writer = new JsonlWriter(inbound, head, this.line(headLine(calls.length)), () => this.wakeAll());
     inbound.response.stream = this;
@@ -79,8 +74,8 @@ export class JsonlReply implements StreamedReply {
     } catch (cause) {
       text = this.errorText(call, cause, (shape) => errorLine(call.batchIndex, shape));
     }
-    const isLast = ++this.resultCount === this.calls.length;
-    this.writer.hasAllHeaders = isLast && (!this.hasCachingMeta || this.openPlaceholders === 1);
+    // Any other open placeholder is a call, or a generator or promise in a result, which may still set a header.
+    this.writer.hasAllHeaders = this.openPlaceholders === 1;
     this.writer.add(text);
     this.closePlaceholder(call);
   }
