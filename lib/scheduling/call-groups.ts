@@ -1,7 +1,6 @@
 // Calls that arrive in one poll of the event loop start together, once that poll has ended. All calls of a group then pass
 // each step in a row, so the step's code stays in the CPU's caches. Under load, that saves about a third of a small call's CPU.
-import { setImmediate } from 'node:timers';
-import { inEmptyAsyncContext } from './turn.js';
+import { inEmptyAsyncContext, setRealImmediate } from './turn.js';
 
 /**
  * Each group has an immediate of its own, so its quick calls end before the next group starts. If hundreds of calls were
@@ -26,7 +25,7 @@ export class CallGroup {
   }
 
   private constructor() {
-    setImmediate(() => inEmptyAsyncContext(() => this.start()));
+    setRealImmediate(() => inEmptyAsyncContext(() => this.start()));
   }
 
   /** Runs `task`, which must not throw, when the group starts. */

@@ -3,6 +3,12 @@ import { AsyncResource } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
 
+/**
+ * Node's `setImmediate()` as it was when this module was loaded. The fake timers of node:test, Sinon and Vitest replace
+ * the one of `node:timers` too. An immediate that they dropped would hold up every later call of the process.
+ */
+export const setRealImmediate = setImmediate;
+
 /** How long streams that never wait may keep the loop from I/O and timers. */
 const TURN_MS = 4;
 
@@ -43,7 +49,7 @@ export function inEmptyAsyncContext<T>(task: () => T): T {
 export function currentTurn(): number {
   if (!isTicking) {
     isTicking = true;
-    setImmediate(tick);
+    setRealImmediate(tick);
   }
   return turn;
 }

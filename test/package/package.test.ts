@@ -1,5 +1,5 @@
 // Installs the package into new apps outside the checkout, and runs the README's quickstart there.
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
@@ -145,6 +145,13 @@ describe.each(SETS)('an app of type $type with the $name peers, installed from $
       expect(await run(folder, process.execPath, '--input-type=commonjs', '--print', code)).toBe('function\n');
     }
   });
+
+  if (set === OLDEST) {
+    it('answers in the CommonJS build while node:test mocks the timers', async () => {
+      const code = readFileSync('test/package/fixtures/mocked-timers.cjs', 'utf8');
+      expect(await run(server, process.execPath, '--input-type=commonjs', '--eval', code)).toBe('http 1\nws 1\n');
+    });
+  }
 
   it.each(PLATFORMS.flatMap((platform) => ['ws', 'http'].map((link) => [platform, link])))(
     'keeps guards, scopes, tracked() ids and the drain, on %s over %s',

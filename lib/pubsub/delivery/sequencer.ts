@@ -1,6 +1,5 @@
-import { setImmediate } from 'node:timers';
 import { Queue } from '../../scheduling/queue.js';
-import { inEmptyAsyncContext } from '../../scheduling/turn.js';
+import { inEmptyAsyncContext, setRealImmediate } from '../../scheduling/turn.js';
 import type { TopicKey } from '../../broker/broker.js';
 
 /** How many events may start in one turn of the event loop, for all keys together. */
@@ -85,7 +84,7 @@ export class Sequencer {
     // A job without events counts too, so that a long run of them in a queue is spread over turns as well.
     const cost = Math.max(eventCount, 1 / MAX_EVENTS_PER_TURN);
     // The immediate of `afterTurn()` may be due already, and would let a loop publish twice the limit before others run.
-    if (this.eventsThisTurn === 0) setImmediate(() => inEmptyAsyncContext(() => this.nextTurn()));
+    if (this.eventsThisTurn === 0) setRealImmediate(() => inEmptyAsyncContext(() => this.nextTurn()));
     if (queue.eventsThisTurn === 0) this.startedThisTurn.push(queue);
     this.eventsThisTurn += cost;
     queue.eventsThisTurn += cost;
