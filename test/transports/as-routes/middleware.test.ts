@@ -297,6 +297,15 @@ describe.each(PLATFORMS)('asRoutes on %s', (platform) => {
       const refused = watch(feed, 'bad');
       expect((await until(() => refused.error)).data.code).toBe('FORBIDDEN');
     });
+
+    it('ends a subscription that an onSend hook redirects', async () => {
+      const onSend = async (req, reply) => {
+        if (req.url.endsWith('feed')) reply.code(302).header('location', '/login');
+      };
+      const setup = (app) => app.getHttpAdapter().getInstance().addHook('onSend', onSend);
+      const redirected = watch((await start([], { setup })).client().feed);
+      expect((await until(() => redirected.error)).data.code).toBe('FORBIDDEN');
+    });
   } else {
     it("keeps the body from a parser inside a module's middleware, and gives it to one that listens", async () => {
       const parse = express.json();

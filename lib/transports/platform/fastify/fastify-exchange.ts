@@ -117,8 +117,8 @@ export class FastifyExchange implements Exchange {
     let isHeld = false;
     const holdEnd = (...args: unknown[]): ServerResponse => {
       rawRes.end = end;
-      // A hook has failed or refused, and this is the end of an error reply.
-      if (rawRes.statusCode >= 400 && rawRes.statusCode !== statusCode) return Reflect.apply(end, rawRes, args);
+      // A hook has failed, refused or redirected, and this is the end of that hook's reply.
+      if (rawRes.statusCode >= 300 && rawRes.statusCode !== statusCode) return Reflect.apply(end, rawRes, args);
       isHeld = true;
       warnOfLateCookies(reply);
       stopHandlerTimeout(req, reply);
