@@ -24,6 +24,7 @@ async function measure(broker) {
     query: () => probe.send('query', 'ping'),
     publish: () => probe.send('mutation', 'say'),
     'first snapshot': () => probe.send('subscription', 'onChat', undefined, hasData),
+    logout: () => probe.send('mutation', 'logOut'),
   };
   const times = Object.fromEntries(Object.keys(calls).map((name) => [name, []]));
   for (let round = 0; round < ROUNDS; round++) {

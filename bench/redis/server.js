@@ -3,7 +3,17 @@ import 'reflect-metadata';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Inject, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { defineTopic, Input, Mutation, Query, Router, Subscription, TRPCModule, TRPCPubSub } from 'nestjs-trpc-gateway';
+import {
+  defineTopic,
+  Input,
+  Mutation,
+  Query,
+  Router,
+  Subscription,
+  TRPCConnections,
+  TRPCModule,
+  TRPCPubSub,
+} from 'nestjs-trpc-gateway';
 import { redisBroker } from 'nestjs-trpc-gateway/redis';
 import { z } from 'zod';
 
@@ -27,8 +37,9 @@ async function* tokens({ delayMs, count, everyMs }) {
 }
 
 class BenchRouter {
-  constructor(pubsub) {
+  constructor(pubsub, connections) {
     this.pubsub = pubsub;
+    this.connections = connections;
   }
 
   ask({ id, ...schedule }) {
@@ -62,6 +73,10 @@ class BenchRouter {
     return this.pubsub.publish(chat, {}, 1);
   }
 
+  logOut() {
+    return this.connections.close('user:other');
+  }
+
   onChat() {
     return this.pubsub.follow(chat, {}, () => 0);
   }
@@ -70,7 +85,7 @@ class BenchRouter {
 const { prototype } = BenchRouter;
 const kinds = [
   [Query, ['ping']],
-  [Mutation, ['ask', 'startAnswers', 'startPrices', 'say']],
+  [Mutation, ['ask', 'startAnswers', 'startPrices', 'say', 'logOut']],
   [Subscription, ['tokens', 'onPrice', 'onChat']],
 ];
 for (const [kind, names] of kinds) {
@@ -80,11 +95,23 @@ for (const [kind, names] of kinds) {
   }
 }
 Inject(TRPCPubSub)(BenchRouter, undefined, 0);
+Inject(TRPCConnections)(BenchRouter, undefined, 1);
 Router('')(BenchRouter);
+
+class AppContext {
+  create() {
+    return {};
+  }
+
+  identify() {
+    return { keys: ['user:bench'] };
+  }
+}
 
 class AppModule {}
 const broker = process.argv[2] ? redisBroker({ url: process.argv[2] }) : undefined;
-Module({ imports: [TRPCModule.forRoot({ broker, asRoutes: true })], providers: [BenchRouter] })(AppModule);
+const trpc = TRPCModule.forRoot({ broker, asRoutes: true, context: AppContext });
+Module({ imports: [trpc], providers: [BenchRouter, AppContext] })(AppModule);
 
 const app = await NestFactory.create(AppModule, { logger: ['error', 'warn'] });
 await app.listen(0, '127.0.0.1');
