@@ -1,5 +1,5 @@
 // Shares the event loop between streams and sockets. A turn lasts until the loop's next check phase.
-import { AsyncResource } from 'node:async_hooks';
+import { AsyncResource, executionAsyncId } from 'node:async_hooks';
 import { performance } from 'node:perf_hooks';
 import { setImmediate } from 'node:timers';
 
@@ -43,6 +43,14 @@ const tick = (): void => neutralScope.runInAsyncScope(runTasks);
  */
 export function inEmptyAsyncContext<T>(task: () => T): T {
   return neutralScope.runInAsyncScope(() => new AsyncResource('TRPCTask').runInAsyncScope(task));
+}
+
+/**
+ * Runs `task`, a promise's callback, so that a store that it enters reaches no other callback. Before Node 24, all
+ * promises share one async resource until the process first uses an `AsyncLocalStorage`. Their async id is 0 until then.
+ */
+export function inOwnAsyncScope<T>(task: () => T): T {
+  return executionAsyncId() === 0 ? new AsyncResource('TRPCTask').runInAsyncScope(task) : task();
 }
 
 /** A number that changes with each turn. */

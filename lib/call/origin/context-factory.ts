@@ -3,6 +3,7 @@ import { SETTINGS, type Settings } from '../../options/settings.js';
 import type { ContextOptions, TRPCContext } from '../../options/types.js';
 import { ProviderLookup, type Provided } from '../../nest/providers.js';
 import { noteRetryAfter } from './retry-after.js';
+import { inOwnAsyncScope } from '../../scheduling/turn.js';
 
 /** Builds `ctx` with the provider of the `context` option. */
 @Injectable()
@@ -43,7 +44,7 @@ export class ContextFactory {
         'identify() of a context that is not a singleton must be a method of the class in "context".',
       );
     }
-    const ctx = (await provider?.create(options)) ?? {};
+    const ctx = (await inOwnAsyncScope(() => provider?.create(options))) ?? {};
     if (provider?.identify) this.providersByContext.set(ctx, { provider, options: this.filterError && options });
     return ctx;
   }
