@@ -1,14 +1,10 @@
 // Many bare sockets with one subscription each. Each checks that it gets 1, 2, 3 and so on, once and in order.
 import { connect as connectTo } from 'node:net';
-import { constants, setPriority } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WebSocket } from 'ws';
 
 const [port, count, index] = process.argv.slice(2).map(Number);
 const OPENING_AT_ONCE = 200;
-
-// Real clients run on other machines. These give way to the server, whose stalls would otherwise include their turns.
-setPriority(constants.priority.PRIORITY_LOW);
 
 const clients = Array.from({ length: count }, () => ({ value: 0 }));
 let sources = 0;
@@ -33,7 +29,7 @@ function fail(reason) {
 function connect(client) {
   return new Promise((resolve) => {
     const socket = (client.socket = new WebSocket(`ws://127.0.0.1:${port}/trpc`, {
-      createConnection: () => connectTo({ host: '127.0.0.1', port, ...nextSource() }),
+      createConnection: () => (client.connection = connectTo({ host: '127.0.0.1', port, ...nextSource() })),
       perMessageDeflate: false,
     }));
     let hasStarted = false;
@@ -68,11 +64,13 @@ const commands = {
   async receive(value) {
     for (const client of clients) while (client.value < value) await sleep(2);
   },
-  cut() {
+  /** `how` is `reset` for a TCP reset, as from a proxy that has crashed. */
+  cut(how) {
     for (const client of clients) {
       const { socket } = client;
       client.socket = undefined;
-      socket.terminate();
+      if (how === 'reset') client.connection.resetAndDestroy();
+      else socket.terminate();
     }
   },
   resume: () => Promise.all(clients.map(connect)),

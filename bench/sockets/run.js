@@ -41,10 +41,10 @@ async function measure(sockets) {
     while ((await server.ask('openSockets')) > 0) await sleep(10);
   }
   /** The worst case: the server finds every connection closed in one poll. */
-  async function cutUnseen() {
+  async function cutUnseen(how) {
     const thawed = server.ask('freeze');
     await sleep(200);
-    await all('cut');
+    await all('cut', how);
     await sleep(500);
     server.thaw();
     await thawed;
@@ -66,7 +66,9 @@ async function measure(sockets) {
   });
   rows['Resume: connections tried again'] = retries.reduce((sum, n, index) => sum + n - retriesBefore[index], 0);
   await noteMemory('Resumed', idle);
-  await phase('Cut while the server is stopped', allClosed, { begin: cutUnseen });
+  await phase('Cut while the server is stopped', allClosed, { begin: () => cutUnseen() });
+  await all('open');
+  await phase('Reset while the server is stopped', allClosed, { begin: () => cutUnseen('reset') });
   await Promise.all(groups.map((group) => group.stop())).then(server.stop);
   return rows;
 }

@@ -55,6 +55,15 @@ it('warns if a socket ends past the throttle', async () => {
   expect(await until(() => warnings.length > 0 && warnings)).toEqual([inNode('push() at its end')]);
 });
 
+it("warns if a connection's handle does not say whether it is reading", async () => {
+  const { app, socket, warnings } = await startApp({});
+  app
+    .getHttpServer()
+    .on('connection', ({ _handle }) => Object.defineProperty(_handle, 'reading', { get: () => 1, set() {} }));
+  await socket();
+  expect(warnings).toEqual([inNode("reading of a socket's handle")]);
+});
+
 it('answers an offer of h2c, and warns, if the server does not read the request again', async () => {
   const { app, origin, warnings } = await startApp({});
   const server = app.getHttpServer();

@@ -8,6 +8,7 @@ import { Connection } from './connection.js';
 import { disconnectThrottle, throttleEnd } from './disconnects.js';
 import { Outbox, type WebSocketLike } from './outbox.js';
 import { scanOversized } from './oversized-message.js';
+import { noteEnd } from './read-pause.js';
 
 /** Serves a socket of the ws package. */
 export function connect(
@@ -45,6 +46,7 @@ export function connect(
   socket.on('ping', onControlFrame);
   socket.on('pong', onControlFrame);
   socket.on('close', (code: number, reason: Buffer) => {
+    noteEnd(stream);
     const onClose = (): void => connection.onClose(code, reason.toString());
     // Node destroys a connection that was reset by itself, so such a socket has not passed the throttle yet.
     if (stream.errored) disconnectThrottle.run(onClose);

@@ -3,6 +3,7 @@ import type { Socket } from 'node:net';
 import { Readable, type Duplex } from 'node:stream';
 import { probeReach } from '../../reaches/reach.js';
 import { Throttle } from '../../scheduling/throttle.js';
+import { noteEnd, noteOpen } from './read-pause.js';
 
 /** Closing a socket, or ending its calls, takes some tens of microseconds. */
 const STEPS_PER_TURN = 256;
@@ -19,6 +20,12 @@ let probed: Duplex | undefined;
 export function throttleEnd(stream: Duplex): void {
   if (stream.push === Readable.prototype.push) stream.push = pushWithThrottledEnd;
   if (!probed) probeEnd(stream as Socket);
+  noteOpen(stream);
+}
+
+/** The `error` listener of a connection. Node reports a reset as an error, without `push(null)`. */
+export function onConnectionError(this: Duplex): void {
+  noteEnd(this);
 }
 
 /** Warns if the connection ends past the throttle. Only a real connection shows how Node reports an end. */
@@ -38,6 +45,7 @@ function probeEnd(socket: Socket): void {
 function pushWithThrottledEnd(this: Duplex, chunk: unknown, encoding?: BufferEncoding): boolean {
   if (chunk !== null) return Readable.prototype.push.call(this, chunk, encoding);
   if (probed === this) probed = undefined;
+  noteEnd(this);
   disconnectThrottle.run(() => {
     // With nothing left to read or write, the shutdown() call that ws would make first is of no use.
     if (this.readableLength + this.writableLength === 0) this.destroy();

@@ -18,6 +18,7 @@ import { largestFrame } from '../../protocol/subscription-limits.js';
 import { Throttle } from '../../scheduling/throttle.js';
 import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import { connect } from './connect.js';
+import { onConnectionError } from './disconnects.js';
 import { requestDecorator } from '../platform/platform-request.js';
 import { Replies } from '../../protocol/replies.js';
 import type { SocketServices } from '../socket-calls/services.js';
@@ -29,8 +30,6 @@ const DRAIN_GRACE_MS = 1000;
 
 /** Each upgrade is followed by a context and a first frame, so this many take some tens of milliseconds. */
 const UPGRADES_PER_TURN = 64;
-
-const ignore = (): void => {};
 
 /**
  * Serves the app router over WebSocket, on the app's own port. The gateway takes only upgrades to its own path, so it
@@ -98,7 +97,7 @@ export class TRPCGateway {
     const upgradeThrottle = new Throttle(UPGRADES_PER_TURN);
     claimUpgrades(httpServer, ws.path, (req, stream, head) => {
       // Node has removed its own error listener, and a connection reset without a listener would end the process.
-      stream.on('error', ignore);
+      stream.on('error', onConnectionError);
       // An earlier request on the same TCP connection may have left its async context on the connection.
       upgradeThrottle.run(() => void inEmptyAsyncContext(() => upgrade(req, stream, head)));
     });
