@@ -10,7 +10,7 @@ export type Steps<T> = Generator<unknown, T, unknown>;
  * promise, which makes each one a noticeable part of a small call.
  */
 export function runSteps<T>(steps: Steps<T>): T | Promise<T> {
-  return continueFrom(steps, steps.next());
+  return inOwnAsyncScope(() => continueFrom(steps, steps.next()));
 }
 
 function continueFrom<T>(steps: Steps<T>, step: IteratorResult<unknown, T>): T | Promise<T> {

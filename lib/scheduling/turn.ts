@@ -45,12 +45,19 @@ export function inEmptyAsyncContext<T>(task: () => T): T {
   return neutralScope.runInAsyncScope(() => new AsyncResource('TRPCTask').runInAsyncScope(task));
 }
 
+/** Whether `AsyncLocalStorage` keeps its stores on async resources, as it does before Node 24. */
+const storesOnResources =
+  parseInt(process.versions.node) < 24 ||
+  [...process.execArgv, process.env.NODE_OPTIONS].join().includes('--no-async-context-frame');
+
 /**
- * Runs `task`, a promise's callback, so that a store that it enters reaches no other callback. Before Node 24, all
- * promises share one async resource until the process first uses an `AsyncLocalStorage`. Their async id is 0 until then.
+ * Runs `task` so that a store that it enters reaches only the work that it starts. Until a process first uses an
+ * `AsyncLocalStorage`, all promise callbacks share one async resource, whose id is 0. A store on that resource would
+ * reach every `await` that is pending.
  */
 export function inOwnAsyncScope<T>(task: () => T): T {
-  return executionAsyncId() === 0 ? new AsyncResource('TRPCTask').runInAsyncScope(task) : task();
+  const isShared = storesOnResources && executionAsyncId() === 0;
+  return isShared ? new AsyncResource('TRPCTask').runInAsyncScope(task) : task();
 }
 
 /** A number that changes with each turn. */

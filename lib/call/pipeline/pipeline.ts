@@ -1,7 +1,6 @@
 import { Inject, Injectable } from '@nestjs/common';
 import { SETTINGS, type Settings } from '../../options/settings.js';
 import { runSteps, type Steps } from '../../scheduling/steps.js';
-import { inOwnAsyncScope } from '../../scheduling/turn.js';
 import type { EventStream } from '../../streams/event-stream.js';
 import { Binder, type Bindings } from '../enhancers/bindings.js';
 import { Call, toStream, type TRPCCallOptions } from '../call.js';
@@ -80,7 +79,7 @@ export class PipelineFactory {
   readInput<T>(call: Call, options: TRPCCallOptions, next: () => T): Promise<T> {
     const onError = (cause: unknown): T => {
       call.inputError = call.toError(cause);
-      return inOwnAsyncScope(next);
+      return next();
     };
     const onInput = (input: unknown): T => {
       try {
@@ -89,7 +88,7 @@ export class PipelineFactory {
         return onError(cause);
       }
       call.rawInput = input;
-      return inOwnAsyncScope(next);
+      return next();
     };
     try {
       return Promise.resolve(options.getRawInput()).then(onInput, onError);
