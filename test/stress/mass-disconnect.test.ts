@@ -24,14 +24,20 @@ async function bystander(isTls) {
   return { client, warnings, readStop: jest.spyOn((await accepted)[0]._handle, 'readStop') };
 }
 
+/** 1,000 sockets on an app of their own. */
+async function crowd(leave) {
+  const { socket, stats } = await startApp({ providers: [R] });
+  const leaving = [];
+  while (leaving.length < 1000) leaving.push(...(await Promise.all(Array.from({ length: 100 }, () => socket()))));
+  return { stats, leaveAll: () => leaving.forEach(({ ws }) => ws._socket[leave]()) };
+}
+
 describe.each(['destroy', 'resetAndDestroy'])('when 1,000 clients call %s() at once', (leave) => {
   it('reads the other sockets again after a pause, with and without TLS', async () => {
     const bystanders = [await bystander(false), await bystander(true)];
-    const { socket, stats } = await startApp({ providers: [R] });
-    const leaving = [];
-    while (leaving.length < 1000) leaving.push(...(await Promise.all(Array.from({ length: 100 }, () => socket()))));
+    const { leaveAll, stats } = await crowd(leave);
 
-    for (const { ws } of leaving) ws._socket[leave]();
+    leaveAll();
     for (const { client, readStop, warnings } of bystanders) {
       await until(() => readStop.mock.calls.length > 0);
       client.send(request(1, 'query', 'one'));
@@ -39,4 +45,20 @@ describe.each(['destroy', 'resetAndDestroy'])('when 1,000 clients call %s() at o
     }
     await until(() => stats.openSockets === 0);
   });
+});
+
+it('keeps a socket whose PONG waits behind 1,000 ends after a stall', async () => {
+  const { leaveAll } = await crowd('destroy');
+  const keepAlive = { pingMs: 20, pongWaitMs: 500 };
+  const { socket } = await startApp({ providers: [R], options: { ws: { keepAlive } } });
+  const client = await socket();
+  await client.received(1);
+  // In the check phase, so that the timers run before the next poll.
+  await new Promise(setImmediate);
+
+  leaveAll();
+  client.send('PONG');
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, keepAlive.pongWaitMs + 50);
+  const next = once(client.ws, 'message').then(([data]) => String(data));
+  expect(await Promise.race([next, client.closed])).toBe('PING');
 });

@@ -10,6 +10,7 @@ import { inEmptyAsyncContext } from '../../scheduling/turn.js';
 import type { Operations } from '../socket-calls/operations.js';
 import { fitReason, isCloseCode } from './close-frame.js';
 import type { Inbox } from './inbox.js';
+import { afterPendingReads } from './read-pause.js';
 
 /** How long a client has to answer a close frame. */
 const CLOSE_WAIT_MS = 5000;
@@ -65,8 +66,7 @@ export class Closer {
       this.close(cause instanceof ExpiredError ? CloseCode.unauthorized : CloseCode.normal);
     };
     if (!this.inbox.isEmpty) return this.finishRefusal();
-    // The immediate lets waiting calls be read first: after a stall of this process, timers run before I/O.
-    this.setTimer(FIRST_CALLS_MS, () => setImmediate(this.finishRefusal!));
+    this.setTimer(FIRST_CALLS_MS, () => afterPendingReads(this.finishRefusal!));
   }
 
   /**

@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { afterPendingReads } from './read-pause.js';
 
 /** The connection that a keep-alive monitors. */
 export interface Pingable {
@@ -40,8 +41,7 @@ export class KeepAlive {
   }
 
   private static check(self: KeepAlive): void {
-    // The immediate lets a waiting answer be read first: after a stall of this process, timers run before I/O.
-    if (self.isPinging) return void setImmediate(() => self.isPinging && self.connection.onSilence());
+    if (self.isPinging) return afterPendingReads(() => self.isPinging && self.connection.onSilence());
     const left = self.activeAt + self.timing.pingMs - performance.now();
     if (left >= 1) return self.wait(left);
     self.isPinging = true;

@@ -1,16 +1,17 @@
 // libuv runs no timer until it has read every connection that is ready (uv__io_poll in src/unix/linux.c), and reading
-// the end of one takes about 7 µs. When thousands end at once, this file takes the sockets out of the poll for a moment.
+// the end of a connection takes about 7 µs. When thousands end at once, this file stops reading all sockets of the
+// process, and then starts them again over several turns of the event loop.
 import type { Duplex } from 'node:stream';
 import { probeReach } from '../../reaches/reach.js';
 import { afterTurn, currentTurn } from '../../scheduling/turn.js';
 
 const ENDS_BEFORE_PAUSE = 768;
-/** Fewer than `ENDS_BEFORE_PAUSE`, so that the ends of resumed sockets cause no new pause. */
+/** Fewer than `ENDS_BEFORE_PAUSE`, so that the sockets of one turn are read before the next pause can begin. */
 const RESUMES_PER_TURN = 512;
 
 /** Node's handle of a connection. The public `pause()` goes on reading until the stream's buffer is full. */
 interface Handle {
-  /** Whether Node wants to read. This file leaves it as it is, so Node does not start a paused handle again. */
+  /** Whether Node wants to read. This file never changes the flag, so Node does not restart a paused handle. */
   reading: boolean;
   readStop(): void;
   readStart(): void;
@@ -23,11 +24,13 @@ const polled = new Set<Duplex>();
 const paused = new Set<Duplex>();
 let turn = -1;
 let ends = 0;
+/** True from a pause until every socket has been polled again. */
+let isResuming = false;
 
 /** Registers a socket's connection. Call `noteEnd()` when it has ended, has failed or has closed. */
 export function noteOpen(stream: Duplex): void {
   const handle = handleOf(stream);
-  // A stream that the app has made up has no handle, and is not polled.
+  // A stream that is no network socket has no handle, and libuv does not poll it.
   if (!handle) return;
   const isFound = probeReach(typeof handle.readStop === 'function' && typeof handle.reading === 'boolean', {
     package: 'node',
@@ -37,6 +40,7 @@ export function noteOpen(stream: Duplex): void {
   if (isFound) polled.add(stream);
 }
 
+/** Unregisters a connection, and counts its end towards a pause. Further calls for the connection do nothing. */
 export function noteEnd(stream: Duplex): void {
   if (!polled.delete(stream)) return void paused.delete(stream);
   const now = currentTurn();
@@ -44,8 +48,17 @@ export function noteEnd(stream: Duplex): void {
   if (++ends === ENDS_BEFORE_PAUSE) pauseAll();
 }
 
+/**
+ * Runs `task` once the input that is waiting on the sockets has been read. A timer that judges a client's silence needs
+ * this: after a stall of the process, timers run before I/O, and a pause puts the reading off further.
+ */
+export function afterPendingReads(task: () => void): void {
+  setImmediate(() => (isResuming ? afterPendingReads(task) : task()));
+}
+
 function pauseAll(): void {
-  if (paused.size === 0) afterTurn(resumeSome);
+  if (!isResuming) afterTurn(resumeSome);
+  isResuming = true;
   for (const stream of polled) {
     const handle = handleOf(stream);
     if (handle?.reading) handle.readStop();
@@ -55,9 +68,11 @@ function pauseAll(): void {
 }
 
 function resumeSome(): void {
+  isResuming = paused.size > 0;
+  if (isResuming) afterTurn(resumeSome);
   let left = RESUMES_PER_TURN;
   for (const stream of paused) {
-    if (left-- === 0) return afterTurn(resumeSome);
+    if (left-- === 0) return;
     paused.delete(stream);
     polled.add(stream);
     const handle = handleOf(stream);
