@@ -123,7 +123,8 @@ function comparable({ status, headers, text }, transformer) {
     type,
     vary,
     allow,
-    cache,
+    // We add no-store if the head leaves while a generator or promise could still ask for it.
+    cache: isStreamed && cache?.endsWith('no-store') ? undefined : cache,
     buffering,
     cookies,
     meta,
