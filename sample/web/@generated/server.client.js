@@ -54,6 +54,25 @@ function isPlainObject(value) {
   return prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
+// dist/esm/lib/client/reach.js
+function describeMiss(name, member, loss) {
+  return `nestjs-trpc-gateway cannot find ${member} in ${name} ("npm ls ${name}" shows the version), so ${loss}. Update both packages.`;
+}
+var warned = /* @__PURE__ */ new Set();
+function warnOfMiss(name, member, loss) {
+  if (!warned.has(member))
+    console.warn(describeMiss(name, member, loss));
+  warned.add(member);
+}
+
+// dist/esm/lib/client/tanstack.js
+var TANSTACK = "@tanstack/query-core";
+function requireMembers(owner, members) {
+  const missing = members.find((member) => !(member in Object(owner)));
+  if (missing)
+    throw new Error(describeMiss(TANSTACK, `"${missing}"`, "no query can be live"));
+}
+
 // dist/esm/lib/client/back-off.js
 var TRANSIENT_CODES = [-32029, -32603];
 var FIRST_DELAY_MS = 500;
@@ -225,6 +244,7 @@ var LiveEntry = class {
   writers = [];
   /** After an error, only a fetch that the app or TanStack Query asks for opens a watch. */
   hasEnded = false;
+  hasSeenWrite = false;
   isSyncQueued = false;
   lingerTimer;
   unsubscribes = [];
@@ -232,6 +252,8 @@ var LiveEntry = class {
     this.query = query;
     this.input = input;
     this.source = source;
+    requireMembers(query, ["isActive", "fetch", "setData", "setState", "options"]);
+    requireMembers(query.state, ["fetchStatus", "fetchFailureCount", "fetchFailureReason", "isInvalidated"]);
   }
   get isLive() {
     return this.latest !== void 0;
@@ -328,6 +350,7 @@ var LiveEntry = class {
       this.stored = { arrival: this.fetched, data };
       this.fetched = void 0;
     } else if (action?.type === "success" && action.manual) {
+      this.hasSeenWrite = true;
       const mutations = this.client.getMutationCache().getAll();
       this.writers = mutations.filter(isPending);
     }
@@ -351,6 +374,8 @@ var LiveEntry = class {
         this.refetch();
     } else if (latest && latest !== this.stored.arrival) {
       this.stored = { arrival: latest, data: query.setData(latest.value, { manual: true }) };
+      if (!this.hasSeenWrite)
+        warnOfMiss(TANSTACK, "the event of a write", "live values can undo an optimistic update");
       if (isIdle && query.state.fetchFailureReason)
         query.setState({ fetchFailureCount: 0, fetchFailureReason: null });
     }
@@ -396,6 +421,7 @@ function liveQueries(client) {
       return entry;
     };
     const queryFn = (context) => {
+      requireMembers(context, ["client"]);
       const queries = context.client.getQueryCache().getAll();
       const query = queries.find(({ queryKey }) => queryKey === context.queryKey);
       return query ? entryOf(query).fetch(context.client, () => fetchPlain(context)) : fetchPlain(context);
@@ -485,7 +511,11 @@ function resumeLink({ retry = false } = {}) {
 }
 function isPosition(result) {
   const { id, data } = result;
-  return id !== void 0 && data?.data?.["~position"] === 1;
+  if (data?.data?.["~position"] !== 1)
+    return false;
+  if (id === void 0 && "id" in data)
+    warnOfMiss("@trpc/client", "an event's id", "a retry starts without its position");
+  return id !== void 0 || "id" in data;
 }
 
 // dist/esm/lib/client/shared-subscription-link.js
