@@ -5,8 +5,8 @@ import { probeReach } from '../../reaches/reach.js';
 import { Throttle } from '../../scheduling/throttle.js';
 import { noteEnd, noteOpen } from './read-pause.js';
 
-/** Closing a socket, or ending its calls, takes some tens of microseconds. */
-const STEPS_PER_TURN = 256;
+/** A step takes some tens of microseconds. The gateway admits as many sockets in a turn, so closing keeps up with opening. */
+const STEPS_PER_TURN = 64;
 
 export const disconnectThrottle = new Throttle(STEPS_PER_TURN);
 

@@ -5,9 +5,9 @@ import type { Duplex } from 'node:stream';
 import { probeReach } from '../../reaches/reach.js';
 import { afterTurn, currentTurn } from '../../scheduling/turn.js';
 
-const ENDS_BEFORE_PAUSE = 768;
+const ENDS_BEFORE_PAUSE = 512;
 /** Fewer than `ENDS_BEFORE_PAUSE`, so that the sockets of one turn are read before the next pause can begin. */
-const RESUMES_PER_TURN = 512;
+const RESUMES_PER_TURN = 256;
 
 /** Node's handle of a connection. The public `pause()` goes on reading until the stream's buffer is full. */
 interface Handle {
