@@ -104,13 +104,9 @@ export class RejectionRewriter implements RewriterControl {
     const { res } = this;
     res.statusCode = status;
     if (typeof headers !== 'object' || headers === null) return;
-    if (Array.isArray(headers)) {
-      const list = headers.flat();
-      for (let index = 0; index < list.length; index += 2) res.setHeader(list[index], list[index + 1]);
-      return;
-    }
-    for (const [name, value] of Object.entries(headers as OutgoingHttpHeaders)) {
-      if (value !== undefined) res.setHeader(name, value);
+    const list = Array.isArray(headers) ? headers.flat() : Object.entries(headers as OutgoingHttpHeaders).flat();
+    for (let index = 0; index < list.length; index += 2) {
+      if (list[index + 1] !== undefined) res.setHeader(list[index], list[index + 1]);
     }
   }
 
