@@ -1,5 +1,5 @@
 import { Queue } from './queue.js';
-import { afterTurn, currentTurn } from './turn.js';
+import { afterTurn, TurnCounter } from './turn.js';
 
 /**
  * Lets only so many tasks run in one turn of the event loop. When all clients connect or leave at once, Node would
@@ -7,8 +7,7 @@ import { afterTurn, currentTurn } from './turn.js';
  */
 export class Throttle {
   private readonly waiting = new Queue<() => void>();
-  private turn = -1;
-  private started = 0;
+  private readonly started = new TurnCounter();
 
   constructor(private readonly tasksPerTurn: number) {}
 
@@ -25,8 +24,6 @@ export class Throttle {
   };
 
   private take(): boolean {
-    const turn = currentTurn();
-    if (turn !== this.turn) [this.turn, this.started] = [turn, 0];
-    return this.started++ < this.tasksPerTurn;
+    return this.started.increment() <= this.tasksPerTurn;
   }
 }

@@ -69,6 +69,19 @@ export function currentTurn(): number {
   return turn;
 }
 
+/** A count that starts again with each turn. */
+export class TurnCounter {
+  private turn = -1;
+  private count = 0;
+
+  /** Counts one more, and returns this turn's count. */
+  increment(): number {
+    const now = currentTurn();
+    if (now !== this.turn) [this.turn, this.count] = [now, 0];
+    return ++this.count;
+  }
+}
+
 /** Runs `task`, which must not throw, when this turn ends. */
 export function afterTurn(task: () => void): void {
   currentTurn();

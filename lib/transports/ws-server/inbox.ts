@@ -1,6 +1,6 @@
 import { CallGroup } from '../../scheduling/call-groups.js';
 import { Queue } from '../../scheduling/queue.js';
-import { currentTurn, inEmptyAsyncContext, STARTS_PER_TURN } from '../../scheduling/turn.js';
+import { inEmptyAsyncContext, STARTS_PER_TURN, TurnCounter } from '../../scheduling/turn.js';
 import type { Job, Operations } from '../socket-calls/operations.js';
 import type { SocketCall } from '../socket-calls/socket-call.js';
 import type { SocketTransport } from '../socket-calls/socket-transport.js';
@@ -21,8 +21,7 @@ export class Inbox {
   /** Whether the socket had room when this turn's jobs arrived. They start even if a close frame has followed them. */
   private hadRoom = false;
   private heldBytes = 0;
-  private turn = -1;
-  private starts = 0;
+  private readonly starts = new TurnCounter();
 
   constructor(
     private readonly socketTransport: SocketTransport,
@@ -89,9 +88,7 @@ export class Inbox {
 
   private takeStart(): boolean {
     if (!this.isOpen || (!this.hadRoom && this.socketTransport.isFull())) return false;
-    const turn = currentTurn();
-    if (turn !== this.turn) [this.turn, this.starts] = [turn, 0];
-    if (this.starts++ < STARTS_PER_TURN) return true;
+    if (this.starts.increment() <= STARTS_PER_TURN) return true;
     if (!this.isResumeDue) this.resumeWith(CallGroup.join(STARTS_PER_TURN));
     return false;
   }

@@ -3,7 +3,7 @@
 // process, and then starts them again over several turns of the event loop.
 import type { Duplex } from 'node:stream';
 import { probeReach } from '../../reaches/reach.js';
-import { afterTurn, currentTurn } from '../../scheduling/turn.js';
+import { afterTurn, TurnCounter } from '../../scheduling/turn.js';
 
 const ENDS_BEFORE_PAUSE = 512;
 /** Fewer than `ENDS_BEFORE_PAUSE`, so that the sockets of one turn are read before the next pause can begin. */
@@ -22,8 +22,7 @@ const handleOf = (stream: Duplex): Handle | undefined => (stream as { _handle?: 
 /** Each connection that has not ended is in one of these sets. */
 const polled = new Set<Duplex>();
 const paused = new Set<Duplex>();
-let turn = -1;
-let ends = 0;
+const ends = new TurnCounter();
 /** True from a pause until every socket has been polled again. */
 let isResuming = false;
 
@@ -43,9 +42,7 @@ export function noteOpen(stream: Duplex): void {
 /** Unregisters a connection, and counts its end towards a pause. Further calls for the connection do nothing. */
 export function noteEnd(stream: Duplex): void {
   if (!polled.delete(stream)) return void paused.delete(stream);
-  const now = currentTurn();
-  if (now !== turn) [turn, ends] = [now, 0];
-  if (++ends === ENDS_BEFORE_PAUSE) pauseAll();
+  if (ends.increment() === ENDS_BEFORE_PAUSE) pauseAll();
 }
 
 /**
