@@ -15,6 +15,7 @@ import { inEmptyAsyncContext } from '../scheduling/turn.js';
 import { copyValue } from '../values/copy-value.js';
 import type { EventStream } from '../streams/event-stream.js';
 import { OPEN_FEED, type FeedSource } from '../streams/feed.js';
+import { toCombinedTransformer } from '../trpc/transformer.js';
 import { areTagsUsed, useTags } from './tags/tag.js';
 import { Tags } from './tags/tags.js';
 import { findClsService, type ClsService } from './watch/cls-service.js';
@@ -22,8 +23,6 @@ import { LiveQuery, type LiveServices } from './watch/live-query.js';
 import { argumentsKey, callMethod, checkShareable } from './watch/shared-method.js';
 import { SharedRead } from './watch/shared-read.js';
 import { Watch, type Read } from './watch/watch.js';
-
-const NO_TRANSFORMER = { serialize: (value: unknown) => value, deserialize: (value: unknown) => value };
 
 /**
  * Adds live queries to the pipelines of procedures. A subscription to a query starts a watch, and every query and
@@ -42,9 +41,8 @@ export class LiveProcedures {
     reads: ReadQueue,
     inFlight: InFlightTracker,
   ) {
-    const { transformer = NO_TRANSFORMER, live } = settings;
-    const output = 'output' in transformer ? transformer.output : transformer;
-    this.services = { settings: live, tags, reads, inFlight, transformer: output };
+    const { output } = toCombinedTransformer(settings.transformer);
+    this.services = { settings: settings.live, tags, reads, inFlight, transformer: output };
   }
 
   /** Throws, naming class and method, for a target that cannot work. */

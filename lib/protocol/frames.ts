@@ -2,6 +2,7 @@
 import { TRPCError, type TRPCCombinedDataTransformer } from '@trpc/server';
 import { parseConnectionParamsFromUnknown, type TRPCRequestInfo } from '@trpc/server/http';
 import { parseTRPCMessage, type TRPCClientOutgoingMessage } from '@trpc/server/rpc';
+import { toCombinedTransformer } from '../trpc/transformer.js';
 
 export type RequestId = number | string;
 
@@ -41,9 +42,8 @@ export const CloseCode = {
   unauthorized: 4401,
 } as const;
 
-const unchanged = { serialize: (value: unknown) => value, deserialize: (value: unknown) => value };
 // Inputs are deserialised later, for each call, so that a bad input fails under its own id and not the whole batch.
-const NO_TRANSFORMER: TRPCCombinedDataTransformer = { input: unchanged, output: unchanged };
+const NO_TRANSFORMER: TRPCCombinedDataTransformer = toCombinedTransformer();
 
 /** Whether the client will send `connectionParams` as its first message. */
 export function announcesConnectionParams(url = ''): boolean {
